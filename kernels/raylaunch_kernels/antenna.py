@@ -1,0 +1,84 @@
+"""What leaves the transmitter: rays on a warped lattice, and the exact light on each edge."""
+
+import math
+from typing import NamedTuple
+
+from raylaunch_kernels.edges import AXIS, LEAST_SKEW_SINE, LENGTH, OUTWARD, START, light_edge
+from raylaunch_kernels.events import Events
+from raylaunch_kernels.grid import NO_FACET, first_hit
+from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, shared
+from raylaunch_kernels.randomness import GOLDEN, Comb, mix, pick, sequence, tooth_number
+from raylaunch_kernels.rays import DIRECT, Buffer, History, Ray, Source, store
+from raylaunch_kernels.tallies import departure_of
+from raylaunch_kernels.transport import Scene
+from raylaunch_kernels.vectors import (
+    Array,
+    Vector,
+    along,
+    cross,
+    field_from,
+    minus,
+    norm,
+    polarisation_basis,
+    scaled,
+    vector_at,
+    with_gain,
+)
+
+EDGE_STANDOFF = f32(3)  # skins; clear of the faces, which reach one skin past the edge
+
+
+class Draw(NamedTuple):
+    """A systematic sample from bins with integer rates."""
+
+    comb: Comb
+    totals: Array  # the running total of the rates
+    picked: Array  # out: the bin of each sample
+
+
+@shared
+def emitted(source: Source, direction: Vector, power: float, distance: float) -> Ray:
+    """The ray that leaves the antenna in this direction, held at `distance` from it."""
+    vertical, horizontal = polarisation_basis(direction)
+    field = with_gain(field_from(source.vertical, vertical, source.horizontal, horizontal), power)
+    history = History(departure_of(direction), i32(0), i32(0), i32(DIRECT))
+    origin = along(source.position, direction, distance)
+    return Ray(origin, direction, field, distance, distance, ZERO, ZERO, history)
+
+
+@shared
+def launch_from_antenna(index: int, source: Source, bands: Array, draw: Draw, rays: Buffer) -> None:
+    """Bins are sectors of azimuth, each cut at the sines of elevation in `bands`."""
+    number, across, share = pick(draw.comb, index, draw.totals)
+    draw.picked[index] = number
+    sector, band = divmod(number, len(bands) - 1)
+    width = TAU / f32(len(draw.totals) // (len(bands) - 1))
+    turn = width * (f32(sector) + sequence(draw.comb.key, tooth_number(draw.comb, index), GOLDEN))
+    depth = bands[band + 1] - bands[band]
+    z = bands[band] + across * depth
+    flat = math.sqrt(max(ONE - z * z, ZERO))
+    direction = (flat * math.sin(turn), flat * math.cos(turn), z)
+    store(rays, index, emitted(source, direction, width * depth * share, ZERO))
+
+
+@shared
+def light_from_antenna(
+    index: int, scene: Scene, source: Source, draw: Draw, events: Events, first_row: int
+) -> None:
+    """Take a point on an edge, and make it an event if the antenna sees it."""
+    edge, across, share = pick(draw.comb, index, draw.totals)
+    draw.picked[index] = edge
+    row, table = first_row + index, scene.edges.table
+    events.rates[row] = 0
+    axis, length = vector_at(table, edge, AXIS), table[edge, LENGTH]
+    point = along(vector_at(table, edge, START), axis, across * length)
+    path = minus(point, source.position)
+    distance = norm(path)
+    if norm(cross(axis, path)) <= LEAST_SKEW_SINE * distance:
+        return
+    sight = along(path, vector_at(table, edge, OUTWARD), EDGE_STANDOFF * scene.grid.skin)
+    reach = norm(sight)
+    if first_hit(scene.grid, source.position, scaled(sight, ONE / reach), reach).facet == NO_FACET:
+        power = length * share / (distance * distance)
+        arriving = emitted(source, scaled(path, ONE / distance), power, distance)
+        light_edge(scene.edges, events, row, edge, arriving, mix(draw.comb.key, index))

@@ -1,0 +1,119 @@
+"""The CPU back end: each pass is a compiled loop, shared out among threads."""
+
+import itertools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+import psutil
+
+from raylaunch_kernels import antenna, direct, relaunch, transport
+from raylaunch_kernels.backend import Pass, map_arrays
+from raylaunch_kernels.jit import entry, i32
+from raylaunch_kernels.tallies import Tallies
+from raylaunch_kernels.vectors import Array
+
+TALLY_BUDGET = 1 << 30  # bytes for all copies; past it, threads share copies and add atomically
+
+
+@entry
+def launch_from_antenna(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        antenna.launch_from_antenna(index, *arguments)
+
+
+@entry
+def light_from_antenna(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        antenna.light_from_antenna(index, *arguments)
+
+
+@entry
+def launch_from_events(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        relaunch.launch_from_events(index, *arguments)
+
+
+@entry
+def follow(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        transport.follow(index, *arguments)
+
+
+@entry
+def probe_sight(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        direct.probe_sight(index, *arguments)
+
+
+@entry
+def tally_direct(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        direct.tally_direct(index, *arguments)
+
+
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """Keyed by process as well, because a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="raylaunch")
+
+
+def share_out(work: Callable[[int, int, int], None], count: int, threads: int, least: int) -> None:
+    """Call work(thread, start, stop) on pieces of range(count), each as a thread comes free."""
+    size = max(least, count // (16 * threads))
+    starts = itertools.count(0, size)
+
+    def drain(thread: int) -> None:
+        while (start := next(starts)) < count:
+            work(thread, start, min(start + size, count))
+
+    busy = min(threads, -(-count // size))
+    others = [_pool(threads, os.getpid()).submit(drain, thread) for thread in range(1, busy)]
+    drain(0)
+    for other in others:
+        other.result()
+
+
+def in_threads(loop: Callable[..., None], count: int, *arguments: Any, least: int = 256) -> None:
+    """Run a compiled loop(start, stop, *arguments) over range(count)."""
+    share_out(
+        lambda _, start, stop: loop(start, stop, *arguments), count, numba.get_num_threads(), least
+    )
+
+
+class CpuBackend:
+    """Uses as many threads as Numba is set to."""
+
+    name = "cpu"
+    xp: Any = np
+    wave = 1 << 16
+
+    def __init__(self) -> None:
+        self.threads: int = numba.get_num_threads()
+        self.description = f"CPU, {self.threads} thread{'s' * (self.threads > 1)}"
+
+    def free_memory(self) -> int:
+        return int(psutil.virtual_memory().available)
+
+    def lanes(self, tally_bytes: int) -> int:
+        return max(1, min(self.threads, TALLY_BUDGET // max(tally_bytes, 1)))
+
+    def to_host(self, array: Array) -> Array:
+        return array
+
+    def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
+        loop = globals()[name]
+
+        def work(thread: int, start: int, stop: int) -> None:
+            if tallies is None:
+                loop(start, stop, *arguments)
+            else:
+                lanes = len(tallies.power)
+                own = map_arrays(lambda array: array[thread % lanes], tallies)
+                loop(start, stop, *arguments, own._replace(contended=i32(lanes < self.threads)))
+
+        share_out(work, count, self.threads, least=512)

@@ -1,0 +1,161 @@
+"""Diffracting edges, and how passing rays light them.
+
+A ray cannot hit a line, so an edge catches the rays that pass through a narrow strip beside it, on
+its open side. A ray of power P in a strip of width w gives the edge P / (w sin β), the product of
+power density and edge length that the Keller cone then carries away.
+"""
+
+import math
+from typing import NamedTuple
+
+from raylaunch_kernels.events import Events, edge_element, offer, site_of
+from raylaunch_kernels.grid import Grid, advance, clip_to_box, reciprocal, slot_of, walk_from
+from raylaunch_kernels.jit import ONE, PI, TAU, ZERO, f32, shared, u32
+from raylaunch_kernels.rays import Ray, transition_gain
+from raylaunch_kernels.vectors import (
+    Array,
+    Vector,
+    along,
+    cross,
+    dot,
+    minus,
+    norm,
+    scaled,
+    vector_at,
+    with_gain,
+)
+
+WIDEST_STRIP = 1.0  # metres; cubes list the edges within this distance
+LEAST_SKEW_SINE = f32(0.02)  # UTD does not hold for rays that run along an edge
+_IN_PLANE = f32(0.02)  # metres
+
+# Columns of Edges.table. FACE lies in the first face and OUTWARD halves the open angle, both at
+# right angles to AXIS.
+START, AXIS, OUTWARD, FACE = 0, 3, 6, 9
+LENGTH, OPENNESS, EDGE_COLUMNS = 12, 13, 14
+
+
+class Edges(NamedTuple):
+    table: Array
+    surfaces: Array  # of the first and the second face
+    starts: Array  # per cube, into numbers
+    numbers: Array
+
+
+@shared
+def angle_about(edges: Edges, edge: int, direction: Vector) -> float:
+    """Radians anticlockwise about the edge from its first face; inside the wedge, out of range."""
+    outward = vector_at(edges.table, edge, OUTWARD)
+    sideways = cross(vector_at(edges.table, edge, AXIS), outward)
+    half: float = f32(0.5) * PI * edges.table[edge, OPENNESS]
+    return half + math.atan2(dot(direction, sideways), dot(direction, outward))
+
+
+@shared
+def strip_width(radius: float, wavenumber: float) -> float:
+    """About half a Fresnel zone: the width at which a grazing ray gives slope diffraction."""
+    return min(math.sqrt(f32(3) * radius / wavenumber), f32(WIDEST_STRIP))
+
+
+@shared
+def light_edge(edges: Edges, events: Events, row: int, edge: int, arriving: Ray, key: int) -> None:
+    """Offer a ray that stands on an edge, with density × length as its power, as an event."""
+    opening = PI * edges.table[edge, OPENNESS]
+    incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
+    clearance = min(incidence, opening - incidence) * arriving.radius
+    if clearance < -_IN_PLANE:
+        return
+    if clearance < _IN_PLANE and arriving.history.diffractions + arriving.history.bounces > 0:
+        # A wave that set out along this face already holds its own reflection: halve the field.
+        arriving = Ray(
+            arriving.origin,
+            arriving.direction,
+            with_gain(arriving.field, f32(0.25)),
+            arriving.length,
+            arriving.radius,
+            ZERO,
+            ZERO,
+            arriving.history,
+        )
+    kind = 1 if arriving.direction[2] > ZERO else 2
+    site = site_of(events, arriving.origin, vector_at(edges.table, edge, OUTWARD), kind)
+    offer(events, row, arriving, edge_element(edge), site, key)
+
+
+@shared
+def _passing(edges: Edges, edge: int, ray: Ray) -> tuple[float, float, float]:
+    """At their nearest: distance along the ray, along the edge, and between them, open side up."""
+    axis = vector_at(edges.table, edge, AXIS)
+    offset = minus(ray.origin, vector_at(edges.table, edge, START))
+    across = cross(axis, ray.direction)
+    inverse = ONE / max(dot(across, across), LEAST_SKEW_SINE * LEAST_SKEW_SINE)
+    cosine, on_axis, on_ray = (
+        dot(axis, ray.direction),
+        dot(offset, axis),
+        dot(offset, ray.direction),
+    )
+    side = math.copysign(math.sqrt(inverse), dot(across, vector_at(edges.table, edge, OUTWARD)))
+    return (
+        (cosine * on_axis - on_ray) * inverse,
+        (on_axis - cosine * on_ray) * inverse,
+        dot(offset, across) * side,
+    )
+
+
+@shared
+def _caught(edges: Edges, edge: int, ray: Ray, distance: float, place: float, width: float) -> Ray:
+    """The ray bent onto the edge, as if it had been aimed there from where its wave spread."""
+    axis = vector_at(edges.table, edge, AXIS)
+    point = along(vector_at(edges.table, edge, START), axis, place)
+    path = minus(point, along(ray.origin, ray.direction, -ray.radius))
+    radius = norm(path)
+    sine = norm(cross(axis, ray.direction))
+    gain = transition_gain(ray, distance) / (width * sine) if sine > LEAST_SKEW_SINE else ZERO
+    return Ray(
+        point,
+        scaled(path, ONE / radius),
+        with_gain(ray.field, gain),
+        ray.length - ray.radius + radius,
+        radius,
+        ZERO,
+        ZERO,
+        ray.history,
+    )
+
+
+@shared
+def light_passed_edges(
+    grid: Grid,
+    edges: Edges,
+    events: Events,
+    row: int,
+    ray: Ray,
+    reach: float,
+    wavenumber: float,
+    key: int,
+) -> None:
+    """Offer an event at each edge whose strip this leg of the ray crosses."""
+    inverse = reciprocal(ray.direction)
+    enter, leave = clip_to_box(grid.low, grid.high, ray.origin, inverse)
+    leave = min(leave, reach)
+    if not enter < leave:
+        return
+    nearest = TAU / wavenumber - ray.radius  # within a wavelength it is the same obstacle
+    walk = walk_from(grid, ray.origin, ray.direction, inverse, enter)
+    while walk.entered < leave:
+        slot = slot_of(grid, walk.cube)
+        if slot >= 0:
+            # Several cubes list an edge; the one that holds the nearest approach counts it.
+            first = max(walk.entered, nearest)
+            last = min(min(walk.exits[0], walk.exits[1]), min(walk.exits[2], leave))
+            for entry in range(edges.starts[u32(slot)], edges.starts[u32(slot + 1)]):
+                edge = edges.numbers[u32(entry)]
+                distance, place, gap = _passing(edges, edge, ray)
+                near = (gap > ZERO) & (gap < f32(WIDEST_STRIP))
+                beside = (place > ZERO) & (place < edges.table[edge, LENGTH])
+                if near & beside & (distance >= first) & (distance < last):
+                    width = strip_width(ray.radius + distance, wavenumber)
+                    if gap < width:
+                        caught = _caught(edges, edge, ray, distance, place, width)
+                        light_edge(edges, events, row, edge, caught, key)
+        walk = advance(grid, walk, slot, ray.origin, ray.direction, inverse)

@@ -1,0 +1,59 @@
+"""The decorators that compile the physics. No other module configures Numba."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba promotes float32 to float64 next to a Python literal, so constants go through these.
+# They are typed as the Python numbers that they stand for.
+f32 = cast(Callable[[Any], float], np.float32)
+i32 = cast(Callable[[Any], int], np.int32)
+u32 = cast(Callable[[Any], int], np.uint32)
+u64 = cast(Callable[[Any], int], np.uint64)
+
+ZERO = f32(0)
+HALF = f32(0.5)
+ONE = f32(1)
+TWO = f32(2)
+PI = f32(np.pi)
+TAU = f32(2 * np.pi)
+TINY = f32(1e-30)
+FAR = f32(1e30)
+
+# Without the runtime (_nrt) there is no reference counting of the arrays inside the tuples.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def shared(function: Function) -> Function:
+    """Compile a function that CPU loops and CUDA kernels both call. It cannot allocate."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, release the GIL in it, and cache it on disk."""
+    return cast(Function, numba.njit(nogil=True, cache=True, **_OPTIONS)(versioned(function)))
+
+
+def allocating_entry(function: Function) -> Function:
+    """Like `entry`, for map building on the CPU, where a function may make arrays."""
+    compile_ = numba.njit(nogil=True, cache=True, error_model="numpy")
+    return cast(Function, compile_(versioned(function)))
+
+
+def versioned(function: Function) -> Function:
+    """Tie a function's cache to this package's source; Numba checks only the function's file."""
+    function.__qualname__ += f"_{_source_digest()}"
+    return function
+
+
+@cache
+def _source_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]

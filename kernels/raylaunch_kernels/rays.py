@@ -1,0 +1,113 @@
+"""A ray, and the buffers that carry rays and events from one pass to the next."""
+
+import math
+from typing import NamedTuple
+
+from raylaunch_kernels.jit import ONE, ZERO, f32, i32, shared
+from raylaunch_kernels.utd import transition_power
+from raylaunch_kernels.vectors import Array, Field, Vector, put_vector, vector_at
+
+# A path belongs to the last of these that it has undergone.
+DIRECT, REFLECTED, DIFFRACTED, SCATTERED, MECHANISMS = range(5)
+
+_ORIGIN, _DIRECTION, _FIELD, _DEPARTURE = 0, 3, 6, 12
+_LENGTH, _RADIUS, _NEARNESS, _EDGE_RADIUS, REAL_COLUMNS = range(14, 19)
+_BOUNCES, _DIFFRACTIONS, _MECHANISM, ELEMENT, SITE, INTEGER_COLUMNS = range(6)
+
+
+class Rules(NamedTuple):
+    """What may happen to a ray."""
+
+    wavenumber: float
+    reflections: int
+    diffractions: int
+    scattering: int
+
+
+class Source(NamedTuple):
+    position: Vector
+    vertical: complex  # the polarisation, of unit power
+    horizontal: complex
+
+
+class History(NamedTuple):
+    departure: tuple[float, float]  # elevation and bearing at the transmitter, in radians
+    bounces: int
+    diffractions: int
+    mechanism: int
+
+
+class Ray(NamedTuple):
+    """A tube of power. Weights are in steradians: an isotropic source gives a density of 1/r²."""
+
+    origin: Vector
+    direction: Vector
+    field: Field
+    length: float  # from the transmitter to the origin
+    radius: float  # from the last point that the wave spread from: antenna, edge or scatterer
+    nearness: float  # q of `utd.diffract` if that point was an edge, else 0
+    edge_radius: float  # the radius with which the wave came to that edge
+    history: History
+
+
+class Buffer(NamedTuple):
+    """Rays, or events: rays held where they meet an edge or a rough surface."""
+
+    reals: Array
+    integers: Array
+
+
+@shared
+def transition_gain(ray: Ray, distance: float) -> float:
+    """|F|² this far along a diffracted ray; its field is kept with that factor left out."""
+    if ray.nearness == ZERO:
+        return ONE
+    travelled = ray.radius + distance
+    span = travelled * ray.edge_radius / (travelled + ray.edge_radius)
+    return transition_power(ray.nearness * math.sqrt(span))
+
+
+@shared
+def after(history: History, mechanism: int, bounces: int, diffractions: int) -> History:
+    return History(
+        history.departure,
+        i32(history.bounces + bounces),
+        i32(history.diffractions + diffractions),
+        i32(max(history.mechanism, mechanism)),
+    )
+
+
+@shared
+def store(buffer: Buffer, row: int, ray: Ray) -> None:
+    reals, integers, history = buffer.reals, buffer.integers, ray.history
+    put_vector(reals, row, _ORIGIN, ray.origin)
+    put_vector(reals, row, _DIRECTION, ray.direction)
+    x, y, z = ray.field
+    put_vector(reals, row, _FIELD, (x.real, y.real, z.real))
+    put_vector(reals, row, _FIELD + 3, (x.imag, y.imag, z.imag))
+    reals[row, _DEPARTURE], reals[row, _DEPARTURE + 1] = history.departure
+    reals[row, _LENGTH], reals[row, _RADIUS] = ray.length, ray.radius
+    reals[row, _NEARNESS], reals[row, _EDGE_RADIUS] = ray.nearness, ray.edge_radius
+    integers[row, _BOUNCES], integers[row, _DIFFRACTIONS] = history.bounces, history.diffractions
+    integers[row, _MECHANISM] = history.mechanism
+
+
+@shared
+def load(buffer: Buffer, row: int) -> Ray:
+    reals, integers = buffer.reals, buffer.integers
+    re, im = vector_at(reals, row, _FIELD), vector_at(reals, row, _FIELD + 3)
+    return Ray(
+        vector_at(reals, row, _ORIGIN),
+        vector_at(reals, row, _DIRECTION),
+        (complex(re[0], im[0]), complex(re[1], im[1]), complex(re[2], im[2])),
+        f32(reals[row, _LENGTH]),
+        f32(reals[row, _RADIUS]),
+        f32(reals[row, _NEARNESS]),
+        f32(reals[row, _EDGE_RADIUS]),
+        History(
+            (reals[row, _DEPARTURE], reals[row, _DEPARTURE + 1]),
+            integers[row, _BOUNCES],
+            integers[row, _DIFFRACTIONS],
+            integers[row, _MECHANISM],
+        ),
+    )

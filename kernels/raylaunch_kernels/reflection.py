@@ -1,0 +1,97 @@
+"""Materials as the kernels see them, and polarimetric reflection from a plane.
+
+Time runs as exp(+jωt), so a lossy permittivity has a negative imaginary part. The parallel unit
+vector of a ray is direction × perpendicular, which gives a perfect conductor (−1, +1).
+"""
+
+from typing import NamedTuple
+
+from raylaunch_kernels.jit import ONE, TWO, ZERO, f32, shared
+from raylaunch_kernels.vectors import (
+    Array,
+    Field,
+    Vector,
+    component,
+    cross,
+    decaying_root,
+    dot,
+    exponential,
+    field_from,
+    mirrored,
+    over,
+    polarisation_basis,
+    times,
+    unit,
+)
+
+# Columns of Materials.properties.
+(
+    PERMITTIVITY,
+    LOSS,  # the imaginary part of the relative permittivity, negative
+    ELECTRICAL_THICKNESS,  # wavenumber × thickness; 0 for a half-space
+    SCATTERED_SHARE,  # S²
+    LOBE,
+    ALPHA,
+    FORWARD_SHARE,
+    MATERIAL_COLUMNS,
+) = range(8)
+
+
+class Materials(NamedTuple):
+    """One row for each surface of the map, at one frequency."""
+
+    properties: Array
+    lobe_integrals: Array  # F_α at evenly spaced cosines of incidence, from 0 to 1
+
+
+@shared
+def fresnel(materials: Materials, surface: int, cosine: float) -> tuple[complex, complex]:
+    """Perpendicular and parallel reflection coefficients of a half-space or slab (ITU-R P.2040)."""
+    row = materials.properties
+    cosine = max(cosine, f32(1e-6))
+    permittivity = complex(row[surface, PERMITTIVITY], row[surface, LOSS])
+    root = decaying_root(complex(permittivity.real - ONE + cosine * cosine, permittivity.imag))
+    plain, weighted = complex(cosine, ZERO), times(permittivity, cosine)
+    perpendicular = over(plain - root, plain + root)
+    parallel = over(weighted - root, weighted + root)
+    thickness = row[surface, ELECTRICAL_THICKNESS]
+    if thickness > ZERO and thickness * root.imag > f32(-8):  # else the echo is below -139 dB
+        echo = exponential(TWO * thickness * root.imag, -TWO * thickness * root.real)
+        return _with_echoes(perpendicular, echo), _with_echoes(parallel, echo)
+    return perpendicular, parallel
+
+
+@shared
+def _with_echoes(coefficient: complex, echo: complex) -> complex:
+    one = complex(ONE, ZERO)
+    return over(coefficient * (one - echo), one - coefficient * coefficient * echo)
+
+
+@shared
+def perpendicular_axis(direction: Vector, normal: Vector) -> Vector:
+    across = cross(direction, normal)
+    if dot(across, across) < f32(1e-10):  # at normal incidence any axis will do
+        return polarisation_basis(direction)[1]
+    return unit(across)
+
+
+@shared
+def reflect(
+    materials: Materials, surface: int, normal: Vector, direction: Vector, field: Field
+) -> tuple[Vector, Field]:
+    """The mirror direction, and all of the reflected field, before any is scattered."""
+    perpendicular, parallel = fresnel(materials, surface, -dot(direction, normal))
+    outgoing = mirrored(direction, normal)
+    axis = perpendicular_axis(direction, normal)
+    return outgoing, field_from(
+        perpendicular * component(field, axis),
+        axis,
+        parallel * component(field, cross(direction, axis)),
+        cross(outgoing, axis),
+    )
+
+
+@shared
+def scattered_share(materials: Materials, surface: int) -> float:
+    """The share of the reflected power that leaves diffusely; the rest is specular."""
+    return materials.properties[surface, SCATTERED_SHARE]

@@ -1,0 +1,114 @@
+"""The track-length estimator: a ray adds power × length / volume to each cell that it crosses."""
+
+from typing import NamedTuple
+
+from raylaunch_kernels.grid import cell_on_axis, clip_to_box, reciprocal
+from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.rays import Ray, transition_gain
+from raylaunch_kernels.tallies import (
+    Angles,
+    Receivers,
+    Tallies,
+    add_to_cell,
+    add_to_pool,
+    angles_of,
+    floor_at,
+)
+from raylaunch_kernels.vectors import Vector, along, clamp, minus, norm, power_of
+
+_MOST_WORTH = f32(8)  # one lucky ray must not draw the whole budget to itself
+
+
+class Track(NamedTuple):
+    """What is the same in every cell along one leg of a ray."""
+
+    ray: Ray
+    angles: Angles
+    density_per_metre: float
+    centre_of_wave: Vector
+
+
+@shared
+def span_among_receivers(receivers: Receivers, ray: Ray) -> tuple[float, float]:
+    return clip_to_box(receivers.low, receivers.high, ray.origin, reciprocal(ray.direction))
+
+
+@shared
+def _score_cell(
+    receivers: Receivers,
+    tallies: Tallies,
+    track: Track,
+    column: int,
+    layer: int,
+    centre: Vector,
+    span: tuple[float, float],
+) -> float:
+    ray, middle = track.ray, HALF * (span[0] + span[1])
+    cell = layer * receivers.counts[0] * receivers.counts[1] + column
+    density = track.density_per_metre * (span[1] - span[0]) * transition_gain(ray, middle)
+    # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
+    path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
+    add_to_cell(tallies, cell, ray.history.mechanism, density, path, track.angles)
+    if len(tallies.angles):
+        inside = density * receivers.shares[column]
+        add_to_pool(tallies, ray.history.mechanism, inside, ray.length + middle, track.angles)
+    return min(density * f32(receivers.sensitivity[u32(cell)]), _MOST_WORTH)
+
+
+@shared
+def _score_column(
+    receivers: Receivers, tallies: Tallies, track: Track, x: int, y: int, span: tuple[float, float]
+) -> float:
+    ray, size, layers = track.ray, receivers.size, receivers.counts[2]
+    column = y * receivers.counts[0] + x
+    east = receivers.low[0] + (f32(x) + HALF) * size[0]
+    north = receivers.low[1] + (f32(y) + HALF) * size[1]
+    floor = floor_at(receivers, column, ZERO, ZERO)
+    if layers == 1 and not receivers.sloping:
+        centre = (east, north, floor + HALF * size[2])
+        return _score_cell(receivers, tallies, track, column, 0, centre, span)
+    start, end = (
+        along(ray.origin, ray.direction, span[0]),
+        along(ray.origin, ray.direction, span[1]),
+    )
+    # Heights in layers above this column's floor, where the ray enters and leaves it.
+    first = (start[2] - floor_at(receivers, column, start[0] - east, start[1] - north)) / size[2]
+    last = (end[2] - floor_at(receivers, column, end[0] - east, end[1] - north)) / size[2]
+    rise = last - first if abs(last - first) > f32(1e-9) else f32(1e-9)
+    worth = ZERO
+    for layer in range(max(i32(min(first, last)), 0), min(i32(max(first, last)) + 1, layers)):
+        a = clamp((f32(layer) - first) / rise, ZERO, ONE) * (span[1] - span[0])
+        b = clamp((f32(layer + 1) - first) / rise, ZERO, ONE) * (span[1] - span[0])
+        if a != b:
+            centre = (east, north, floor + (f32(layer) + HALF) * size[2])
+            part = (span[0] + min(a, b), span[0] + max(a, b))
+            worth += _score_cell(receivers, tallies, track, column, layer, centre, part)
+    return worth
+
+
+@shared
+def score(receivers: Receivers, tallies: Tallies, ray: Ray, enter: float, leave: float) -> float:
+    """Tally the ray between two distances, and return its worth: its shares of the cells' power."""
+    size, low, (nx, ny, _) = receivers.size, receivers.low, receivers.counts
+    origin, direction, inverse = ray.origin, ray.direction, reciprocal(ray.direction)
+    track = Track(
+        ray,
+        angles_of(ray.history.departure, direction),
+        power_of(ray.field) / (size[0] * size[1] * size[2]),
+        along(origin, direction, -ray.radius),
+    )
+    x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, size[0], nx)
+    y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, size[1], ny)
+    worth = ZERO
+    while enter < leave and 0 <= x < nx and 0 <= y < ny:
+        exit_ = min(min(exit_x, exit_y), leave)
+        if exit_ > enter:
+            worth += _score_column(receivers, tallies, track, x, y, (enter, exit_))
+            enter = exit_
+        if exit_x <= exit_y:
+            x = i32(x + 1 if inverse[0] > ZERO else x - 1)
+            exit_x += size[0] * abs(inverse[0])
+        else:
+            y = i32(y + 1 if inverse[1] > ZERO else y - 1)
+            exit_y += size[1] * abs(inverse[1])
+    return worth

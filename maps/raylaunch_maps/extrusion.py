@@ -1,0 +1,70 @@
+"""Footprints with heights to the outer skin of the city."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from raylaunch_maps.errors import InputError
+from raylaunch_maps.surfaces import Floats, Surfaces, SurfaceType, pair_triangles
+
+Polygons = NDArray[np.object_]
+
+_TYPES = (SurfaceType("ground", "ground"), SurfaceType("wall", "wall"), SurfaceType("roof", "roof"))
+_GROUND, _WALL, _ROOF = range(3)
+_SNAP = 1e-4  # metres; joins a corner to the neighbour's wall that it stands on
+
+
+def extrude(polygons: Polygons, heights: Floats) -> Surfaces:
+    """Flat roofs and vertical walls on an endless ground.
+
+    Where footprints abut or overlap, the tallest wins and the walls between them are left out.
+    """
+    offset = np.append(np.round(shapely.total_bounds(polygons)[:2]), 0)
+    plots, tops = _plots(shapely.transform(polygons, lambda xy: xy - offset[:2]), heights)
+    if not len(plots):
+        raise InputError("No footprint is wider than a millimetre. Check the map's CRS and units.")
+    walls, roofs = _walls(plots, tops), _roofs(plots, tops)
+    type_numbers = np.repeat([_WALL, _ROOF], [len(walls), len(roofs)])
+    corners = np.concatenate([walls, roofs]) + offset
+    return Surfaces(corners, type_numbers, _TYPES, type_numbers == _ROOF, endless_ground=_GROUND)
+
+
+def _plots(polygons: Polygons, heights: Floats) -> tuple[Polygons, Floats]:
+    """Cut the plan along every outline, and give each piece its height."""
+    outlines = shapely.union_all(shapely.boundary(polygons), grid_size=_SNAP)
+    plots = shapely.get_parts(shapely.polygonize(shapely.get_parts(outlines)))
+    plot, building = shapely.STRtree(polygons).query(shapely.point_on_surface(plots), "within")
+    tops = np.zeros(len(plots))
+    np.maximum.at(tops, plot, heights[building])
+    return shapely.orient_polygons(plots[tops > 0]), tops[tops > 0]
+
+
+def _walls(plots: Polygons, tops: Floats) -> Floats:
+    """A wall on each side of a plot, down to whatever lies across that side."""
+    rings, plot = shapely.get_rings(plots, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(ring[1:] == ring[:-1])
+    top = tops[plot[ring[starts]]]
+    _, vertex = np.unique(points, axis=0, return_inverse=True)
+    first, second = vertex[starts], vertex[starts + 1]
+    forward, backward = first * len(points) + second, second * len(points) + first
+    order = np.argsort(forward)
+    across = order[np.minimum(np.searchsorted(forward, backward, sorter=order), len(order) - 1)]
+    foot = np.where(forward[across] == backward, top[across], 0.0)
+
+    walls = np.empty((len(starts), 4, 3))
+    walls[:, :, :2] = points[starts[:, None] + [0, 1, 1, 0]]
+    walls[:, :, 2] = np.column_stack([foot, foot, top, top])
+    return walls[top > foot]
+
+
+def _roofs(plots: Polygons, tops: Floats) -> Floats:
+    pieces, plot = shapely.get_parts(
+        shapely.constrained_delaunay_triangles(plots), return_index=True
+    )
+    triangles = np.empty((len(pieces), 3, 3))
+    triangles[:, :, :2] = shapely.get_coordinates(shapely.orient_polygons(pieces)).reshape(
+        -1, 4, 2
+    )[:, :3]
+    triangles[:, :, 2] = tops[plot, None]
+    return pair_triangles(triangles, plot)[0]

@@ -1,0 +1,132 @@
+"""A city's shape, ready for the kernels: facets and edges in a cube grid about a local origin."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from raylaunch_kernels import survey
+from raylaunch_kernels.cpu import in_threads
+from raylaunch_kernels.edges import Edges
+from raylaunch_kernels.grid import COVERS, FLAGS, IS_GROUND, SURFACE, Grid
+from raylaunch_kernels.jit import f32, i32
+from raylaunch_kernels.vectors import Vector
+from raylaunch_maps import cubes
+from raylaunch_maps.errors import InputError
+from raylaunch_maps.shelter import find_covers
+from raylaunch_maps.surfaces import Floats, Surfaces
+from raylaunch_maps.wedges import find_wedges
+
+FURTHEST = 30_000.0  # metres from a map's middle; float32 resolves 2 mm there
+_ENDLESS = 1e7 * np.array([[[-1.0, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]])
+_MOST_LOOSE = 2
+
+
+def skin_for(reach: float) -> float:
+    """A gap well above float32's rounding at this distance from the origin."""
+    return f32(max(1e-3, 1e-6 * reach))
+
+
+def as_vector(values: ArrayLike) -> Vector:
+    x, y, z = np.asarray(values, np.float32)
+    return x, y, z
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    surfaces: Surfaces
+    origin: Floats  # map coordinates of the kernels' (0, 0, 0)
+    grid: Grid
+    edges: Edges
+    level_ground: float | None  # the ground's z, if it is the same everywhere
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        plan = self.surfaces.corners[:, :, :2]
+        (west, south), (east, north) = plan.min(axis=(0, 1)), plan.max(axis=(0, 1))
+        return float(west), float(south), float(east), float(north)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(getattr(item, "nbytes", 0) for item in (*self.grid, *self.edges))
+
+    def levels(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        """z of the topmost surface and of the ground. Past a sloping ground's end, NaN."""
+        east, north = np.broadcast_arrays(np.asarray(x, float), np.asarray(y, float))
+        points = np.column_stack([east.ravel(), north.ravel()]) - self.origin[:2]
+        known = np.isfinite(points).all(axis=1)
+        found = np.empty((len(points), 2))
+        points[~known] = 0
+        in_threads(survey.find_levels, len(points), self.grid, points.astype(np.float32), found)
+        top, ground = found.T + self.origin[2]
+        if self.level_ground is not None:
+            ground[:] = self.level_ground
+        ground[~known] = top[~known] = np.nan
+        return np.fmax(top, ground).reshape(east.shape), ground.reshape(east.shape)
+
+    def indoors(self, points: ArrayLike) -> NDArray[np.bool_]:
+        """For rows of (x, y, z), whether each is in a building or under the ground."""
+        local = (np.asarray(points, float).reshape(-1, 3) - self.origin).astype(np.float32)
+        inside = np.empty(len(local), bool)
+        in_threads(survey.find_indoors, len(local), self.grid, local, inside)
+        return inside
+
+
+def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
+    """Index the surfaces in cubes of this size, or of one that suits them, and find their edges."""
+    ground = surfaces.is_ground
+    ground_z = surfaces.corners[ground, :, 2] if ground.any() else np.zeros(1)
+    level = float(ground_z.mean()) if np.ptp(ground_z) < 1e-3 else None
+    # A level ground of a facet or two is tested by every ray, and so fills no cubes.
+    loose = ground & (level is not None and ground.sum() <= _MOST_LOOSE)
+    origin = _middle(surfaces.corners[~loose] if (~loose).any() else surfaces.corners, ground_z)
+
+    order = np.argsort(~loose, kind="stable")
+    corners = surfaces.corners[order] - origin
+    labels = np.column_stack([surfaces.type_numbers, ground * (IS_GROUND | COVERS)])[order]
+    extra = int(surfaces.endless_ground is not None)
+    if extra:
+        corners = np.concatenate([_ENDLESS, corners])
+        labels = np.concatenate([[[surfaces.endless_ground, IS_GROUND | COVERS]], labels])
+    first = extra + int(loose.sum())
+
+    lattice = cubes.choose_lattice(corners[first:], cube)
+    table = cubes.plane_table(corners)
+    facets = cubes.file_facets(lattice, corners[first:], table[first:])
+    facets = facets._replace(items=facets.items + first)
+    bricks = cubes.index_bricks(lattice, facets)
+    grid = Grid(
+        as_vector(lattice.low),
+        as_vector(lattice.high),
+        f32(lattice.cube),
+        skin_for(np.abs([lattice.low, lattice.high]).max()),
+        i32(first),
+        bricks,
+        *cubes.cube_lists(bricks, facets),
+        table.astype(np.float32),
+        np.ascontiguousarray(labels, np.int32),
+    )
+    covers = surfaces.covers
+    if covers is None:
+        covers = find_covers(grid, corners)[extra:][np.argsort(order)]
+    grid.labels[extra:, FLAGS] |= COVERS * covers[order]
+
+    wedges, faces = find_wedges(grid, corners)
+    near = cubes.file_edges(lattice, wedges)
+    bricks = cubes.index_bricks(lattice, facets, near)
+    starts, numbers = cubes.cube_lists(bricks, facets)
+    grid = grid._replace(bricks=bricks, facet_starts=starts, facet_numbers=numbers)
+    edges = Edges(
+        wedges.astype(np.float32), grid.labels[faces, SURFACE], *cubes.cube_lists(bricks, near)
+    )
+    return Geometry(replace(surfaces, covers=covers), origin, grid, edges, level)
+
+
+def _middle(corners: Floats, ground_z: Floats) -> Floats:
+    low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    if (high - low).max() > 2 * FURTHEST:
+        raise InputError(
+            f"The map spans {(high - low).max() / 1000:,.0f} km, and the limit is "
+            f"{2 * FURTHEST / 1000:g} km. Crop it, check its CRS, and look for stray features."
+        )
+    return np.append((low + high)[:2] / 2, ground_z.min())

@@ -1,0 +1,60 @@
+"""Checks of arguments, each with a message that names the argument and what it must be."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from raylaunch_maps.errors import InputError
+
+Bounds = tuple[float, float, float, float]
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, unit: str = ""
+) -> float:
+    """A finite number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not low <= float(value) <= high:
+        span = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {span}{' ' * bool(unit)}{unit}, not {float(value):g}.")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if number(name, value) <= 0:
+        raise InputError(f"{name} must be above 0, not {value:g}.")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
+    if number(name, value, low, high) != float(int(value)):
+        raise InputError(f"{name} must be a whole number, not {value:g}.")
+    return int(value)
+
+
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def bounds(name: str, value: Any) -> Bounds:
+    try:
+        west, south, east, north = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be (xmin, ymin, xmax, ymax), not {value!r}.") from None
+    west, south, east, north = (number(f"Each of {name}", v) for v in (west, south, east, north))
+    if west >= east or south >= north:
+        raise InputError(
+            f"{name} must be (xmin, ymin, xmax, ymax), each min below its max, not {value!r}."
+        )
+    return west, south, east, north
+
+
+def settle(instance: Any, **values: Any) -> None:
+    """Put checked values into a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)

@@ -1,0 +1,106 @@
+"""`coverage`: mean power, delays and angles over a layer of cells."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from raylaunch import checks, placement, results, statistics
+from raylaunch.city import City
+from raylaunch.engine.devices import choose_backend
+from raylaunch.engine.receivers import layer_block, pack_receivers
+from raylaunch.engine.scene import pack_scene, pack_source
+from raylaunch.engine.simulation import Simulation
+from raylaunch.engine.sums import Sums
+from raylaunch.progress import progress_bar
+from raylaunch.settings import Tracing, Transmitter
+from raylaunch_kernels.rays import DIRECT, MECHANISMS
+from raylaunch_maps.surfaces import Floats
+
+
+def coverage(
+    city: City,
+    transmitter: Transmitter,
+    tracing: Tracing | None = None,
+    cell: float = 2.0,
+    height: float = 1.5,
+    area: checks.Bounds | None = None,
+    *,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Map the mean power at an isotropic receiver of both polarisations, without fast fading.
+
+    Args:
+        cell: The side of a cell in metres. A cell is 1 m thick, and its value is the mean over
+            its outdoor part.
+        height: Of the cells' middle, in metres above the ground.
+        area: (xmin, ymin, xmax, ymax) in the map's CRS, with cell borders starting at the two
+            minima. By default the whole map.
+        progress: Show a bar on standard error.
+
+    Returns:
+        A dataset over `y` and `x`. `status` tells indoor, unreached and noisy cells apart.
+    """
+    tracing = tracing or Tracing()
+    cell, height = checks.positive("cell", cell), checks.number("height", height, 0.05, unit="m")
+    area = None if area is None else checks.bounds("area", area)
+    x, y = placement.ground_position(city, transmitter, area)
+    antenna = placement.antenna_position(city, x, y, transmitter.height)
+    if area is None:
+        west, south, east, north = placement.default_area(city, x, y)
+        area = (math.floor(west / cell) * cell, math.floor(south / cell) * cell, east, north)
+    block = layer_block(area, cell, height)
+    block.check_fits("Use larger cells (cell=, --cell) or a smaller area (area=, --area).")
+    placement.check_area(city, area)
+    backend = choose_backend(tracing.device)
+
+    with progress_bar("Coverage", progress) as report:
+        source, receivers = pack_source(city, transmitter, antenna), pack_receivers(city, block)
+        scene = pack_scene(city, transmitter.frequency, tracing, np.abs(source.position).max())
+        sums = Simulation(backend, scene, receivers, tracing, None).run(source, report)
+
+    variables = _cell_variables(sums, receivers.outdoor, transmitter, tracing)
+    shape = block.counts[1], block.counts[0]
+    dataset = xr.Dataset(
+        {name: (("y", "x"), values.reshape(shape)) for name, values in variables.items()},
+        {"x": block.centres(0), "y": block.centres(1)},
+        results.record("coverage", city, transmitter, (x, y), tracing, backend),
+    )
+    dataset.attrs.update(
+        tx_height=transmitter.height,
+        cell=cell,
+        height=height,
+        rays=sums.rays,
+        rays_traced=sums.traced,
+    )
+    dataset["status"].attrs.update(
+        flag_values=np.arange(len(results.STATUSES), dtype=np.int8),
+        flag_meanings=" ".join(results.STATUSES),
+    )
+    return results.labelled(dataset)
+
+
+def _cell_variables(
+    sums: Sums, outdoor: Floats, transmitter: Transmitter, tracing: Tracing
+) -> dict[str, np.ndarray]:
+    indoor, moments = outdoor == 0, sums.moments
+    moments[indoor] = 0
+    power = statistics.total_power(moments)
+    gain = statistics.gain_db(power / np.where(indoor, 1, outdoor), transmitter.wavelength)
+    error = statistics.error_db(power, sums.variance)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        k_factor = 10 * np.log10(
+            moments[:, DIRECT] / moments[:, DIRECT + 1 : MECHANISMS].sum(axis=1)
+        )
+    states = [error <= tracing.converged_db, power > 0, ~indoor, indoor]
+    return {
+        "path_gain_db": gain,
+        "path_gain_error_db": error,
+        "received_power_dbm": gain + transmitter.power_dbm,
+        "status": np.argmax(states, axis=0).astype(np.int8),
+        "outdoor_fraction": outdoor.astype(float),
+        "line_of_sight": sums.lit_share >= 0.5,
+        "line_of_sight_fraction": sums.lit_share.astype(float),
+        "k_factor_db": k_factor,
+        **statistics.means_and_spreads(moments),
+    }

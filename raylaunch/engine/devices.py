@@ -1,0 +1,43 @@
+"""Choosing the back end."""
+
+import logging
+from functools import cache
+
+from raylaunch_kernels.backend import Backend
+from raylaunch_kernels.cpu import CpuBackend
+from raylaunch_maps.errors import InputError
+
+_log = logging.getLogger("raylaunch")
+
+
+class DeviceError(InputError, RuntimeError):
+    """The device that was asked for cannot be used."""
+
+
+@cache
+def find_gpu() -> Backend | str:
+    """The CUDA back end, or the reason why there is none."""
+    try:
+        from raylaunch_kernels.cuda import CudaBackend
+
+        return CudaBackend()
+    except ImportError as error:
+        return f"the CUDA packages are not installed ({error})"
+    except Exception as error:  # the driver, numba-cuda and CuPy each have errors of their own
+        return str(error).strip().rstrip(".")
+
+
+def choose_backend(device: str) -> Backend:
+    """The back end for "auto", "cpu" or "cuda". The choice is logged."""
+    gpu = "" if device == "cpu" else find_gpu()
+    if not isinstance(gpu, str):
+        _log.info("Device: %s", gpu.description)
+        return gpu
+    if device == "cuda":
+        raise DeviceError(
+            f"device='cuda' needs a working NVIDIA GPU, and {gpu}. Install the driver and "
+            "raylaunch's cuda12 or cuda13 extra, or use device='cpu' (--device cpu)."
+        )
+    cpu = CpuBackend()
+    _log.info("Device: %s%s", cpu.description, gpu and f"; no GPU, as {gpu}")
+    return cpu

@@ -1,0 +1,133 @@
+"""Blocks of receiver cells: where they lie, and how much of each is outdoors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import psutil
+import shapely
+from scipy import ndimage
+
+from raylaunch.checks import Bounds
+from raylaunch.city import City
+from raylaunch.settings import Region
+from raylaunch_kernels import survey
+from raylaunch_kernels.cpu import in_threads
+from raylaunch_kernels.jit import i32
+from raylaunch_kernels.tallies import Receivers
+from raylaunch_maps.errors import check_fits
+from raylaunch_maps.geometry import as_vector, skin_for
+from raylaunch_maps.surfaces import Floats
+
+BYTES_PER_CELL = 640  # the tallies, their totals and the dataset
+_LINE_SPACING = 0.125  # metres between the lines that measure the outdoor part of a cell
+
+
+@dataclass(frozen=True)
+class Block:
+    """Cells in map coordinates, with z above the ground."""
+
+    corner: tuple[float, float, float]
+    size: tuple[float, float, float]
+    counts: tuple[int, int, int]
+    outline: shapely.Geometry | None = None  # the part that counts, if not all
+
+    def centres(self, axis: int) -> Floats:
+        return self.corner[axis] + (np.arange(self.counts[axis]) + 0.5) * self.size[axis]
+
+    def borders(self, axis: int) -> Floats:
+        return self.corner[axis] + np.arange(self.counts[axis] + 1) * self.size[axis]
+
+    def check_fits(self, remedy: str) -> None:
+        check_fits(
+            BYTES_PER_CELL * math.prod(self.counts),
+            psutil.virtual_memory().available,
+            "A grid of "
+            + " × ".join(f"{count:,}" for count in self.counts if count > 1)
+            + " cells",
+            remedy,
+        )
+
+
+def layer_block(area: Bounds, cell: float, height: float) -> Block:
+    """Square cells, 1 m thick or as thick as fits above the ground."""
+    thickness = min(1.0, 2 * height)
+    nx, ny = (max(math.ceil((area[axis + 2] - area[axis]) / cell - 1e-6), 1) for axis in (0, 1))
+    return Block((area[0], area[1], height - thickness / 2), (cell, cell, thickness), (nx, ny, 1))
+
+
+def region_block(area: Bounds, region: Region) -> Block:
+    """Cells as near to cubes as fill the region exactly."""
+    outline = region.area if isinstance(region.area, shapely.Geometry) else None
+    width, depth, tall = area[2] - area[0], area[3] - area[1], region.heights[1] - region.heights[0]
+    # A thin polygon across its bounds gets more cells, up to a point.
+    plan = max(outline.area, width * depth / 20) if outline else width * depth
+    layers = max(round(tall / math.cbrt(plan * tall / region.receivers)), 1)
+    side = math.sqrt(plan * layers / region.receivers)
+    nx, ny = max(round(width / side), 1), max(round(depth / side), 1)
+    size = (width / nx, depth / ny, tall / layers)
+    return Block((area[0], area[1], region.heights[0]), size, (nx, ny, layers), outline)
+
+
+def pack_receivers(city: City, block: Block) -> Receivers:
+    geometry, (nx, ny, nz) = city.geometry, block.counts
+    low = np.array(block.corner) - geometry.origin
+    high = low + np.multiply(block.size, block.counts)
+    floors = np.zeros((1, 3))
+    if geometry.level_ground is None:
+        floors = _ground_planes(city, block) + np.array([low[2], 0, 0])
+        tilt = np.abs(floors[:, 1:]) @ block.size[:2] / 2
+        low[2], high[2] = (
+            (floors[:, 0] - tilt).min(),
+            (floors[:, 0] + tilt).max() + high[2] - low[2],
+        )
+    else:
+        low[2], high[2] = low[2] + geometry.level_ground, high[2] + geometry.level_ground
+    receivers = Receivers(
+        as_vector(low),
+        as_vector(high),
+        as_vector(block.size),
+        (i32(nx), i32(ny), i32(nz)),
+        i32(geometry.level_ground is None),
+        floors.astype(np.float32),
+        _shares(block).astype(np.float32),
+        np.zeros(nx * ny * nz, np.float32),
+        np.zeros(nx * ny * nz, np.float32),
+    )
+    grid = geometry.grid._replace(skin=max(geometry.grid.skin, skin_for(np.abs([low, high]).max())))
+    lines = int(np.clip(math.ceil(block.size[1] / _LINE_SPACING), 8, 32))
+    in_threads(survey.measure_outdoors, ny * nz, grid, receivers, lines, least=1)
+    return receivers
+
+
+def _ground_planes(city: City, block: Block) -> Floats:
+    """Per column, the ground's z at the centre and its slopes. Past its end, the nearest z."""
+    _, ground = city.geometry.levels(block.borders(0), block.borders(1)[:, None])
+    missing = np.isnan(ground)
+    if missing.all():
+        ground[:] = city.geometry.origin[2]
+    elif missing.any():
+        ground = ground[tuple(ndimage.distance_transform_edt(missing, None, False, True))]
+    west, east = ground[:-1, :-1] + ground[1:, :-1], ground[:-1, 1:] + ground[1:, 1:]
+    south, north = ground[:-1, :-1] + ground[:-1, 1:], ground[1:, :-1] + ground[1:, 1:]
+    planes = [
+        (west + east) / 4,
+        (east - west) / (2 * block.size[0]),
+        (north - south) / (2 * block.size[1]),
+    ]
+    return np.stack(planes, axis=-1).reshape(-1, 3)
+
+
+def _shares(block: Block) -> Floats:
+    """Per column, the part of it within the outline."""
+    if block.outline is None:
+        return np.ones(block.counts[0] * block.counts[1])
+    x, y = block.borders(0), block.borders(1)[:, None]
+    boxes = shapely.box(x[:-1], y[:-1], x[1:], y[1:]).ravel()
+    shapely.prepare(block.outline)
+    shares = shapely.covers(block.outline, boxes).astype(float)
+    cut = (shares == 0) & shapely.intersects(block.outline, boxes)
+    shares[cut] = shapely.area(shapely.intersection(block.outline, boxes[cut])) / shapely.area(
+        boxes[cut]
+    )
+    return shares

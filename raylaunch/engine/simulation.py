@@ -1,0 +1,167 @@
+"""A run for one antenna: the exact terms, pilots for the guide, then independent batches."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from raylaunch.engine.guide import sensitivity
+from raylaunch.engine.sums import Bins, Spread, Sums, drain, new_tallies, power_only
+from raylaunch.engine.waves import EVENT_RAYS, Launcher, Part
+from raylaunch.settings import Tracing
+from raylaunch_kernels.backend import Backend, map_arrays
+from raylaunch_kernels.direct import Sight
+from raylaunch_kernels.jit import f32, i32
+from raylaunch_kernels.rays import Source
+from raylaunch_kernels.tallies import MOMENTS, Receivers
+from raylaunch_kernels.transport import Scene
+from raylaunch_kernels.vectors import Array
+from raylaunch_maps.errors import InputWarning
+
+BATCHES = 8  # the fewest; their scatter is the stated error
+CONVERGED_SHARE = 0.95
+DB_PER_RELATIVE_ERROR = 10 / math.log(10)
+_EXACT_WEIGHT = 0.1  # a strong direct path must not starve the echoes that make a cell's spreads
+_COVERAGE_RESOLUTION = 0.05  # radians between samples of the direct path
+
+Report = Callable[[float], None]  # takes the part of the work that is done
+
+
+class Simulation:
+    """Puts a scene and its receivers on the device once, for any number of antenna positions."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        scene: Scene,
+        receivers: Receivers,
+        tracing: Tracing,
+        bins: Bins | None,
+    ) -> None:
+        self.backend, self.tracing, self.bins = backend, tracing, bins
+        self.cells = len(receivers.outdoor)
+        self.tallies = new_tallies(backend, self.cells, bins)
+        self.scene = map_arrays(backend.xp.asarray, scene)
+        self.receivers = map_arrays(backend.xp.asarray, receivers)
+        self.shares = backend.xp.tile(self.receivers.shares, int(receivers.counts[2]))
+        self.counted = (self.receivers.outdoor > 0) & (self.shares > 0)
+
+    def run(self, source: Source, report: Report) -> Sums:
+        host = self.backend.to_host
+        lit_share = self._tally_exact_terms(source)
+        exact_power, *exact = (drain(lanes) for lanes in self.tallies[:5])
+        cells, region, rays, traced = Spread(), Spread(), 0, 0
+        if self.scene.rules.reflections or self.scene.rules.diffractions:
+            size, waves = self._batch_shape()
+            launcher = Launcher(self.backend, self.scene, source, self.receivers, size)
+            self._run_batches(launcher, waves, exact_power, cells, region, report)
+            rays, traced = cells.count * waves * size, launcher.traced
+            for total, lanes in zip(exact, self.tallies[1:5], strict=True):
+                total += drain(lanes) / (cells.count * waves)
+        report(1.0)
+        moments, angles, pooled, delays = (host(total) for total in exact)
+        bins = int(self.tallies.angle_bins)
+        return Sums(
+            moments.reshape(-1, MOMENTS),
+            host(cells.variance) if rays else np.zeros(self.cells),
+            host(lit_share),
+            angles.reshape(bins, bins),
+            pooled.reshape(-1, MOMENTS).sum(axis=0),
+            float(region.variance),
+            delays,
+            rays,
+            traced,
+        )
+
+    def _tally_exact_terms(self, source: Source) -> Array:
+        xp = self.backend.xp
+        sight = Sight(
+            f32(self.bins is not None),
+            f32(math.pi / self.bins.angles / 2 if self.bins else _COVERAGE_RESOLUTION),
+            i32(self.tracing.line_of_sight),
+            f32(0.5 / self.scene.rules.wavenumber),
+            xp.empty(self.cells, np.uint8),
+            xp.empty(self.cells, np.float32),
+        )
+        arguments = (self.scene.grid, source, self.receivers, sight)
+        self.backend.run("probe_sight", self.cells, *arguments)
+        self.backend.run("tally_direct", self.cells, *arguments, tallies=self.tallies)
+        return sight.lit_share
+
+    def _batch_shape(self) -> tuple[int, int]:
+        """The rays in a wave, and the waves in a batch."""
+        tracing, largest = self.tracing, self.backend.wave
+        rays = math.ceil((tracing.rays or min(tracing.max_rays, BATCHES * largest)) / BATCHES)
+        waves = math.ceil(rays / largest)
+        return math.ceil(rays / waves), waves
+
+    def _run_batches(
+        self,
+        launcher: Launcher,
+        waves: int,
+        exact: Array,
+        cells: Spread,
+        region: Spread,
+        report: Report,
+    ) -> None:
+        pilots = self._run_pilots(launcher, exact)
+        done = 0.0
+        while done < 1:
+            batch = cells.count + 1
+            # The guide is refreshed after batches 1, 2, 4, 8, ... from all before.
+            learn = self.tracing.rays is None or batch <= BATCHES // 2
+            for wave in range(waves):
+                launcher.run(Part((self.tracing.seed, 1, batch), wave, waves), self.tallies, learn)
+                if self.tracing.rays:
+                    report((batch - 1 + (wave + 1) / waves) / BATCHES)
+            power = drain(self.tallies.power) / waves
+            cells.add(power)
+            region.add((power * self.shares).sum() if self.bins else 0.0)
+            done = self._progress(exact, cells, batch * waves * launcher.size)
+            report(min(done, 1))
+            if learn and batch.bit_count() == 1:
+                mean = (pilots.sum + cells.sum * waves) / (pilots.count + batch * waves)
+                self._aim(launcher, exact, mean, memory=0.7)
+
+    def _run_pilots(self, launcher: Launcher, exact: Array) -> Spread:
+        """Waves that only teach the guide. The first ones know little, and are soon forgotten."""
+        tallies, pilots = power_only(self.backend, self.tallies), Spread()
+        self.receivers.sensitivity[:] = sensitivity(self.backend.xp, exact, self.counted, False)
+        for pilot in range(3 if launcher.branches else 2):
+            launcher.run(Part((self.tracing.seed, 0, pilot), 0, 1), tallies, learn=True)
+            pilots.add(drain(tallies.power))
+            self._aim(launcher, exact, pilots.mean, memory=0.3 if pilot else 0.05)
+        return pilots
+
+    def _aim(self, launcher: Launcher, exact: Array, launched: Array, memory: float) -> None:
+        expected = launched + _EXACT_WEIGHT * exact
+        self.receivers.sensitivity[:] = sensitivity(
+            self.backend.xp, expected, self.counted, self.bins is not None
+        )
+        launcher.guide.refresh(EVENT_RAYS * launcher.size, memory)
+
+    def _progress(self, exact: Array, cells: Spread, rays: int) -> float:
+        """1 or more when it is time to stop."""
+        tracing = self.tracing
+        if tracing.rays:
+            return cells.count / BATCHES
+        if cells.count < BATCHES:
+            return 0.02 * cells.count
+        xp: Any = self.backend.xp
+        power = exact + cells.mean
+        reached = self.counted & (power > 0)
+        if not reached.any():
+            return 1.0
+        errors = DB_PER_RELATIVE_ERROR * xp.sqrt(cells.variance[reached]) / power[reached]
+        error = float(xp.quantile(errors, CONVERGED_SHARE, method="higher"))
+        if error > tracing.converged_db and rays >= tracing.max_rays:
+            warnings.warn(
+                f"After max_rays = {tracing.max_rays:,}, {float((errors <= tracing.converged_db).mean()):.0%} "
+                f"of the reached cells are within {tracing.converged_db:g} dB. The others are marked "
+                "as not converged. Raise max_rays, or use larger cells.",
+                InputWarning,
+                stacklevel=5,
+            )
+        return max((tracing.converged_db / max(error, 1e-9)) ** 2, rays / tracing.max_rays)

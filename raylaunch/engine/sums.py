@@ -1,0 +1,86 @@
+"""Tallies on the device, and their totals on the host."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from raylaunch_kernels.backend import Backend
+from raylaunch_kernels.jit import f32, i32
+from raylaunch_kernels.tallies import MOMENTS, Tallies
+from raylaunch_kernels.vectors import Array
+from raylaunch_maps.errors import check_fits
+from raylaunch_maps.surfaces import Floats
+
+DELAY_BINS = 8192
+
+
+class Bins(NamedTuple):
+    """The histograms of a sweep."""
+
+    angles: int  # over the 180° of elevation
+    path: float  # metres of path length in a delay bin
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Power densities of a unit isotropic source, 1/r² in free space, over whole cells."""
+
+    moments: Floats  # [cell, MOMENTS]
+    variance: Floats  # per cell, of its power
+    lit_share: Floats
+    angles: Floats  # [departure bin, arrival bin]
+    pooled: Floats  # [MOMENTS]
+    pooled_variance: float
+    delays: Floats
+    rays: int  # from the antenna, in the batches that count
+    traced: int  # all, with the pilots and the rays from events
+
+
+def new_tallies(backend: Backend, cells: int, bins: Bins | None) -> Tallies:
+    count = bins.angles if bins else 0
+    sizes = (cells, cells * MOMENTS, count**2, count * MOMENTS, DELAY_BINS * bool(bins))
+    lanes = backend.lanes(8 * sum(sizes))
+    needed = 8 * sum(sizes) * (lanes + 2)
+    check_fits(
+        needed, backend.free_memory(), f"Tallying on {backend.description}", "Use fewer cells."
+    )
+    power, moments, angles, pooled, delays = (backend.xp.zeros((lanes, size)) for size in sizes)
+    return Tallies(
+        power, moments, angles, pooled, delays, i32(count), f32(bins.path if bins else 1), i32(0)
+    )
+
+
+def power_only(backend: Backend, tallies: Tallies) -> Tallies:
+    """For pilots, which feed the guide and not the result."""
+    nothing = backend.xp.zeros((len(tallies.power), 0))
+    return tallies._replace(moments=nothing, angles=nothing)
+
+
+def drain(lanes: Array) -> Array:
+    """The sum over the lanes, which are then cleared."""
+    total = lanes.sum(axis=0)
+    lanes.fill(0)
+    return total
+
+
+class Spread:
+    """The running mean of batches, and the variance of that mean."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.sum: Array = 0.0
+        self.squares: Array = 0.0
+
+    def add(self, batch: Array) -> None:
+        self.count += 1
+        self.sum = self.sum + batch
+        self.squares = self.squares + batch * batch
+
+    @property
+    def mean(self) -> Array:
+        return self.sum / max(self.count, 1)
+
+    @property
+    def variance(self) -> Array:
+        return np.abs(self.squares - self.sum * self.mean) / max(self.count * (self.count - 1), 1)

@@ -1,0 +1,138 @@
+"""`load_map`: from whatever the user names to a City."""
+
+import warnings
+from collections.abc import Iterable
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from pyproj import CRS
+
+from raylaunch import checks, map_file
+from raylaunch.city import City
+from raylaunch.surface_materials import MaterialChoice, assign_materials
+from raylaunch_maps import examples, projection
+from raylaunch_maps.errors import InputError, InputWarning, check_readable
+from raylaunch_maps.footprints import FootprintOptions, read_footprints
+from raylaunch_maps.geometry import build_geometry
+from raylaunch_maps.surfaces import Surfaces
+
+Source = str | PathLike[str]
+
+
+def load_map(
+    source: Source | Iterable[Source],
+    crs: Any = None,
+    height_field: str | None = None,
+    terrain: Source | None = None,
+    material: MaterialChoice = None,
+    *,
+    default_height: float | None = None,
+    layer: str | None = None,
+    cube: float | None = None,
+) -> City:
+    """Read a city.
+
+    Args:
+        source: Footprint files, Sionna scenes, one saved map, or "example:NAME" with optional
+            sizes, as in "example:straight-street?width=30&height=25".
+        crs: The map's CRS, or "local" for plain metres. A source that states no CRS is taken to
+            be in it, and one that states another is moved into it. If it does not give true
+            metres, the map is projected to its UTM zone.
+        height_field: The footprints' field of heights. By default, one with a usual name.
+        terrain: Terrain files are not read yet, and are refused.
+        material: A `Material` or an ITU name for everything, or a mapping to those from "wall",
+            "roof", "ground", "building", or the names of a scene's materials.
+        default_height: Metres, for footprints with no usable height. By default the median of
+            the others. Either way a warning gives their number.
+        layer: The layer of the buildings, in a file with several.
+        cube: The side of the grid's cubes in metres. It changes the speed, not the result.
+    """
+    if terrain is not None:
+        raise InputError(
+            "Terrain files are not supported yet. Leave out terrain= (--terrain) for a level "
+            "ground, or load a Sionna scene that holds its terrain as a mesh."
+        )
+    if cube is not None:
+        cube = checks.positive("cube", cube)
+    if default_height is not None:
+        default_height = checks.positive("default_height", default_height)
+    names = source_names(source)
+    kind = _common_kind(names)
+    options = FootprintOptions(crs, height_field, default_height, layer)
+    if kind != "footprints" and options != FootprintOptions(crs):
+        raise InputError(
+            f"height_field, default_height and layer are for footprints, and {names[0]} is {kind}. "
+            "Leave them out."
+        )
+    if kind == "a saved map":
+        stored = map_file.read(Path(names[0]))
+        if crs is not None and projection.parse_crs(crs) != stored.crs:
+            raise InputError(
+                f"{names[0]} is a saved map and keeps its own CRS. Leave out crs= (--crs)."
+            )
+        materials, _ = assign_materials(stored.surfaces.types, material, stored.materials)
+        return City(
+            build_geometry(stored.surfaces, cube or stored.cube),
+            stored.crs,
+            materials,
+            stored.notes,
+        )
+
+    surfaces, map_crs, notes = _read(kind, names, options)
+    materials, material_notes = assign_materials(surfaces.types, material)
+    city = City(build_geometry(surfaces, cube), map_crs, materials, (*notes, *material_notes))
+    for note in city.notes:
+        warnings.warn(note, InputWarning, stacklevel=2)
+    return city
+
+
+def source_names(source: Source | Iterable[Source]) -> list[str]:
+    try:
+        names = [
+            fspath(item) for item in ([source] if isinstance(source, str | PathLike) else source)
+        ]
+    except TypeError:
+        raise InputError(
+            f"A map's source must be a file name or a list of them, not {source!r}."
+        ) from None
+    if not names:
+        raise InputError("The list of map files is empty. Name at least one.")
+    return names
+
+
+def _common_kind(names: list[str]) -> str:
+    kinds = {_kind(name) for name in names}
+    if len(names) > 1 and kinds not in ({"footprints"}, {"a Sionna scene"}):
+        raise InputError(
+            f"These sources cannot be joined: they are {' and '.join(sorted(kinds))}. "
+            "Give several footprint files, or several Sionna scenes, or one source of another kind."
+        )
+    return kinds.pop()
+
+
+def _kind(name: str) -> str:
+    if name.startswith(examples.PREFIX):
+        return "an example"
+    path = Path(name)
+    check_readable(path)
+    if map_file.is_map_file(path):
+        return "a saved map"
+    return "a Sionna scene" if path.suffix.lower() == ".xml" else "footprints"
+
+
+def _read(
+    kind: str, names: list[str], options: FootprintOptions
+) -> tuple[Surfaces, CRS | None, list[str]]:
+    paths = [Path(name) for name in names]
+    if kind == "footprints":
+        return read_footprints(paths, options)
+    crs = projection.parse_crs(options.crs)
+    if crs is not None and not projection.in_metres(crs):
+        raise InputError(f"{names[0]} is in metres, and {crs.name} is not. Leave out crs= (--crs).")
+    if kind == "an example":
+        return examples.generate(names[0]), crs, []
+    from raylaunch_maps.mitsuba import read_scenes  # trimesh takes half a second to import
+
+    surfaces, notes = read_scenes(paths)
+    return surfaces, crs, notes

@@ -1,0 +1,100 @@
+"""What every result has in common: the names and units of its variables, and its record."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+
+from raylaunch.antennas import Isotropic
+from raylaunch.city import City
+from raylaunch.settings import Tracing, Transmitter
+from raylaunch_kernels.backend import Backend
+
+FORMAT_VERSION = 1
+STATUSES = ("converged", "not_converged", "not_reached", "indoor")
+
+_ANGLES = {
+    "eaod": "elevation of departure",
+    "eaoa": "elevation of arrival",
+    "aod": "azimuth of departure",
+    "aoa": "azimuth of arrival",
+}
+_UNITS = {"db": "dB", "dbm": "dBm", "ns": "ns", "deg": "degree"}
+_UNITS_BY_NAME = {
+    **dict.fromkeys(("x", "y", "tx_height"), "m"),
+    **dict.fromkeys(("eaod_pdf", "eaoa_pdf"), "1/degree"),
+    "joint_pdf": "1/degree^2",
+    "delay_profile": "1/ns",
+}
+_LONG_NAMES = {
+    "x": "easting",
+    "y": "northing",
+    "tx_height": "transmitter height",
+    "delay_ns": "delay",
+    "path_gain_db": "path gain",
+    "path_gain_error_db": "standard error of the path gain",
+    "received_power_dbm": "received power",
+    "outdoor_fraction": "outdoor part of the cell",
+    "line_of_sight": "at least half of the outdoor part is in line of sight",
+    "line_of_sight_fraction": "share of the outdoor part that is in line of sight",
+    "k_factor_db": "Rice factor: direct power over all other power",
+    "status": "state of the cell",
+    "mean_delay_ns": "mean delay",
+    "delay_spread_ns": "rms delay spread",
+    "joint_pdf": "joint PDF of the elevations of departure and arrival",
+    "delay_profile": "power delay profile, normalised",
+    "reached_fraction": "share of the receivers that a path reaches",
+    "converged_fraction": "share of the reached receivers that have converged",
+    "rays": "rays launched from the antenna",
+    **{f"{key}_deg": name for key, name in _ANGLES.items()},
+    **{f"{key}_mean_deg": f"mean {name}" for key, name in _ANGLES.items()},
+    **{f"{key}_spread_deg": f"rms spread of the {name}" for key, name in _ANGLES.items()},
+    **{f"{key}_pdf": f"PDF of the {name}" for key, name in _ANGLES.items()},
+}
+
+
+def labelled(dataset: xr.Dataset) -> xr.Dataset:
+    """Give every variable its `units` and `long_name`."""
+    for key, variable in dataset.variables.items():
+        name = str(key)
+        plain = name.removeprefix("receiver_")
+        variable.attrs["long_name"] = _LONG_NAMES[plain] + ", mean over receivers" * (plain != name)
+        variable.attrs["units"] = _UNITS_BY_NAME.get(name) or _UNITS.get(
+            name.rpartition("_")[2], "1"
+        )
+    return dataset
+
+
+def record(
+    solver: str,
+    city: City,
+    transmitter: Transmitter,
+    position: tuple[float, float],
+    tracing: Tracing,
+    backend: Backend,
+) -> dict[str, Any]:
+    """A result's attributes, in types that NetCDF keeps."""
+    settings = {
+        name: int(value) if isinstance(value, bool) else value
+        for name, value in asdict(tracing).items()
+    }
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "version": version("raylaunch"),
+        "solver": solver,
+        **settings,
+        "tolerance_db": None if tracing.rays else tracing.converged_db,
+        "device": backend.name,
+        "device_description": backend.description,
+        "frequency": transmitter.frequency,
+        "power_dbm": transmitter.power_dbm,
+        "antenna": repr(transmitter.antenna or Isotropic()),
+        "tx_x": position[0],
+        "tx_y": position[1],
+        "tx_lon": transmitter.lon,
+        "tx_lat": transmitter.lat,
+        "crs": city.crs.to_wkt() if city.crs else "local",
+        "map": city.describe(),
+    }
+    return {name: value for name, value in attributes.items() if value is not None}

@@ -1,0 +1,60 @@
+"""Means and spreads from power-weighted moments."""
+
+from typing import Any
+
+import numpy as np
+
+from raylaunch.engine.simulation import DB_PER_RELATIVE_ERROR
+from raylaunch.settings import SPEED_OF_LIGHT
+from raylaunch_kernels import tallies
+from raylaunch_kernels.rays import MECHANISMS
+from raylaunch_maps.surfaces import Floats
+
+NS_PER_METRE = 1e9 / SPEED_OF_LIGHT
+_WIDEST_AZIMUTH_SPREAD = 180.0
+
+
+def total_power(moments: Floats) -> Floats:
+    return moments[..., :MECHANISMS] @ np.ones(MECHANISMS)
+
+
+def gain_db(density: Any, wavelength: float) -> Floats:
+    """The gain to an isotropic receiver; NaN for no power. Ray optics can pass 0 dB only in the
+    near field, where it does not hold, so the gain stops there."""
+    gain = np.where(density > 0, density, np.nan) * (wavelength / (4 * np.pi)) ** 2
+    return 10 * np.log10(np.minimum(gain, 1))
+
+
+def error_db(power: Any, variance: Any) -> Floats:
+    """The standard error of 10·log10(power), to first order."""
+    return DB_PER_RELATIVE_ERROR * np.sqrt(variance) / np.where(power > 0, power, np.nan)
+
+
+def means_and_spreads(moments: Floats) -> dict[str, Floats]:
+    """Delay and angle statistics by their variable names, over the last axis of `moments`."""
+    power = total_power(moments)
+    means = np.moveaxis(moments, -1, 0)[MECHANISMS:] / np.where(power > 0, power, np.nan)
+
+    def pair(column: int) -> tuple[Floats, Floats]:
+        return means[column - MECHANISMS], means[column - MECHANISMS + 1]
+
+    def linear(column: int, scale: float) -> tuple[Floats, Floats]:
+        mean, square = pair(column)
+        return scale * mean, scale * np.sqrt(np.maximum(square - mean**2, 0))
+
+    def circular(column: int) -> tuple[Floats, Floats]:
+        """The circular standard deviation, as in 3GPP TR 38.901 annex A."""
+        sine, cosine = pair(column)
+        spread = np.sqrt(np.abs(np.log(np.clip(sine**2 + cosine**2, 1e-300, 1))))
+        mean = np.degrees(np.arctan2(sine, cosine))
+        return np.where(mean < -1e-4, mean + 360, np.abs(mean)), np.minimum(
+            np.degrees(spread), _WIDEST_AZIMUTH_SPREAD
+        )
+
+    found = {}
+    found["mean_delay_ns"], found["delay_spread_ns"] = linear(tallies.PATH, NS_PER_METRE)
+    found["eaod_mean_deg"], found["eaod_spread_deg"] = linear(tallies.EAOD, 180 / np.pi)
+    found["eaoa_mean_deg"], found["eaoa_spread_deg"] = linear(tallies.EAOA, 180 / np.pi)
+    found["aod_mean_deg"], found["aod_spread_deg"] = circular(tallies.AOD)
+    found["aoa_mean_deg"], found["aoa_spread_deg"] = circular(tallies.AOA)
+    return found

@@ -1,0 +1,89 @@
+"""Which material each surface of a map gets: the user's, the source's, or a default."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from raylaunch.materials import Material
+from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.surfaces import SurfaceType
+
+MaterialChoice = Material | str | Mapping[str, Material | str] | None
+
+DEFAULTS = {
+    "wall": Material.itu("concrete", scattering=0.4),
+    "roof": Material.itu("concrete", scattering=0.4),
+    "ground": Material.itu("medium_dry_ground", scattering=0.2),
+}
+_ROLE_NAMES = {
+    "wall": ("wall", "walls", "building", "buildings"),
+    "roof": ("roof", "roofs", "building", "buildings"),
+    "ground": ("ground",),
+}
+
+
+def assign_materials(
+    types: Sequence[SurfaceType], choice: MaterialChoice, current: Sequence[Material] | None = None
+) -> tuple[tuple[Material, ...], list[str]]:
+    """A material for each type of surface, and notes. A role in `choice` beats a name."""
+    if isinstance(choice, Mapping):
+        known = [name for kind in types for name in _names(kind)]
+        for name in choice:
+            if name not in known:
+                shown = dict.fromkeys(name for kind in types for name in (kind.role, kind.name))
+                raise InputError(f"The map has no surface {name!r}. {choices(str(name), shown)}")
+    materials, notes = [], []
+    for number, kind in enumerate(types):
+        chosen: Any = choice
+        if isinstance(choice, Mapping):
+            chosen = next((choice[name] for name in _names(kind) if name in choice), None)
+        if chosen is not None:
+            materials.append(_as_material(chosen, kind))
+        elif current is not None:
+            materials.append(current[number])
+        elif kind.stated is None:
+            materials.append(DEFAULTS[kind.role])
+        else:
+            materials.append(_from_sionna(kind.name, kind.stated, notes))
+    return tuple(materials), list(dict.fromkeys(notes))
+
+
+def _names(kind: SurfaceType) -> tuple[str, ...]:
+    return *_ROLE_NAMES[kind.role], kind.name
+
+
+def _as_material(chosen: Any, kind: SurfaceType) -> Material:
+    """An ITU name scatters as the default material of that role does."""
+    if isinstance(chosen, str):
+        return Material.itu(chosen, scattering=DEFAULTS[kind.role].scattering)
+    if not isinstance(chosen, Material):
+        raise InputError(f"A material must be a Material or an ITU name, not {chosen!r}.")
+    return chosen
+
+
+def _from_sionna(name: str, stated: Mapping[str, Any], notes: list[str]) -> Material:
+    try:
+        if "itu" in stated:
+            base = Material.itu(stated["itu"])
+        elif "thickness" in stated:
+            base = Material(stated.get("relative_permittivity", 1), stated.get("conductivity", 0))
+        else:
+            raise InputError("it is not a radio material.")
+        alpha = stated.get("alpha_r", 1)
+        if stated.get("alpha_i", alpha) != alpha:
+            notes.append(f"The material {name!r} takes alpha_r for both halves of its lobe.")
+        if stated.get("xpd_coefficient"):
+            notes.append(f"The xpd_coefficient of the material {name!r} is not modelled.")
+        return replace(
+            base,
+            thickness=stated["thickness"],
+            scattering=stated.get("scattering_coefficient", 0),
+            lobe=stated.get("scattering_pattern", "lambertian").removesuffix("ing"),
+            alpha=alpha,
+            forward_share=stated.get("lambda_", 1),
+        )
+    except InputError as error:
+        raise InputError(
+            f"The scene's material {name!r} cannot be used: {error} "
+            f"Mend it in the scene, or replace it with material= (--material {name}=concrete)."
+        ) from error

@@ -1,6 +1,8 @@
 """Radio ray launching on voxelised city maps."""
 
+from importlib import import_module
 from importlib.metadata import version
+from typing import Any
 
 from raylaunch.antennas import Isotropic
 from raylaunch.city import City
@@ -8,6 +10,8 @@ from raylaunch.coverage_solver import coverage
 from raylaunch.engine.devices import DeviceError
 from raylaunch.loading import load_map
 from raylaunch.materials import Material
+from raylaunch.output.formats import load_result, save
+from raylaunch.running import run_study
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch.sweep_solver import sweep
 from raylaunch_maps.errors import InputError, InputWarning
@@ -26,5 +30,15 @@ __all__ = [
     "Transmitter",
     "coverage",
     "load_map",
+    "load_result",
+    "run_study",
+    "save",
     "sweep",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`raylaunch.plot` is imported on first use, as Matplotlib is slow to import."""
+    if name == "plot":
+        return import_module("raylaunch.plot")
+    raise AttributeError(f"module 'raylaunch' has no attribute {name!r}")

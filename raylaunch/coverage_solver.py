@@ -54,7 +54,7 @@ def coverage(
     placement.check_area(city, area)
     backend = choose_backend(tracing.device)
 
-    with progress_bar("Coverage", progress) as report:
+    with progress_bar(f"Coverage ({backend.name})", progress) as report:
         source, receivers = pack_source(city, transmitter, antenna), pack_receivers(city, block)
         scene = pack_scene(city, transmitter.frequency, tracing, np.abs(source.position).max())
         sums = Simulation(backend, scene, receivers, tracing, None).run(source, report)
@@ -77,7 +77,7 @@ def coverage(
         flag_values=np.arange(len(results.STATUSES), dtype=np.int8),
         flag_meanings=" ".join(results.STATUSES),
     )
-    return results.labelled(dataset)
+    return results.georeferenced(results.labelled(dataset), city)
 
 
 def _cell_variables(

@@ -1,12 +1,13 @@
-"""Writing files so that a failure leaves nothing half-written and nothing old lost."""
+"""Reading text, and writing files so that a failure leaves nothing half-written or lost."""
 
+import json
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.errors import InputError, check_readable
 
 
 def check_writable(folder: Path) -> None:
@@ -33,3 +34,17 @@ def staged(folder: Path) -> Iterator[Path]:
             f"Writing to {folder} failed: {error.strerror or error}. "
             "Free some space, or choose another place."
         ) from error
+
+
+def read_text(path: Path) -> str:
+    """A file in UTF-8, or in the Unicode encoding that its byte-order mark names."""
+    check_readable(path)
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Name a readable file.") from error
+    try:
+        text = content.decode(json.detect_encoding(content))
+    except UnicodeError as error:
+        raise InputError(f"{path} is not UTF-8 text ({error}). Save it as UTF-8.") from error
+    return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -42,7 +42,7 @@ def load_map(
         height_field: The footprints' field of heights. By default, one with a usual name.
         terrain: Terrain files are not read yet, and are refused.
         material: A `Material` or an ITU name for everything, or a mapping to those from "wall",
-            "roof", "ground", "building", or the names of a scene's materials.
+            "roof", "ground", "building", the names of a scene's materials, or "all" for the rest.
         default_height: Metres, for footprints with no usable height. By default the median of
             the others. Either way a warning gives their number.
         layer: The layer of the buildings, in a file with several.

@@ -1,5 +1,6 @@
 """What every result has in common: the names and units of its variables, and its record."""
 
+import warnings
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -64,6 +65,19 @@ def labelled(dataset: xr.Dataset) -> xr.Dataset:
             name.rpartition("_")[2], "1"
         )
     return dataset
+
+
+def georeferenced(dataset: xr.Dataset, city: City) -> xr.Dataset:
+    """Add the CF grid mapping, by which GDAL and QGIS place a NetCDF file."""
+    if city.crs is None:
+        return dataset
+    with warnings.catch_warnings(action="ignore"):  # CF cannot name all CRSs, but it keeps the WKT
+        mapping = city.crs.to_cf() | {"long_name": "coordinate reference system", "units": "1"}
+    for variable in dataset.data_vars.values():
+        variable.attrs["grid_mapping"] = "spatial_ref"
+    for axis in "xy":
+        dataset[axis].attrs.update(standard_name=f"projection_{axis}_coordinate", axis=axis.upper())
+    return dataset.assign_coords(spatial_ref=((), 0, mapping))
 
 
 def record(

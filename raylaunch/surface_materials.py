@@ -49,7 +49,7 @@ def assign_materials(
 
 
 def _names(kind: SurfaceType) -> tuple[str, ...]:
-    return *_ROLE_NAMES[kind.role], kind.name
+    return *_ROLE_NAMES[kind.role], kind.name, "all"
 
 
 def _as_material(chosen: Any, kind: SurfaceType) -> Material:

@@ -65,7 +65,7 @@ def sweep(
     block.check_fits("Ask for fewer receivers.")
     backend = choose_backend(tracing.device)
 
-    with progress_bar("Sweep", progress) as report:
+    with progress_bar(f"Sweep ({backend.name})", progress) as report:
         receivers = pack_receivers(city, block)
         weights = receivers.outdoor * np.tile(receivers.shares, block.counts[2]).astype(float)
         if not weights.any():

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import AXIS, LEAST_SKEW_SINE, LENGTH, OUTWARD, START, light_edge
+from raylaunch_kernels.edges import AXIS, EDGE_STANDOFF, LEAST_SKEW_SINE, LENGTH, OUTWARD, START, light_edge
 from raylaunch_kernels.events import Events
 from raylaunch_kernels.grid import NO_FACET, first_hit
 from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, shared
@@ -25,7 +25,6 @@ from raylaunch_kernels.vectors import (
     with_gain,
 )
 
-EDGE_STANDOFF = f32(3)  # skins; clear of the faces, which reach one skin past the edge
 
 
 class Draw(NamedTuple):
@@ -69,7 +68,7 @@ def light_from_antenna(
     edge, across, share = pick(draw.comb, index, draw.totals)
     draw.picked[index] = edge
     row, table = first_row + index, scene.edges.table
-    events.rates[row] = 0
+    events.weights[row] = ZERO
     axis, length = vector_at(table, edge, AXIS), table[edge, LENGTH]
     point = along(vector_at(table, edge, START), axis, across * length)
     path = minus(point, source.position)
@@ -81,4 +80,4 @@ def light_from_antenna(
     if first_hit(scene.grid, source.position, scaled(sight, ONE / reach), reach).facet == NO_FACET:
         power = length * share / (distance * distance)
         arriving = emitted(source, scaled(path, ONE / distance), power, distance)
-        light_edge(scene.edges, events, row, edge, arriving, mix(draw.comb.key, index))
+        light_edge(scene.edges, scene.rules, events, row, edge, arriving, mix(draw.comb.key, index))

@@ -23,12 +23,27 @@ NEWEST_ARCHITECTURE = (12, 0)
 THREADS_PER_BLOCK = 8 if SIMULATED else 128  # the simulator starts a real thread for each
 
 if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, under the GIL
-    from numba.cuda.extending import overload
+    from llvmlite import ir
+    from numba.cuda import types
+    from numba.cuda.extending import intrinsic, overload
+
+    @intrinsic
+    def _atomic_add(_context: Any, array: Any, index: Any, value: Any) -> Any:
+        """In PTX, because CUDA 12's compiler refuses `cuda.atomic.add` on float64 from sm_100 on."""
+
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            address = builder.ptrtoint(builder.gep(data, [arguments[1]]), ir.IntType(64))
+            kind = ir.FunctionType(ir.VoidType(), [address.type, ir.DoubleType()])
+            builder.asm(kind, "red.add.f64 [$0], $1;", "l,d", [address, arguments[2]], True)
+            return context.get_dummy_value()
+
+        return types.void(array, types.intp, types.float64), generate
 
     @overload(accumulate, target="cuda")
     def _accumulate_on_gpu(array, index, value, contended):  # type: ignore[no-untyped-def]
         def implementation(array, index, value, contended):  # type: ignore[no-untyped-def]
-            cuda.atomic.add(array, index, value)
+            _atomic_add(array, index, value)
 
         return implementation
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from raylaunch_kernels.events import Events, edge_element, offer, site_of
 from raylaunch_kernels.grid import Grid, advance, clip_to_box, reciprocal, slot_of, walk_from
 from raylaunch_kernels.jit import ONE, PI, TAU, ZERO, f32, shared, u32
-from raylaunch_kernels.rays import Ray, transition_gain
+from raylaunch_kernels.rays import Ray, Rules, carrying, transition_gain
+from raylaunch_kernels.aiming import band_of
 from raylaunch_kernels.vectors import (
     Array,
     Vector,
@@ -27,6 +28,7 @@ from raylaunch_kernels.vectors import (
 
 WIDEST_STRIP = 1.0  # metres; cubes list the edges within this distance
 LEAST_SKEW_SINE = f32(0.02)  # UTD does not hold for rays that run along an edge
+EDGE_STANDOFF = f32(3)  # skins; clear of the faces, which reach one skin past the edge
 _IN_PLANE = f32(0.02)  # metres
 
 # Columns of Edges.table. FACE lies in the first face and OUTWARD halves the open angle, both at
@@ -58,7 +60,7 @@ def strip_width(radius: float, wavenumber: float) -> float:
 
 
 @shared
-def light_edge(edges: Edges, events: Events, row: int, edge: int, arriving: Ray, key: int) -> None:
+def light_edge(edges: Edges, rules: Rules, events: Events, row: int, edge: int, arriving: Ray, key: int) -> None:
     """Offer a ray that stands on an edge, with density × length as its power, as an event."""
     opening = PI * edges.table[edge, OPENNESS]
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
@@ -67,18 +69,11 @@ def light_edge(edges: Edges, events: Events, row: int, edge: int, arriving: Ray,
         return
     if clearance < _IN_PLANE and arriving.history.diffractions + arriving.history.bounces > 0:
         # A wave that set out along this face already holds its own reflection: halve the field.
-        arriving = Ray(
-            arriving.origin,
-            arriving.direction,
-            with_gain(arriving.field, f32(0.25)),
-            arriving.length,
-            arriving.radius,
-            ZERO,
-            ZERO,
-            arriving.history,
-        )
-    kind = 1 if arriving.direction[2] > ZERO else 2
-    site = site_of(events, arriving.origin, vector_at(edges.table, edge, OUTWARD), kind)
+        arriving = carrying(arriving, with_gain(arriving.field, f32(0.25)))
+    outward, direction = vector_at(edges.table, edge, OUTWARD), arriving.direction
+    kind = 2 * (band_of(direction[2]) // 3) + (dot(direction, outward) > ZERO)
+    kind = 2 * kind + (arriving.history.bounces < rules.reflections)
+    site = site_of(events, arriving.origin, outward, -1 - kind)
     offer(events, row, arriving, edge_element(edge), site, key)
 
 
@@ -131,7 +126,7 @@ def light_passed_edges(
     row: int,
     ray: Ray,
     reach: float,
-    wavenumber: float,
+    rules: Rules,
     key: int,
 ) -> None:
     """Offer an event at each edge whose strip this leg of the ray crosses."""
@@ -140,7 +135,7 @@ def light_passed_edges(
     leave = min(leave, reach)
     if not enter < leave:
         return
-    nearest = TAU / wavenumber - ray.radius  # within a wavelength it is the same obstacle
+    nearest = TAU / rules.wavenumber - ray.radius  # within a wavelength it is the same obstacle
     walk = walk_from(grid, ray.origin, ray.direction, inverse, enter)
     while walk.entered < leave:
         slot = slot_of(grid, walk.cube)
@@ -154,8 +149,8 @@ def light_passed_edges(
                 near = (gap > ZERO) & (gap < f32(WIDEST_STRIP))
                 beside = (place > ZERO) & (place < edges.table[edge, LENGTH])
                 if near & beside & (distance >= first) & (distance < last):
-                    width = strip_width(ray.radius + distance, wavenumber)
+                    width = strip_width(ray.radius + distance, rules.wavenumber)
                     if gap < width:
                         caught = _caught(edges, edge, ray, distance, place, width)
-                        light_edge(edges, events, row, edge, caught, key)
+                        light_edge(edges, rules, events, row, edge, caught, key)
         walk = advance(grid, walk, slot, ray.origin, ray.direction, inverse)

@@ -1,8 +1,7 @@
 """Events: the places where a ray leaves power for the next generation to launch.
 
-Each ray keeps one event at surfaces and one at edges, by reservoir sampling. An event's integer
-rate says how many rays it deserves, and its field is stored per unit of rate, so a ray launched
-from it needs only the spacing of the comb that picked it.
+Each ray keeps one event at surfaces and one at edges, by reservoir sampling. The field is stored
+per unit of the event's weight, so that the total weight of the row makes up for those left out.
 """
 
 from typing import NamedTuple
@@ -10,18 +9,19 @@ from typing import NamedTuple
 from raylaunch_kernels.grid import cube_on_axis
 from raylaunch_kernels.jit import ONE, ZERO, f32, shared, u64
 from raylaunch_kernels.randomness import mix, uniform
-from raylaunch_kernels.rays import ELEMENT, SITE, Buffer, Ray, store
+from raylaunch_kernels.rays import ELEMENT, Buffer, Ray, carrying, store
 from raylaunch_kernels.vectors import Array, Vector, clamp, power_of, with_gain
 
-RATE_OF_ONE_RAY = 1 << 16
-_MOST_RAYS = f32(256)
+_LEAST_WEIGHT, _MOST_WEIGHT = f32(1e-4), f32(4)
 
 
 class Events(NamedTuple):
-    """The events of one generation, and what decides their rates."""
+    """The events of one generation."""
 
     buffer: Buffer
-    rates: Array
+    weights: Array  # per row, the total of all that were offered; 0 if none was
+    powers: Array  # per row, of the stored field
+    sites: Array  # per row
     importance: Array  # per site, the rays deserved per unit of power; 0 if not yet known
     site_size: float
 
@@ -33,45 +33,39 @@ def edge_element(edge: int) -> int:
 
 
 @shared
-def site_of(events: Events, point: Vector, facing: Vector, kind: int) -> int:
-    """A hash of the neighbourhood, the way it faces and the kind of event."""
+def hashed_place(point: Vector, size: float, kind: int, places: int) -> int:
+    """A hash, below the power of two `places`, of the cube that holds a point and of a kind."""
+    x, y = cube_on_axis(point[0], size), cube_on_axis(point[1], size)
+    z = cube_on_axis(point[2] + ONE, size)  # so that a ground at z = 0 is not on a border
+    code = mix(mix(u64(0), (x * 65537 + y) * 4099 + z), kind)
+    return int(code >> u64(33)) & (places - 1)
+
+
+@shared
+def with_facing(kind: int, facing: Vector) -> int:
     lean = f32(0.3)
     for axis in range(3):
         kind = 3 * kind + (facing[axis] > lean) + (facing[axis] > -lean)
-    size = events.site_size
-    # The offset keeps a ground at z = 0 from straddling two layers of sites.
-    x, y, z = (
-        cube_on_axis(point[0], size),
-        cube_on_axis(point[1], size),
-        cube_on_axis(point[2] + ONE, size),
-    )
-    code = ((x * 65537 + y) * 4099 + z) * 1021 + kind
-    return int(mix(u64(0), code) >> u64(33)) & (len(events.importance) - 1)
+    return kind
+
+
+@shared
+def site_of(events: Events, point: Vector, facing: Vector, kind: int) -> int:
+    """A site is a neighbourhood, the way it faces, and a kind of event."""
+    return hashed_place(point, events.site_size, with_facing(kind, facing), len(events.importance))
 
 
 @shared
 def offer(events: Events, row: int, event: Ray, element: int, site: int, key: int) -> None:
-    """Let `event` take the place of the one in `row`, with a chance in proportion to its rate."""
+    """Let `event` take the place of the one in `row`, with a chance in proportion to its weight."""
     power = power_of(event.field)
-    if not power > f32(1e-34):
+    if not power > f32(1e-33):
         return
     importance = events.importance[site]
-    rays = clamp(power * importance, ZERO, _MOST_RAYS) if importance > ZERO else ONE
-    rate = int(rays * f32(RATE_OF_ONE_RAY)) + 1
-    total = events.rates[row] + rate
-    events.rates[row] = total
-    if uniform(key, total) * f32(total) <= f32(rate):
-        field = with_gain(event.field, f32(RATE_OF_ONE_RAY) / f32(rate))
-        kept = Ray(
-            event.origin,
-            event.direction,
-            field,
-            event.length,
-            event.radius,
-            ZERO,
-            ZERO,
-            event.history,
-        )
-        store(events.buffer, row, kept)
+    weight = clamp(power * importance, _LEAST_WEIGHT, _MOST_WEIGHT) if importance > ZERO else ONE
+    before = events.weights[row]
+    events.weights[row] = before + weight
+    if uniform(key, int(before * f32(2**20))) * (before + weight) <= weight:
+        store(events.buffer, row, carrying(event, with_gain(event.field, ONE / weight)))
         events.buffer.integers[row, ELEMENT] = element
-        events.buffer.integers[row, SITE] = site
+        events.sites[row], events.powers[row] = site, power / weight

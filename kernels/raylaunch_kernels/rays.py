@@ -12,7 +12,7 @@ DIRECT, REFLECTED, DIFFRACTED, SCATTERED, MECHANISMS = range(5)
 
 _ORIGIN, _DIRECTION, _FIELD, _DEPARTURE = 0, 3, 6, 12
 _LENGTH, _RADIUS, _NEARNESS, _EDGE_RADIUS, REAL_COLUMNS = range(14, 19)
-_BOUNCES, _DIFFRACTIONS, _MECHANISM, ELEMENT, SITE, INTEGER_COLUMNS = range(6)
+_BOUNCES, _DIFFRACTIONS, _MECHANISM, ELEMENT, INTEGER_COLUMNS = range(5)
 
 
 class Rules(NamedTuple):
@@ -65,6 +65,14 @@ def transition_gain(ray: Ray, distance: float) -> float:
     travelled = ray.radius + distance
     span = travelled * ray.edge_radius / (travelled + ray.edge_radius)
     return transition_power(ray.nearness * math.sqrt(span))
+
+
+@shared
+def carrying(ray: Ray, field: Field) -> Ray:
+    """The same ray with another field."""
+    return Ray(
+        ray.origin, ray.direction, field, ray.length, ray.radius, ray.nearness, ray.edge_radius, ray.history
+    )
 
 
 @shared

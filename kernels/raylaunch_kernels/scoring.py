@@ -16,7 +16,14 @@ from raylaunch_kernels.tallies import (
 )
 from raylaunch_kernels.vectors import Vector, along, clamp, minus, norm, power_of
 
-_MOST_WORTH = f32(8)  # one lucky ray must not draw the whole budget to itself
+class Worth(NamedTuple):
+    """Sums over cells of what a ray added to each, as a share of the cell's expected power."""
+
+    signed: float  # each share with its cell's random sign: the square estimates Σ share² for a family
+    squares: float
+
+
+NO_WORTH = Worth(ZERO, ZERO)
 
 
 class Track(NamedTuple):
@@ -42,7 +49,8 @@ def _score_cell(
     layer: int,
     centre: Vector,
     span: tuple[float, float],
-) -> float:
+    worth: Worth,
+) -> Worth:
     ray, middle = track.ray, HALF * (span[0] + span[1])
     cell = layer * receivers.counts[0] * receivers.counts[1] + column
     density = track.density_per_metre * (span[1] - span[0]) * transition_gain(ray, middle)
@@ -52,13 +60,15 @@ def _score_cell(
     if len(tallies.angles):
         inside = density * receivers.shares[column]
         add_to_pool(tallies, ray.history.mechanism, inside, ray.length + middle, track.angles)
-    return min(density * f32(receivers.sensitivity[u32(cell)]), _MOST_WORTH)
+    share = density * f32(receivers.sensitivity[u32(cell)])
+    share = clamp(share, -receivers.largest_share, receivers.largest_share)
+    return Worth(worth.signed + share, worth.squares + share * share)
 
 
 @shared
 def _score_column(
-    receivers: Receivers, tallies: Tallies, track: Track, x: int, y: int, span: tuple[float, float]
-) -> float:
+    receivers: Receivers, tallies: Tallies, track: Track, x: int, y: int, span: tuple[float, float], worth: Worth
+) -> Worth:
     ray, size, layers = track.ray, receivers.size, receivers.counts[2]
     column = y * receivers.counts[0] + x
     east = receivers.low[0] + (f32(x) + HALF) * size[0]
@@ -66,7 +76,7 @@ def _score_column(
     floor = floor_at(receivers, column, ZERO, ZERO)
     if layers == 1 and not receivers.sloping:
         centre = (east, north, floor + HALF * size[2])
-        return _score_cell(receivers, tallies, track, column, 0, centre, span)
+        return _score_cell(receivers, tallies, track, column, 0, centre, span, worth)
     start, end = (
         along(ray.origin, ray.direction, span[0]),
         along(ray.origin, ray.direction, span[1]),
@@ -75,20 +85,20 @@ def _score_column(
     first = (start[2] - floor_at(receivers, column, start[0] - east, start[1] - north)) / size[2]
     last = (end[2] - floor_at(receivers, column, end[0] - east, end[1] - north)) / size[2]
     rise = last - first if abs(last - first) > f32(1e-9) else f32(1e-9)
-    worth = ZERO
     for layer in range(max(i32(min(first, last)), 0), min(i32(max(first, last)) + 1, layers)):
         a = clamp((f32(layer) - first) / rise, ZERO, ONE) * (span[1] - span[0])
         b = clamp((f32(layer + 1) - first) / rise, ZERO, ONE) * (span[1] - span[0])
         if a != b:
             centre = (east, north, floor + (f32(layer) + HALF) * size[2])
             part = (span[0] + min(a, b), span[0] + max(a, b))
-            worth += _score_cell(receivers, tallies, track, column, layer, centre, part)
+            worth = _score_cell(receivers, tallies, track, column, layer, centre, part, worth)
     return worth
 
 
 @shared
-def score(receivers: Receivers, tallies: Tallies, ray: Ray, enter: float, leave: float) -> float:
-    """Tally the ray between two distances, and return its worth: its shares of the cells' power."""
+def score(receivers: Receivers, tallies: Tallies, ray: Ray, span: tuple[float, float], worth: Worth) -> Worth:
+    """Tally the ray between two distances, and add to its worth."""
+    enter, leave = span
     size, low, (nx, ny, _) = receivers.size, receivers.low, receivers.counts
     origin, direction, inverse = ray.origin, ray.direction, reciprocal(ray.direction)
     track = Track(
@@ -99,11 +109,10 @@ def score(receivers: Receivers, tallies: Tallies, ray: Ray, enter: float, leave:
     )
     x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, size[0], nx)
     y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, size[1], ny)
-    worth = ZERO
     while enter < leave and 0 <= x < nx and 0 <= y < ny:
         exit_ = min(min(exit_x, exit_y), leave)
         if exit_ > enter:
-            worth += _score_column(receivers, tallies, track, x, y, (enter, exit_))
+            worth = _score_column(receivers, tallies, track, x, y, (enter, exit_), worth)
             enter = exit_
         if exit_x <= exit_y:
             x = i32(x + 1 if inverse[0] > ZERO else x - 1)

@@ -30,7 +30,8 @@ class Receivers(NamedTuple):
     floors: Array  # per column if sloping: z of the lowest cell's base at its centre, dz/dx, dz/dy
     shares: Array  # per column if pooling: how much of it lies in the region
     outdoor: Array  # per cell, the outdoor part of its volume
-    sensitivity: Array  # per cell, 1 / expected density: what a unit of power there is worth
+    sensitivity: Array  # per cell, ±1 / expected density, with a random sign
+    largest_share: float  # one lucky ray must not draw the whole budget to itself
 
 
 class Tallies(NamedTuple):
@@ -43,6 +44,7 @@ class Tallies(NamedTuple):
     delays: Array  # pooled over the region, per bin of path length; the last takes the overflow
     angle_bins: int
     path_bin: float
+    weight: float  # on all but `power`: batches count for more as the guide learns
     contended: int
 
 
@@ -126,7 +128,7 @@ def add_to_cell(
 ) -> None:
     accumulate(tallies.power, cell, _f64(density), tallies.contended)
     if len(tallies.moments):
-        _add_moments(tallies.moments, cell, mechanism, density, path, angles, tallies.contended)
+        _add_moments(tallies.moments, cell, mechanism, density * tallies.weight, path, angles, tallies.contended)
 
 
 @shared
@@ -139,7 +141,7 @@ def add_to_pool(
     tallies: Tallies, mechanism: int, density: float, path: float, angles: Angles
 ) -> None:
     """Count a path in the distributions over the whole region."""
-    bins, contended = tallies.angle_bins, tallies.contended
+    bins, contended, density = tallies.angle_bins, tallies.contended, density * tallies.weight
     row = _angle_bin(angles.departure_elevation, bins)
     pair = row * bins + _angle_bin(angles.arrival_elevation, bins)
     accumulate(tallies.angles, pair, _f64(density), contended)

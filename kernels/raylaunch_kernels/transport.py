@@ -26,7 +26,7 @@ from raylaunch_kernels.rays import (
     transition_gain,
 )
 from raylaunch_kernels.reflection import Materials, reflect, scattered_share
-from raylaunch_kernels.scoring import score, span_among_receivers
+from raylaunch_kernels.scoring import NO_WORTH, score, span_among_receivers
 from raylaunch_kernels.tallies import Receivers, Tallies
 from raylaunch_kernels.vectors import Array, along, dot, power_of, with_gain
 
@@ -44,7 +44,7 @@ class Generation(NamedTuple):
     rays: Buffer
     count: int
     key: int
-    worth: Array  # per ray, what it added to the cells, each relative to its expected power
+    worth: Array  # per ray, the two sums of `scoring.Worth`
 
 
 @shared
@@ -60,7 +60,8 @@ def bounce(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int)
     if scene.rules.scattering and diffuse > ZERO:
         scattered = with_gain(field, diffuse * transition_gain(ray, distance))
         event = Ray(point, direction, scattered, length, ZERO, ZERO, ZERO, history)
-        offer(events, row, event, hit.facet, site_of(events, point, normal, 0), key)
+        kind = min(scene.rules.reflections - history.bounces, 2)
+        offer(events, row, event, hit.facet, site_of(events, point, normal, kind), key)
     field = with_gain(field, ONE - diffuse)
     radius = ray.radius + distance
     return Ray(point, direction, field, length, radius, ray.nearness, ray.edge_radius, history)
@@ -78,8 +79,8 @@ def follow(
     """Carry one ray through the city, scoring each leg, until it escapes or is spent."""
     ray, key, rules = load(generation.rays, index), mix(generation.key, index), scene.rules
     surface_row, edge_row = index, generation.count + index
-    events.rates[surface_row] = events.rates[edge_row] = 0
-    worth = ZERO
+    events.weights[surface_row] = events.weights[edge_row] = ZERO
+    worth = NO_WORTH
     while power_of(ray.field) > ZERO:
         # What the antenna lights directly, cell or edge, is computed exactly in other passes.
         launched = ray.history.mechanism != DIRECT
@@ -91,12 +92,12 @@ def follow(
         reach = FAR if may_bounce or may_diffract else leave
         hit = first_hit(scene.grid, ray.origin, ray.direction, reach)
         if launched and enter < min(leave, hit.distance):
-            worth += score(receivers, tallies, ray, enter, min(leave, hit.distance))
+            worth = score(receivers, tallies, ray, (enter, min(leave, hit.distance)), worth)
         if may_diffract:
             light_passed_edges(
-                scene.grid, scene.edges, events, edge_row, ray, hit.distance, rules.wavenumber, key
+                scene.grid, scene.edges, events, edge_row, ray, hit.distance, rules, key
             )
         if hit.facet == NO_FACET or not may_bounce:
             break
         ray = bounce(scene, events, surface_row, ray, hit, mix(key, 0))
-    generation.worth[index] = worth
+    generation.worth[index, 0], generation.worth[index, 1] = worth

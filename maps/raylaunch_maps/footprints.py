@@ -92,7 +92,9 @@ def _read_file(
         ) from error
     if shapes is None or not len(shapes):
         raise InputError(f"{path} holds no features with a shape. Export the building outlines.")
-    notes = [f"{path}: {text}" for text in dict.fromkeys(str(item.message) for item in caught)]
+    remarks = dict.fromkeys(str(item.message) for item in caught)
+    # Features are never looked up by their ids, so it does not matter if those repeat.
+    notes = [f"{path}: {text}" for text in remarks if "features with id" not in text]
     polygons, features, repairs = _polygons(path, shapely.from_wkb(shapes, on_invalid="fix"))
     kept, owner = np.unique(features, return_inverse=True)
     table = {name: column[kept] for name, column in zip(meta["fields"], columns, strict=True)}

@@ -1,55 +1,61 @@
 """Learning where rays are needed, so that every cell gets about the same relative error.
 
-A ray's worth is the sum, over the cells that it and its descendants cross, of its share of each
-cell's power. Directions, edges and sites get rays in proportion to the worth that has come through
-them so far, and all keep a floor. A batch uses only what earlier ones learnt, and weights divide by
-the rates, so the guide changes the noise and never the mean.
+A ray's noise is the sum over the cells of the square of what it and its descendants add to each,
+relative to the cell's power. The total is least when directions, edges and sites get rays in
+proportion to the root of the noise that a fixed number of rays would make there. All keep a floor.
+A batch uses only what earlier ones learnt, and weights divide by the rates, so the guide changes
+the noise and never the mean.
 """
 
-import math
+import math, os
 from typing import Any
 
 import numpy as np
 
+from raylaunch.engine.aim_tables import AimTables
 from raylaunch_kernels.edges import LENGTH, START
 from raylaunch_kernels.rays import Source
+from raylaunch_kernels.relaunch import Births
 from raylaunch_kernels.tallies import Receivers
 from raylaunch_kernels.transport import Scene
 from raylaunch_kernels.vectors import Array
 
+P = lambda k, d: float(os.environ.get(k, d))
 SECTORS, BANDS = 256, 64
-SITES = 1 << 18
+_MOST_SITES = 1 << 21
 _RATE_TOTAL = 2.0**60
-_FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, 0.3  # shares of the rays that go where nothing was found
+_FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, P("FLOOR", 0.2)  # shares of the rays that go where nothing was found
 
 
 class Ledger:
-    """Worth found so far in each of a set of bins, and the rates that follow from it."""
+    """Noise found so far in each of a set of bins, and the rates that follow from it."""
 
     def __init__(self, xp: Any, prior: Array) -> None:
         self.xp = xp
         self.prior = prior / max(float(prior.sum()), 1e-300)
-        self.worth = xp.zeros(len(prior))
-        self.totals = self._running_total(self.prior)
+        self.noise = xp.zeros(len(prior))
+        self._set(self.prior)
 
-    def credit(self, bins: Array, worth: Array) -> None:
-        self.worth += self.xp.bincount(bins, worth, len(self.worth))
+    def credit(self, bins: Array, noise: Array) -> None:
+        self.noise += self.xp.bincount(bins, noise, len(self.noise)) * self.shares
 
-    def refresh(self, worth: Array) -> None:
-        if (total := float(worth.sum())) > 0:
-            self.totals = self._running_total(
-                (1 - _FLOOR_OF_BINS) * worth / total + _FLOOR_OF_BINS * self.prior
-            )
+    def refresh(self, noise: Array) -> None:
+        root = self.xp.sqrt(noise)
+        if (total := float(root.sum())) > 0:
+            self._set((1 - _FLOOR_OF_BINS) * root / total + _FLOOR_OF_BINS * self.prior)
 
-    def _running_total(self, shares: Array) -> Array:
-        return self.xp.cumsum((shares * _RATE_TOTAL).astype(np.int64) + 1)
+    def _set(self, shares: Array) -> None:
+        self.shares = shares
+        self.totals = self.xp.cumsum((shares * _RATE_TOTAL).astype(np.int64) + 1)
 
 
 class Guide:
-    """All arrays live on the back end's device."""
+    """All arrays live on the back end's device. `events` is about how many a wave launches."""
 
-    def __init__(self, xp: Any, scene: Scene, source: Source, receivers: Receivers) -> None:
-        self.xp = xp
+    def __init__(
+        self, xp: Any, scene: Scene, source: Source, receivers: Receivers, events: int
+    ) -> None:
+        self.xp, self.events = xp, events
         low, high, position = np.array([receivers.low, receivers.high, source.position], float)
         self.bands = xp.asarray(_elevation_bands(low, high, position))
         self.sky = Ledger(xp, xp.ones(SECTORS * BANDS))
@@ -57,36 +63,57 @@ class Guide:
         distance = xp.sqrt(((table[:, START : START + 3] - xp.asarray(position)) ** 2).sum(axis=1))
         self.edges = Ledger(xp, table[:, LENGTH] / (distance + table[:, LENGTH] + 10))
         extent = np.subtract(scene.grid.high, scene.grid.low, dtype=float)
-        self.site_size = max(math.sqrt(extent[0] * extent[1]) / 100, 4.0)
-        sites = SITES if scene.rules.diffractions or scene.rules.scattering else 1
+        self.site_size = max(math.sqrt(extent[0] * extent[1]) / P("DIV", 60), 6.0)
+        sites = min(1 << (16 * events).bit_length(), _MOST_SITES)
         self.importance = xp.zeros(sites, np.float32)
-        self.site_worth, self.site_power = xp.zeros(sites), xp.zeros(sites)
+        self.site_noise, self.site_power = xp.zeros(sites), xp.zeros(sites)
+        self.allowance = xp.full(sites, P("ALLOW", 0.3), np.float32)  # the rays that a site may have freely
+        self._asked = xp.zeros(sites, np.float32)
+        self.tables = AimTables(xp, sites, events)
         self.waves = 0.0  # how many the sums hold
 
-    def credit_sites(self, sites: Array, worth: Array, power: Array) -> None:
-        self.site_worth += self.xp.bincount(sites, worth, len(self.importance))
-        self.site_power += self.xp.bincount(sites, power, len(self.importance))
+    def rays_for(self, sites: Array, powers: Array) -> Array:
+        """The rays that each event of a generation deserves.
 
-    def refresh(self, rays_from_events: int, memory: float) -> None:
-        """Set the rates for waves with this many rays from events, then fade what is known."""
+        The power that reaches a dark site has a long tail, and may be far above all seen so far.
+        Past its allowance, such a site's rays grow only as the logarithm of what it asks for.
+        """
+        xp, importance = self.xp, self.importance[sites]
+        if not self.waves:
+            return xp.full(len(sites), 0.5)  # a ray leaves two events, so generations cannot grow
+        rays = xp.where(importance > 0, xp.clip(powers * importance.astype(float), 1e-9, 1e12), 1).astype(np.float32)
+        xp.add.at(self._asked, sites, rays)
+        excess = xp.maximum(self._asked[sites] / self.allowance[sites], 1)
+        self._asked[sites] = 0
+        return xp.minimum(rays * (1 + xp.log(excess)) / excess, P("MOST", 200))
+
+    def credit_births(self, births: Births, noise: Array) -> None:
+        power = births.powers.astype(float)
+        self.xp.add.at(self.site_noise, births.sites, noise / self.xp.maximum(power, 1e-37))
+        self.xp.add.at(self.site_power, births.sites, power)
+        self.tables.credit(births, noise)
+
+    def refresh(self, memory: float) -> None:
+        """Set the rates from what is known, then let that fade."""
         xp = self.xp
-        self.sky.refresh(_blurred(xp, self.sky.worth.reshape(SECTORS, BANDS)).ravel())
-        self.edges.refresh(self.edges.worth)
-        known = self.site_power > 0
-        if count := int(known.sum()):
-            rays = (
-                (1 - _FLOOR_OF_SITES) * self.site_worth / max(float(self.site_worth.sum()), 1e-300)
-            )
-            rays = (rays + _FLOOR_OF_SITES / count) * rays_from_events
-            importance = rays * self.waves / xp.where(known, self.site_power, np.inf)
-            self.importance = xp.minimum(importance, 1e37).astype(np.float32)
-        for sums in (self.sky.worth, self.edges.worth, self.site_worth, self.site_power):
+        self.sky.refresh(_blurred(xp, self.sky.noise.reshape(SECTORS, BANDS)).ravel())
+        self.edges.refresh(self.edges.noise)
+        self.tables.refresh(memory)
+        known = xp.flatnonzero(self.site_power)
+        if len(known):
+            power = self.site_power[known]
+            root, floor = xp.sqrt(self.site_noise[known] * power), power**P("EXP", 0.1)
+            rays = (1 - _FLOOR_OF_SITES) * root / max(float(root.sum()), 1e-300)
+            rays = (rays + _FLOOR_OF_SITES * floor / floor.sum()) * self.events
+            self.allowance[known] = P("AL2", 2) * rays + P("ALLOW", 0.3)
+            self.importance[known] = xp.minimum(rays * self.waves / power, 1e36)
+        for sums in (self.sky.noise, self.edges.noise, self.site_noise, self.site_power):
             sums *= memory
         self.waves *= memory
 
 
 def sensitivity(xp: Any, expected: Array, counted: Array, pooling: bool) -> Array:
-    """`Receivers.sensitivity`, from the power expected in each cell and whether the cell counts."""
+    """The size of `Receivers.sensitivity`, from the power expected in each cell that counts."""
     # Steps of a quarter octave keep the order of floating-point sums from changing any ray.
     steps = xp.rint(4 * xp.log2(xp.maximum(expected, 1e-30).astype(np.float32)))
     rounded = xp.exp2(steps / 4)

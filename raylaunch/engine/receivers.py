@@ -13,7 +13,7 @@ from raylaunch.city import City
 from raylaunch.settings import Region
 from raylaunch_kernels import survey
 from raylaunch_kernels.cpu import in_threads
-from raylaunch_kernels.jit import i32
+from raylaunch_kernels.jit import f32, i32
 from raylaunch_kernels.tallies import Receivers
 from raylaunch_maps.errors import check_fits
 from raylaunch_maps.geometry import as_vector, skin_for
@@ -93,6 +93,7 @@ def pack_receivers(city: City, block: Block) -> Receivers:
         _shares(block).astype(np.float32),
         np.zeros(nx * ny * nz, np.float32),
         np.zeros(nx * ny * nz, np.float32),
+        f32(1),
     )
     grid = geometry.grid._replace(skin=max(geometry.grid.skin, skin_for(np.abs([low, high]).max())))
     lines = int(np.clip(math.ceil(block.size[1] / _LINE_SPACING), 8, 32))

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch.engine.guide import sensitivity
+from raylaunch.engine.guide import sensitivity, P
 from raylaunch.engine.sums import Bins, Spread, Sums, drain, new_tallies, power_only
-from raylaunch.engine.waves import EVENT_RAYS, Launcher, Part
+from raylaunch.engine.waves import Launcher, Part
 from raylaunch.settings import Tracing
 from raylaunch_kernels.backend import Backend, map_arrays
 from raylaunch_kernels.direct import Sight
@@ -59,7 +59,7 @@ class Simulation:
             self._run_batches(launcher, waves, exact_power, cells, region, report)
             rays, traced = cells.count * waves * size, launcher.traced
             for total, lanes in zip(exact, self.tallies[1:5], strict=True):
-                total += drain(lanes) / (cells.count * waves)
+                total += drain(lanes) / (cells.weight * waves)
         report(1.0)
         moments, angles, pooled, delays = (host(total) for total in exact)
         bins = int(self.tallies.angle_bins)
@@ -107,40 +107,47 @@ class Simulation:
         report: Report,
     ) -> None:
         pilots = self._run_pilots(launcher, exact)
-        done = 0.0
+        done, next_lesson = 0.0, 1.0
         while done < 1:
             batch = cells.count + 1
-            # The guide is refreshed after batches 1, 2, 4, 8, ... from all before.
-            learn = self.tracing.rays is None or batch <= BATCHES // 2
+            learn = self.tracing.rays is None or batch < BATCHES
+            # Weights follow from the number alone, never from the batch's result.
+            weight = float(batch + 1) ** P("W", 0.75)
+            tallies = self.tallies._replace(weight=f32(weight))
             for wave in range(waves):
-                launcher.run(Part((self.tracing.seed, 1, batch), wave, waves), self.tallies, learn)
+                launcher.run(Part((self.tracing.seed, 1, batch), wave, waves), tallies, learn)
                 if self.tracing.rays:
                     report((batch - 1 + (wave + 1) / waves) / BATCHES)
-            power = drain(self.tallies.power) / waves
-            cells.add(power)
-            region.add((power * self.shares).sum() if self.bins else 0.0)
+            power = drain(tallies.power) / waves
+            cells.add(power, weight)
+            region.add((power * self.shares).sum() if self.bins else 0.0, weight)
             done = self._progress(exact, cells, batch * waves * launcher.size)
             report(min(done, 1))
-            if learn and batch.bit_count() == 1:
-                mean = (pilots.sum + cells.sum * waves) / (pilots.count + batch * waves)
-                self._aim(launcher, exact, mean, memory=0.7)
+            if learn and batch >= next_lesson:
+                next_lesson = P("GROW", 1.4) * batch
+                mean = (pilots.sum + cells.sum * waves) / (pilots.weight + cells.weight * waves)
+                self._aim(launcher, exact, mean, batch * waves + pilots.count, memory=P("MEM", 0.6))
 
     def _run_pilots(self, launcher: Launcher, exact: Array) -> Spread:
         """Waves that only teach the guide. The first ones know little, and are soon forgotten."""
         tallies, pilots = power_only(self.backend, self.tallies), Spread()
-        self.receivers.sensitivity[:] = sensitivity(self.backend.xp, exact, self.counted, False)
+        self._set_sensitivity(launcher, exact, 0)
         for pilot in range(3 if launcher.branches else 2):
             launcher.run(Part((self.tracing.seed, 0, pilot), 0, 1), tallies, learn=True)
             pilots.add(drain(tallies.power))
-            self._aim(launcher, exact, pilots.mean, memory=0.3 if pilot else 0.05)
+            self._aim(launcher, exact, pilots.mean, pilots.count, memory=0.3 if pilot else 0.05)
         return pilots
 
-    def _aim(self, launcher: Launcher, exact: Array, launched: Array, memory: float) -> None:
-        expected = launched + _EXACT_WEIGHT * exact
-        self.receivers.sensitivity[:] = sensitivity(
-            self.backend.xp, expected, self.counted, self.bins is not None
-        )
-        launcher.guide.refresh(EVENT_RAYS * launcher.size, memory)
+    def _aim(self, launcher: Launcher, exact: Array, launched: Array, waves: int, memory: float) -> None:
+        self._set_sensitivity(launcher, launched + _EXACT_WEIGHT * exact, waves)
+        launcher.guide.refresh(memory)
+
+    def _set_sensitivity(self, launcher: Launcher, expected: Array, waves: int) -> None:
+        """A ray that a mean over `waves` had not foreseen would be at most that many times it."""
+        xp, pooling = self.backend.xp, self.bins is not None and waves > 0
+        signs = 2 * np.random.default_rng(waves).integers(2, size=self.cells, dtype=np.int8) - 1
+        self.receivers.sensitivity[:] = xp.asarray(signs) * sensitivity(xp, expected, self.counted, pooling)
+        launcher.receivers = self.receivers._replace(largest_share=f32((waves + 1) ** P("CAP", 1)))
 
     def _progress(self, exact: Array, cells: Spread, rays: int) -> float:
         """1 or more when it is time to stop."""

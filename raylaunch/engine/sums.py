@@ -47,8 +47,7 @@ def new_tallies(backend: Backend, cells: int, bins: Bins | None) -> Tallies:
     )
     power, moments, angles, pooled, delays = (backend.xp.zeros((lanes, size)) for size in sizes)
     return Tallies(
-        power, moments, angles, pooled, delays, i32(count), f32(bins.path if bins else 1), i32(0)
-    )
+        power, moments, angles, pooled, delays, i32(count), f32(bins.path if bins else 1), f32(1), i32(0))
 
 
 def power_only(backend: Backend, tallies: Tallies) -> Tallies:
@@ -65,22 +64,27 @@ def drain(lanes: Array) -> Array:
 
 
 class Spread:
-    """The running mean of batches, and the variance of that mean."""
+    """The weighted mean of independent batches, and the variance of that mean."""
 
     def __init__(self) -> None:
         self.count = 0
+        self.weight = 0.0
         self.sum: Array = 0.0
-        self.squares: Array = 0.0
+        self._by_square: list[Array] = [0.0, 0.0, 0.0]  # Σ w², Σ w²x, Σ w²x²
 
-    def add(self, batch: Array) -> None:
+    def add(self, batch: Array, weight: float = 1.0) -> None:
         self.count += 1
-        self.sum = self.sum + batch
-        self.squares = self.squares + batch * batch
+        self.weight += weight
+        weighted = weight * batch
+        self.sum = self.sum + weighted
+        for order, term in enumerate((weight * weight, weight * weighted, weighted * weighted)):
+            self._by_square[order] = self._by_square[order] + term
 
     @property
     def mean(self) -> Array:
-        return self.sum / max(self.count, 1)
+        return self.sum / (self.weight or 1)
 
     @property
     def variance(self) -> Array:
-        return np.abs(self.squares - self.sum * self.mean) / max(self.count * (self.count - 1), 1)
+        (none, once, twice), mean = self._by_square, self.mean
+        return abs(twice - mean * (2 * once - mean * none)) / (self.weight**2 - none or 1)

@@ -1,0 +1,5 @@
+"""`python -m raylaunch` is the `raylaunch` command."""
+
+from raylaunch.cli import main
+
+main()

@@ -1,0 +1,181 @@
+"""The commands. Each solver's flags become a study, so a command and its study.toml agree."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import raylaunch
+from raylaunch import typed_values
+from raylaunch.cli import options as o
+from raylaunch.cli.summaries import summary
+from raylaunch.files import check_writable
+from raylaunch.running import city_of, run
+from raylaunch.study import MapSection, Study, parse_study, read_study
+from raylaunch_maps.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+_DEMO = {
+    "map": {"source": "example:district?blocks=4"},
+    "transmitter": {"x": 0, "y": 0, "height": 14, "frequency": 2.4e9},
+    "coverage": {"area": [-140, -140, 140, 140]},
+    "sweep": {"heights": "6:30:8", "area": [-140, -140, 140, 140], "receivers": 5000},
+}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"raylaunch {raylaunch.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _raylaunch(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Radio ray launching on voxelised city maps."""
+
+
+def _run(study: Study, output: Path, quiet: bool) -> None:
+    for result in run(study, output, progress=not quiet).values():
+        typer.echo(summary(result))
+
+
+@app.command()
+def demo(
+    output: o.Output = Path("out"), rays: o.Rays = None, device: o.Device = None, quiet: o.Quiet = False
+) -> None:
+    """Coverage and a height sweep on a generated district, with figures."""
+    tracing = {"rays": 1_000_000} | o.picked(locals(), ("rays", "device"))
+    _run(parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet)
+
+
+@app.command("map")
+def map_(
+    source: o.Sources,
+    output: Annotated[Path, typer.Option("--output", "-o", help="Such as city.rlmap.")],
+    crs: o.Crs = None,
+    height_field: o.HeightField = None,
+    default_height: o.DefaultHeight = None,
+    layer: o.Layer = None,
+    terrain: o.Terrain = None,
+    material: o.Materials = None,
+    cube: o.Cube = None,
+) -> None:
+    """Read a city, say what was made of it, and save it."""
+    section = MapSection.model_validate(o.map_table(locals()))
+    check_writable(output.parent)
+    if output.is_dir() or (output.exists() and output.suffix.lower() != ".rlmap"):
+        raise InputError(f"{output} exists, and is not a saved map. Give a name such as city.rlmap.")
+    city = city_of(section)
+    city.save(output)
+    typer.echo(city.describe())
+
+
+@app.command()
+def info(
+    source: o.Sources,
+    crs: o.Crs = None,
+    height_field: o.HeightField = None,
+    default_height: o.DefaultHeight = None,
+    layer: o.Layer = None,
+    material: o.Materials = None,
+) -> None:
+    """Describe a map."""
+    typer.echo(city_of(MapSection.model_validate(o.map_table(locals()))).describe())
+
+
+@app.command()
+def coverage(
+    source: o.Sources,
+    frequency: o.Frequency,
+    tx_height: Annotated[float, o.flag("Transmitter", "Metres above the ground.")],
+    output: o.Output = Path("out"),
+    cell: Annotated[float | None, o.flag("Receivers", "A cell's side in metres. Default: 2.")] = None,
+    height: Annotated[float | None, o.flag("Receivers", "Above the ground. Default: 1.5.")] = None,
+    area: o.Area = None,
+    xy: o.Xy = None,
+    lonlat: o.Lonlat = None,
+    power_dbm: o.Power = None,
+    polarization: o.Polarization = None,
+    crs: o.Crs = None,
+    height_field: o.HeightField = None,
+    default_height: o.DefaultHeight = None,
+    layer: o.Layer = None,
+    terrain: o.Terrain = None,
+    material: o.Materials = None,
+    cube: o.Cube = None,
+    reflections: o.Reflections = None,
+    diffractions: o.Diffractions = None,
+    scattering: o.Scattering = None,
+    line_of_sight: o.LineOfSight = None,
+    transmission: o.Transmission = None,
+    rays: o.Rays = None,
+    tolerance_db: o.Tolerance = None,
+    max_rays: o.MaxRays = None,
+    seed: o.Seed = None,
+    device: o.Device = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Map the mean power, the delays and the angles."""
+    flags = locals()
+    table = o.picked(flags, ("cell", "height")) | {"area": o.area_of(area)}
+    _run(parse_study(o.common_tables(flags) | {"coverage": table}, Path()), output, quiet)
+
+
+@app.command()
+def sweep(
+    source: o.Sources,
+    frequency: o.Frequency,
+    heights: Annotated[str, o.flag("Transmitter", "4:18:2 with both ends, or 4,10,16.")],
+    output: o.Output = Path("out"),
+    area: o.Area = None,
+    receiver_heights: Annotated[
+        str | None, o.flag("Receivers", "The layer that they fill. Default: 1,2.", "LOW,HIGH")
+    ] = None,
+    receivers: Annotated[float | None, o.flag("Receivers", "Default: 100000.", "COUNT")] = None,
+    angle_bin: Annotated[float | None, o.flag("Receivers", "Degrees. Default: 1.")] = None,
+    delay_bin: Annotated[float | None, o.flag("Receivers", "Nanoseconds. Default: 5.")] = None,
+    xy: o.Xy = None,
+    lonlat: o.Lonlat = None,
+    power_dbm: o.Power = None,
+    polarization: o.Polarization = None,
+    crs: o.Crs = None,
+    height_field: o.HeightField = None,
+    default_height: o.DefaultHeight = None,
+    layer: o.Layer = None,
+    terrain: o.Terrain = None,
+    material: o.Materials = None,
+    cube: o.Cube = None,
+    reflections: o.Reflections = None,
+    diffractions: o.Diffractions = None,
+    scattering: o.Scattering = None,
+    line_of_sight: o.LineOfSight = None,
+    transmission: o.Transmission = None,
+    rays: o.Rays = None,
+    tolerance_db: o.Tolerance = None,
+    max_rays: o.MaxRays = None,
+    seed: o.Seed = None,
+    device: o.Device = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Elevation PDFs and spreads against the antenna's height."""
+    flags = locals()
+    table = o.picked(flags, ("heights", "receivers", "angle_bin", "delay_bin"))
+    table["area"] = o.area_of(area)
+    if receiver_heights is not None:
+        table["receiver_heights"] = typed_values.numbers(receiver_heights, "--receiver-heights", "1,2")
+    _run(parse_study(o.common_tables(flags) | {"sweep": table}, Path()), output, quiet)
+
+
+@app.command("run")
+def run_(
+    study: Annotated[Path, typer.Argument(help="A TOML file.")],
+    output: o.Output = Path("out"),
+    quiet: o.Quiet = False,
+) -> None:
+    """Run a study file."""
+    _run(read_study(study), output, quiet)

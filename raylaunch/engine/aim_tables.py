@@ -1,0 +1,61 @@
+"""Learning the tables of `raylaunch_kernels.aiming`. The noisiest places get the tables."""
+
+from typing import Any
+
+import numpy as np
+
+from raylaunch_kernels.aiming import GROUPS, NO_TABLE, SECTORS, Aims
+from raylaunch_kernels.relaunch import Births
+from raylaunch_kernels.vectors import Array
+
+_MOST_TABLES = 1 << 14
+_RAYS_PER_TABLE = 16  # in a wave
+_LEAST_HITS = 8  # fewer rays that reached a cell teach a table nothing
+
+
+class AimTables:
+    def __init__(self, xp: Any, places: int, rays: int) -> None:
+        self.xp, self.used = xp, NO_TABLE + 1
+        tables = min(rays // _RAYS_PER_TABLE, _MOST_TABLES) + self.used
+        self.aims = Aims(
+            xp.full(places, NO_TABLE, np.int32),
+            xp.zeros((tables, GROUPS + 1), np.float32),
+            xp.zeros((tables * GROUPS, SECTORS + 1), np.float32),
+        )
+        self.noise = xp.zeros((tables, GROUPS, SECTORS), np.float32)
+        self.place_noise, self.place_hits = xp.zeros(places), xp.zeros(places, np.int32)
+
+    def credit(self, births: Births, noise: Array) -> None:
+        xp = self.xp
+        useful = xp.flatnonzero(noise)
+        places, noise = births.places[useful], noise[useful]
+        xp.add.at(self.place_noise, places, noise)
+        xp.add.at(self.place_hits, places, xp.ones(len(places), np.int32))
+        bins = self.aims.numbers[places] * (GROUPS * SECTORS) + births.bins[useful]
+        xp.add.at(self.noise.reshape(-1), bins, (noise * births.chances[useful]).astype(np.float32))
+
+    def refresh(self, memory: float) -> None:
+        xp, used = self.xp, self.used
+        self.noise[NO_TABLE] = 0
+        noise = self.noise[:used]
+        blurred = noise + 0.1 * (xp.roll(noise, 1, axis=2) + xp.roll(noise, -1, axis=2))
+        lent = 0.05 * blurred
+        blurred[:, 1:] += lent[:, :-1]
+        blurred[:, :-1] += lent[:, 1:]
+        within = xp.cumsum(xp.sqrt(blurred), axis=2)
+        self.aims.sectors[: used * GROUPS, 1:] = _ending_at_one(xp, within).reshape(-1, SECTORS)
+        self.aims.groups[:used, 1:] = _ending_at_one(xp, xp.cumsum(within[:, :, -1], axis=1))
+        noise *= memory
+        self._hand_out_tables()
+
+    def _hand_out_tables(self) -> None:
+        """Half of those that are free at the most, as later waves find places that matter more."""
+        xp = self.xp
+        waiting = xp.flatnonzero((self.place_hits >= _LEAST_HITS) & (self.aims.numbers == NO_TABLE))
+        chosen = waiting[xp.argsort(-self.place_noise[waiting])[: (len(self.noise) - self.used) // 2]]
+        self.aims.numbers[chosen] = xp.arange(self.used, self.used + len(chosen))
+        self.used += len(chosen)
+
+
+def _ending_at_one(xp: Any, running: Array) -> Array:
+    return running / xp.maximum(running[..., -1:], 1e-30)

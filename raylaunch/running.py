@@ -1,0 +1,128 @@
+"""Running a study, and leaving its results in a folder with a study that repeats them."""
+
+import inspect
+import logging
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from raylaunch.antennas import Isotropic
+from raylaunch.city import City
+from raylaunch.coverage_solver import coverage
+from raylaunch.files import check_writable, staged
+from raylaunch.loading import load_map
+from raylaunch.materials import Material
+from raylaunch.settings import Region, Tracing, Transmitter
+from raylaunch.study import MapSection, MaterialSection, Section, Study, parse_study, read_study
+from raylaunch.sweep_solver import sweep
+from raylaunch_maps.errors import InputError
+
+_HEADER = "# Repeats the run in this folder: raylaunch run study.toml -o OUT\n"
+_log = logging.getLogger("raylaunch")
+
+
+def run_study(
+    path: str | PathLike[str], output: str | PathLike[str] | None = None, *, progress: bool = False
+) -> dict[str, xr.Dataset]:
+    """Run a study file, and return its results by solver. `output` is a folder for their files."""
+    return run(read_study(Path(path)), None if output is None else Path(output), progress)
+
+
+def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Dataset]:
+    if output is not None:
+        check_writable(output)
+    antenna = Isotropic(study.transmitter.polarization or "vertical")
+    transmitter = Transmitter(**study.transmitter.given("polarization"), antenna=antenna)
+    tracing = Tracing(**study.tracing.given())
+    region = _region(study.sweep.given()) if study.sweep else Region()
+    study = _with_defaults(study, tracing, region)
+    city, results = city_of(study.map), {}
+
+    def keep(result: xr.Dataset) -> None:
+        """At once, so that a later analysis that fails does not lose it."""
+        solver = result.attrs["solver"]
+        results[solver] = result
+        done = study.model_copy(update={name: None for name in ("coverage", "sweep") if name not in results})
+        result.attrs["study"] = done.to_toml()
+        if output is not None:
+            _write(result, city, done, output)
+
+    if study.coverage:
+        keep(coverage(city, transmitter, tracing, **study.coverage.given(), progress=progress))
+    if study.sweep:
+        options = study.sweep.given("area", "receiver_heights", "receivers")
+        keep(sweep(city, transmitter, tracing, region=region, **options, progress=progress))
+    return results
+
+
+def city_of(section: MapSection) -> City:
+    materials: Any = {name: _material(item) for name, item in (section.material or {}).items()}
+    return load_map(**section.given("material"), material=materials or None)
+
+
+def _material(section: MaterialSection) -> Material | str:
+    options = section.given("itu")
+    constants = {"permittivity", "conductivity"}
+    if constants & set(options) != (set() if section.itu else constants):
+        raise InputError("A material needs either itu, or both permittivity and conductivity.")
+    if section.itu is None:
+        return Material(**options)
+    return Material.itu(section.itu, **options) if options else section.itu
+
+
+def _region(given: dict[str, Any]) -> Region:
+    names = {"area": "area", "receiver_heights": "heights", "receivers": "receivers"}
+    return Region(**{names[key]: value for key, value in given.items() if key in names})
+
+
+def _with_defaults(study: Study, tracing: Tracing, region: Region) -> Study:
+    """With every default written out, so that it means the same if a default changes."""
+
+    def filled(section: Section, solver: Any) -> dict[str, Any]:
+        parameters = inspect.signature(solver).parameters
+        return {key: parameters[key].default for key, _ in section if key in parameters} | section.given()
+
+    content = study.model_dump(exclude_none=True)
+    content["tracing"] = asdict(tracing) | ({} if tracing.rays else {"tolerance_db": tracing.converged_db})
+    if study.coverage:
+        content["coverage"] = filled(study.coverage, coverage)
+    if study.sweep:
+        settings = {"receiver_heights": list(region.heights), "receivers": region.receivers}
+        content["sweep"] = filled(study.sweep, sweep) | settings
+    return parse_study(content, Path())
+
+
+def _write(result: xr.Dataset, city: City, study: Study, output: Path) -> None:
+    from raylaunch.output.folder import write_result  # Matplotlib is slow to import
+
+    record = output / "study.toml"
+    if record.exists() and not record.read_bytes().startswith(_HEADER.encode()):
+        record = output / "study.repeat.toml"  # the other one is the user's own
+    with staged(output) as scratch:
+        write_result(result, city, scratch)
+        text = _HEADER + _joined(study, record).to_toml()
+        (scratch / record.name).write_text(text, encoding="utf-8", newline="\n")
+        names = sorted(path.name for path in scratch.iterdir())
+    _log.info("Wrote to %s: %s", output, ", ".join(names))
+
+
+def _joined(study: Study, record: Path) -> Study:
+    """The study, and the other analysis of an earlier run in its folder if their settings agree."""
+    try:
+        earlier = read_study(record)
+    except InputError:
+        return study
+
+    def common(one: Study) -> Any:
+        return one.map, one.tracing, one.transmitter.given("height")
+
+    if common(earlier) != common(study):
+        return study
+    if study.coverage is None and study.sweep and study.sweep.heights:
+        return earlier.model_copy(update={"sweep": study.sweep})
+    if study.sweep is None and earlier.sweep and earlier.sweep.heights:
+        return study.model_copy(update={"sweep": earlier.sweep})
+    return study

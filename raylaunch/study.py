@@ -1,0 +1,174 @@
+"""A study: a map, a transmitter and the analyses to run, as one TOML file. See docs/formats.md.
+
+The models here check a file's shape. Its values are checked by the classes that take them, which
+also hold the defaults.
+"""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import tomli_w
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from raylaunch import typed_values
+from raylaunch.files import read_text
+from raylaunch_maps import examples
+from raylaunch_maps.errors import InputError, choices
+
+FORMAT_VERSION = 1
+
+Number = int | float
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+    def given(self, *left_out: str) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None and key not in left_out}
+
+
+class MaterialSection(Section):
+    itu: str | None = None
+    permittivity: float | None = None
+    conductivity: float | None = None
+    thickness: float | None = None
+    scattering: float | None = None
+    lobe: str | None = None
+    alpha: float | None = None
+    forward_share: float | None = None
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _named(value: Any) -> Any:
+    return {"itu": value} if isinstance(value, str) else value
+
+
+class MapSection(Section):
+    source: Annotated[list[str], BeforeValidator(_listed)]
+    crs: str | int | None = None
+    height_field: str | None = None
+    terrain: str | None = None
+    default_height: float | None = None
+    layer: str | None = None
+    cube: float | None = None
+    # By the name of a surface, or "all".
+    material: dict[str, Annotated[MaterialSection, BeforeValidator(_named)]] | None = None
+
+
+class TransmitterSection(Section):
+    x: float | None = None
+    y: float | None = None
+    lon: float | None = None
+    lat: float | None = None
+    height: float | None = None
+    frequency: Annotated[float, BeforeValidator(typed_values.hertz)]
+    power_dbm: float | None = None
+    polarization: str | None = None
+
+
+class TracingSection(Section):
+    reflections: int | None = None
+    diffractions: int | None = None
+    scattering: bool | None = None
+    line_of_sight: bool | None = None
+    transmission: bool | None = None
+    rays: Number | None = None
+    tolerance_db: float | None = None
+    max_rays: Number | None = None
+    seed: int | None = None
+    device: str | None = None
+
+
+class CoverageSection(Section):
+    cell: float | None = None
+    height: float | None = None
+    area: list[float] | None = None
+
+
+class SweepSection(Section):
+    heights: Annotated[list[float] | None, BeforeValidator(typed_values.heights)] = None
+    area: list[float] | None = None
+    receiver_heights: list[float] | None = None
+    receivers: Number | None = None
+    angle_bin: float | None = None
+    delay_bin: float | None = None
+
+
+class Study(Section):
+    format_version: int = FORMAT_VERSION
+    map: MapSection
+    transmitter: TransmitterSection
+    tracing: TracingSection = TracingSection()
+    coverage: CoverageSection | None = None
+    sweep: SweepSection | None = None
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.model_dump(exclude_none=True))
+
+
+def read_study(path: Path) -> Study:
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Mend that line. Text needs straight quotes, "
+            "decimals a point, and paths forward slashes."
+        ) from error
+    version = content.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has study format {version}, from a newer raylaunch; "
+            f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
+        )
+    study = parse_study(content, path.parent, f"{path}: ")
+    if study.coverage is None and study.sweep is None:
+        raise InputError(f"{path} asks for no analysis. Add a [coverage] or a [sweep] table.")
+    return study
+
+
+def parse_study(content: dict[str, Any], folder: Path, where: str = "") -> Study:
+    """A study whose files, taken as relative to `folder`, have absolute names."""
+    try:
+        study = Study.model_validate(content)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing, and is the better clue.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(where + _explained(fault)) from None
+    return study.model_copy(update={"map": anchored(study.map, folder)})
+
+
+def anchored(section: MapSection, folder: Path) -> MapSection:
+    def absolute(name: str) -> str:
+        if name.startswith(examples.PREFIX):
+            return name
+        return str((folder / Path(name).expanduser()).resolve())
+
+    files = {"source": [absolute(name) for name in section.source]}
+    return section.model_copy(update=files)
+
+
+def _explained(fault: Any) -> str:
+    keys = [key for key in fault["loc"] if isinstance(key, str) and key not in ("int", "str")]
+    name = ".".join(keys)
+    if fault["type"] == "extra_forbidden":
+        return f"there is no key {name!r}. {choices(keys[-1], _section_at(keys[:-1]).model_fields)}"
+    if fault["type"] == "missing":
+        return f"{name!r} is missing. Add it."
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    wanted = "a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"]
+    return f"{name} must be {wanted.removeprefix('Input should be ')}, not {fault['input']!r}."
+
+
+def _section_at(keys: list[str]) -> Any:
+    if "material" in keys:
+        return MaterialSection
+    section: Any = Study
+    for key in keys:
+        annotation = section.model_fields[key].annotation
+        section = next(iter(get_args(annotation)), annotation)
+    return section

@@ -65,7 +65,7 @@ class City:
             f"CRS: {self.crs.name if self.crs else 'none, plain metres'}",
             f"Bounds: {west:.1f}, {south:.1f}, {east:.1f}, {north:.1f}"
             f" ({east - west:.0f} m × {north - south:.0f} m)",
-            f"Shape: {len(surfaces.corners):,} facets, {len(geometry.edges.table):,} diffracting edges",
+            f"Shape: {len(surfaces.corners):,} facets, " f"{len(geometry.edges.table):,} diffracting edges",
             f"Grid: {self.cube:.3g} m cubes, {geometry.nbytes / 2**20:.1f} MiB",
         ]
         for kind, material in zip(surfaces.types, self.materials, strict=True):

@@ -42,7 +42,9 @@ def read_text(path: Path) -> str:
     try:
         content = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Name a readable file.") from error
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Name a readable file."
+        ) from error
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeError as error:

@@ -118,7 +118,7 @@ class Material:
             return None
         return (
             f"ITU-R P.2040 gives {self.itu_name} from {band.low:g} to {band.high:g} GHz. Its law "
-            f"is extrapolated to {frequency / 1e9:g} GHz; give a Material of your own to avoid that."
+            f"is extrapolated to {frequency / 1e9:g} GHz; a Material of your own avoids that."
         )
 
     def _band(self, frequency: float) -> Band:

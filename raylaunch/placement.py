@@ -39,7 +39,7 @@ def ground_position(
     else:
         hint = "Move it onto the map."
     raise InputError(
-        f"The transmitter at ({first}, {second}) is off the map, which covers {_extent(city)}. {hint}"
+        f"The transmitter at ({first}, {second}) is off the map, " f"which covers {_extent(city)}. {hint}"
     )
 
 
@@ -55,8 +55,9 @@ def antenna_position(
     inside = city.geometry.indoors(around)
     if inside.any():
         top = float(city.geometry.levels(around[inside, 0], around[inside, 1])[0].max())
+        where = "inside" if inside.all() else "on the skin of"
         raise InputError(
-            f"The transmitter at a height of {height:g} m is {'inside' if inside.all() else 'on the skin of'}"
+            f"The transmitter at a height of {height:g} m is {where}"
             f" a building whose roof is {top - ground:.1f} m high. Raise it above the roof, "
             "or move it into the street."
         )

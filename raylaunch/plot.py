@@ -24,7 +24,9 @@ _BUILDING, _UNREACHED = "0.78", "white"
 _MOST_IN_LEGEND = 10
 
 
-def coverage(result: xr.Dataset, city: City | None = None, variable: str = "path_gain_db") -> Figure:
+def coverage(
+    result: xr.Dataset, city: City | None = None, variable: str = "path_gain_db"
+) -> Figure:
     """A variable of a coverage map, with the buildings of `city` and the transmitter."""
     if variable not in result.data_vars:
         known = choices(variable, map(str, result.data_vars))
@@ -39,7 +41,9 @@ def coverage(result: xr.Dataset, city: City | None = None, variable: str = "path
     placed["interpolation"] = "none"
 
     indoor = result["status"] >= STATUSES.index("indoor")
-    axes.imshow(indoor, cmap=colors.ListedColormap([_UNREACHED, _BUILDING]), vmin=0, vmax=1, **placed)
+    axes.imshow(
+        indoor, cmap=colors.ListedColormap([_UNREACHED, _BUILDING]), vmin=0, vmax=1, **placed
+    )
     values = result[variable].to_numpy().astype(float)
     image = axes.imshow(values, **_colouring(variable, values), **placed)
     cut = "neither" if variable.startswith("ao") else "min" if "gain_db" in variable else "both"
@@ -88,7 +92,9 @@ def pdfs(result: xr.Dataset) -> Figure:
     panels["delay_profile"].set_ylabel("Power delay profile (1/ns)")
     if len(heights) <= _MOST_IN_LEGEND:
         handles = panels["eaod_pdf"].lines
-        figure.legend(handles=handles, title="Antenna\nheight", loc="outside right center", frameon=False)
+        figure.legend(
+            handles=handles, title="Antenna\nheight", loc="outside right center", frameon=False
+        )
     else:
         figure.colorbar(scale, ax=list(panels.values()), label="Antenna height (m)")
     figure.suptitle(_frequency(result))
@@ -108,9 +114,13 @@ def spreads(result: xr.Dataset) -> Figure:
     }
     for axes, (name, label) in zip(panels, names.items(), strict=True):
         axes.plot(heights, result[name], "o-", ms=4, label="Pooled over all receivers")
-        axes.plot(heights, result[f"receiver_{name}"], "s--", ms=4, label="Mean of each receiver's own")
+        axes.plot(
+            heights, result[f"receiver_{name}"], "s--", ms=4, label="Mean of each receiver's own"
+        )
         axes.set(ylabel=label, ylim=(0, 1.08 * axes.get_ylim()[1]))
-    gain.errorbar(heights, result["path_gain_db"], result["path_gain_error_db"], fmt="o-", ms=4, capsize=2)
+    gain.errorbar(
+        heights, result["path_gain_db"], result["path_gain_error_db"], fmt="o-", ms=4, capsize=2
+    )
     gain.set_ylabel("Mean path gain (dB)")
     for axes in (*panels, gain):
         _height_axis(axes)
@@ -143,7 +153,9 @@ def _buildings(city: City, height: float, filled: bool) -> PolyCollection:
     _, ground = city.geometry.levels(*corners.mean(axis=1).T[:2])
     plan: Any = corners[~(corners[:, :, 2].max(axis=1) < ground + height), :, :2]
     face, edge = (_BUILDING, _BUILDING) if filled else ("none", "0.15")
-    return PolyCollection(plan, facecolors=face, edgecolors=edge, lw=0.2, rasterized=len(plan) > 20_000)
+    return PolyCollection(
+        plan, facecolors=face, edgecolors=edge, lw=0.2, rasterized=len(plan) > 20_000
+    )
 
 
 def _label(variable: xr.DataArray) -> str:

@@ -17,3 +17,8 @@ def progress_bar(title: str, shown: bool) -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
         task = bars.add_task(title, total=1)
         yield lambda done: bars.update(task, completed=max(done, bars.tasks[0].completed))
+
+
+def part_of(report: Callable[[float], None], number: int, parts: int) -> Callable[[float], None]:
+    """Reports on one of several equal parts of the work."""
+    return lambda done: report((number + done) / parts)

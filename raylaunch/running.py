@@ -45,7 +45,9 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
         """At once, so that a later analysis that fails does not lose it."""
         solver = result.attrs["solver"]
         results[solver] = result
-        done = study.model_copy(update={name: None for name in ("coverage", "sweep") if name not in results})
+        done = study.model_copy(
+            update={name: None for name in ("coverage", "sweep") if name not in results}
+        )
         result.attrs["study"] = done.to_toml()
         if output is not None:
             _write(result, city, done, output)
@@ -83,10 +85,14 @@ def _with_defaults(study: Study, tracing: Tracing, region: Region) -> Study:
 
     def filled(section: Section, solver: Any) -> dict[str, Any]:
         parameters = inspect.signature(solver).parameters
-        return {key: parameters[key].default for key, _ in section if key in parameters} | section.given()
+        return {
+            key: parameters[key].default for key, _ in section if key in parameters
+        } | section.given()
 
     content = study.model_dump(exclude_none=True)
-    content["tracing"] = asdict(tracing) | ({} if tracing.rays else {"tolerance_db": tracing.converged_db})
+    content["tracing"] = asdict(tracing) | (
+        {} if tracing.rays else {"tolerance_db": tracing.converged_db}
+    )
     if study.coverage:
         content["coverage"] = filled(study.coverage, coverage)
     if study.sweep:

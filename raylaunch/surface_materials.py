@@ -32,7 +32,8 @@ def assign_materials(
             if name not in known:
                 shown = dict.fromkeys(name for kind in types for name in (kind.role, kind.name))
                 raise InputError(f"The map has no surface {name!r}. {choices(str(name), shown)}")
-    materials, notes = [], []
+    materials: list[Material] = []
+    notes: list[str] = []
     for number, kind in enumerate(types):
         chosen: Any = choice
         if isinstance(choice, Mapping):

@@ -15,7 +15,7 @@ from raylaunch.engine.receivers import pack_receivers, region_block
 from raylaunch.engine.scene import pack_scene, pack_source
 from raylaunch.engine.simulation import Simulation
 from raylaunch.engine.sums import DELAY_BINS, Bins, Sums
-from raylaunch.progress import progress_bar
+from raylaunch.progress import part_of, progress_bar
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch_maps.errors import InputError, InputWarning
 from raylaunch_maps.surfaces import Floats
@@ -75,9 +75,7 @@ def sweep(
         scene = pack_scene(city, transmitter.frequency, tracing, reach)
         simulation, rows = Simulation(backend, scene, receivers, tracing, bins), []
         for done, source in enumerate(sources):
-            sums = simulation.run(
-                source, lambda part, done=done: report((done + part) / len(sources))
-            )  # type: ignore[misc]
+            sums = simulation.run(source, part_of(report, done, len(sources)))
             rows.append(
                 _summary(sums, weights, transmitter, tracing)
                 | _densities(sums, angle_bin, delay_bin)
@@ -142,8 +140,8 @@ def _densities(sums: Sums, angle_bin: float, delay_bin: float) -> dict[str, Floa
     total = sums.angles.sum() or np.nan
     if (late := sums.delays[-1] / total) > 1e-4:
         warnings.warn(
-            f"{late:.2%} of the power comes later than {DELAY_BINS * delay_bin:g} ns, and is in the "
-            "last bin of delay_profile. Raise delay_bin to resolve it.",
+            f"{late:.2%} of the power comes later than {DELAY_BINS * delay_bin:g} ns, and is in "
+            "the last bin of delay_profile. Raise delay_bin to resolve it.",
             InputWarning,
             stacklevel=3,
         )

@@ -4,7 +4,8 @@ import re
 from types import SimpleNamespace
 from unittest import mock
 
-import raylaunch as rl
+from small_runs import small_runs
+
 from raylaunch_kernels.cpu import CpuBackend
 
 
@@ -21,12 +22,8 @@ def recorded_arguments():
         seen.setdefault(name, set()).add(signature)
         run(self, name, count, *arguments, tallies=tallies)
 
-    city = rl.load_map("example:crossroad")
-    transmitter = rl.Transmitter(x=0, y=0, height=8, frequency=2.4e9)
-    tracing = rl.Tracing(rays=400, device="cpu")
     with mock.patch.object(CpuBackend, "run", record):
-        rl.coverage(city, transmitter, tracing, cell=8)
-        rl.sweep(city, transmitter, tracing, region=rl.Region(receivers=50))
+        small_runs("cpu")
     return seen
 
 

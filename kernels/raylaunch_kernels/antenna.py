@@ -3,7 +3,15 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import AXIS, EDGE_STANDOFF, LEAST_SKEW_SINE, LENGTH, OUTWARD, START, light_edge
+from raylaunch_kernels.edges import (
+    AXIS,
+    EDGE_STANDOFF,
+    LEAST_SKEW_SINE,
+    LENGTH,
+    OUTWARD,
+    START,
+    light_edge,
+)
 from raylaunch_kernels.events import Events
 from raylaunch_kernels.grid import NO_FACET, first_hit
 from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, shared
@@ -24,7 +32,6 @@ from raylaunch_kernels.vectors import (
     vector_at,
     with_gain,
 )
-
 
 
 class Draw(NamedTuple):

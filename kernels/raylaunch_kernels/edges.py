@@ -8,11 +8,11 @@ power density and edge length that the Keller cone then carries away.
 import math
 from typing import NamedTuple
 
+from raylaunch_kernels.aiming import band_of
 from raylaunch_kernels.events import Events, edge_element, offer, site_of
 from raylaunch_kernels.grid import Grid, advance, clip_to_box, reciprocal, slot_of, walk_from
 from raylaunch_kernels.jit import ONE, PI, TAU, ZERO, f32, shared, u32
 from raylaunch_kernels.rays import Ray, Rules, carrying, transition_gain
-from raylaunch_kernels.aiming import band_of
 from raylaunch_kernels.vectors import (
     Array,
     Vector,
@@ -60,7 +60,9 @@ def strip_width(radius: float, wavenumber: float) -> float:
 
 
 @shared
-def light_edge(edges: Edges, rules: Rules, events: Events, row: int, edge: int, arriving: Ray, key: int) -> None:
+def light_edge(
+    edges: Edges, rules: Rules, events: Events, row: int, edge: int, arriving: Ray, key: int
+) -> None:
     """Offer a ray that stands on an edge, with density × length as its power, as an event."""
     opening = PI * edges.table[edge, OPENNESS]
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))

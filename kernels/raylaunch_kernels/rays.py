@@ -71,7 +71,14 @@ def transition_gain(ray: Ray, distance: float) -> float:
 def carrying(ray: Ray, field: Field) -> Ray:
     """The same ray with another field."""
     return Ray(
-        ray.origin, ray.direction, field, ray.length, ray.radius, ray.nearness, ray.edge_radius, ray.history
+        ray.origin,
+        ray.direction,
+        field,
+        ray.length,
+        ray.radius,
+        ray.nearness,
+        ray.edge_radius,
+        ray.history,
     )
 
 

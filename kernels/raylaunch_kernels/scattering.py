@@ -46,7 +46,13 @@ def _horizon_density(z: float) -> float:
 
 @shared
 def scatter(
-    scene: Scene, aims: Aims, table: int, event: Ray, facet: int, point: tuple[float, float], key: int
+    scene: Scene,
+    aims: Aims,
+    table: int,
+    event: Ray,
+    facet: int,
+    point: tuple[float, float],
+    key: int,
 ) -> tuple[Ray, Aimed]:
     """A diffuse ray from an event that holds the specular direction and the scattered field."""
     specular, surface = event.direction, scene.grid.labels[facet, SURFACE]

@@ -16,10 +16,13 @@ from raylaunch_kernels.tallies import (
 )
 from raylaunch_kernels.vectors import Vector, along, clamp, minus, norm, power_of
 
+
 class Worth(NamedTuple):
     """Sums over cells of what a ray added to each, as a share of the cell's expected power."""
 
-    signed: float  # each share with its cell's random sign: the square estimates Σ share² for a family
+    signed: (
+        float  # each share with its cell's random sign: the square estimates Σ share² for a family
+    )
     squares: float
 
 
@@ -67,7 +70,13 @@ def _score_cell(
 
 @shared
 def _score_column(
-    receivers: Receivers, tallies: Tallies, track: Track, x: int, y: int, span: tuple[float, float], worth: Worth
+    receivers: Receivers,
+    tallies: Tallies,
+    track: Track,
+    x: int,
+    y: int,
+    span: tuple[float, float],
+    worth: Worth,
 ) -> Worth:
     ray, size, layers = track.ray, receivers.size, receivers.counts[2]
     column = y * receivers.counts[0] + x
@@ -96,7 +105,9 @@ def _score_column(
 
 
 @shared
-def score(receivers: Receivers, tallies: Tallies, ray: Ray, span: tuple[float, float], worth: Worth) -> Worth:
+def score(
+    receivers: Receivers, tallies: Tallies, ray: Ray, span: tuple[float, float], worth: Worth
+) -> Worth:
     """Tally the ray between two distances, and add to its worth."""
     enter, leave = span
     size, low, (nx, ny, _) = receivers.size, receivers.low, receivers.counts

@@ -128,7 +128,15 @@ def add_to_cell(
 ) -> None:
     accumulate(tallies.power, cell, _f64(density), tallies.contended)
     if len(tallies.moments):
-        _add_moments(tallies.moments, cell, mechanism, density * tallies.weight, path, angles, tallies.contended)
+        _add_moments(
+            tallies.moments,
+            cell,
+            mechanism,
+            density * tallies.weight,
+            path,
+            angles,
+            tallies.contended,
+        )
 
 
 @shared

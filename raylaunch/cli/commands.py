@@ -46,7 +46,10 @@ def _run(study: Study, output: Path, quiet: bool) -> None:
 
 @app.command()
 def demo(
-    output: o.Output = Path("out"), rays: o.Rays = None, device: o.Device = None, quiet: o.Quiet = False
+    output: o.Output = Path("out"),
+    rays: o.Rays = None,
+    device: o.Device = None,
+    quiet: o.Quiet = False,
 ) -> None:
     """Coverage and a height sweep on a generated district, with figures."""
     tracing = {"rays": 1_000_000} | o.picked(locals(), ("rays", "device"))
@@ -69,7 +72,9 @@ def map_(
     section = MapSection.model_validate(o.map_table(locals()))
     check_writable(output.parent)
     if output.is_dir() or (output.exists() and output.suffix.lower() != ".rlmap"):
-        raise InputError(f"{output} exists, and is not a saved map. Give a name such as city.rlmap.")
+        raise InputError(
+            f"{output} exists, and is not a saved map. Give a name such as city.rlmap."
+        )
     city = city_of(section)
     city.save(output)
     typer.echo(city.describe())
@@ -94,7 +99,9 @@ def coverage(
     frequency: o.Frequency,
     tx_height: Annotated[float, o.flag("Transmitter", "Metres above the ground.")],
     output: o.Output = Path("out"),
-    cell: Annotated[float | None, o.flag("Receivers", "A cell's side in metres. Default: 2.")] = None,
+    cell: Annotated[
+        float | None, o.flag("Receivers", "A cell's side in metres. Default: 2.")
+    ] = None,
     height: Annotated[float | None, o.flag("Receivers", "Above the ground. Default: 1.5.")] = None,
     area: o.Area = None,
     xy: o.Xy = None,
@@ -167,7 +174,9 @@ def sweep(
     table = o.picked(flags, ("heights", "receivers", "angle_bin", "delay_bin"))
     table["area"] = o.area_of(area)
     if receiver_heights is not None:
-        table["receiver_heights"] = typed_values.numbers(receiver_heights, "--receiver-heights", "1,2")
+        table["receiver_heights"] = typed_values.numbers(
+            receiver_heights, "--receiver-heights", "1,2"
+        )
     _run(parse_study(o.common_tables(flags) | {"sweep": table}, Path()), output, quiet)
 
 

@@ -13,12 +13,16 @@ Flags = dict[str, Any]
 
 
 def flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
 
 
 Sources = Annotated[
     list[str],
-    typer.Argument(metavar="MAP...", help="Footprints, a Sionna scene, a saved map, or example:NAME."),
+    typer.Argument(
+        metavar="MAP...", help="Footprints, a Sionna scene, a saved map, or example:NAME."
+    ),
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar.")]
@@ -32,7 +36,9 @@ Terrain = Annotated[str | None, typer.Option(hidden=True)]
 Cube = Annotated[float | None, flag("Map", "Metres. It changes the speed, not the result.")]
 Materials = Annotated[
     list[str] | None,
-    flag("Map", "An ITU material for everything, or for one surface: wall=brick.", "[SURFACE=]NAME"),
+    flag(
+        "Map", "An ITU material for everything, or for one surface: wall=brick.", "[SURFACE=]NAME"
+    ),
 ]
 
 Xy = Annotated[str | None, flag("Transmitter", "Its place in the map's CRS.", "X,Y")]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+
 from raylaunch.results import STATUSES
 
 _COLUMNS = {
@@ -17,7 +18,13 @@ def summary(result: xr.Dataset) -> str:
     if result.attrs["solver"] == "sweep":
         table = result[list(_COLUMNS)[1:]].to_dataframe().reset_index().rename(columns=_COLUMNS)
         return str(table.to_string(index=False, float_format="{:.2f}".format))
-    counts = dict(zip(STATUSES, np.bincount(result["status"].to_numpy().ravel(), minlength=len(STATUSES)), strict=True))
+    counts = dict(
+        zip(
+            STATUSES,
+            np.bincount(result["status"].to_numpy().ravel(), minlength=len(STATUSES)),
+            strict=True,
+        )
+    )
     outdoor = counts["converged"] + counts["not_converged"] + counts["not_reached"]
     if not outdoor:
         return "Every cell is indoors."

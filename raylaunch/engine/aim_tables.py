@@ -52,7 +52,9 @@ class AimTables:
         """Half of those that are free at the most, as later waves find places that matter more."""
         xp = self.xp
         waiting = xp.flatnonzero((self.place_hits >= _LEAST_HITS) & (self.aims.numbers == NO_TABLE))
-        chosen = waiting[xp.argsort(-self.place_noise[waiting])[: (len(self.noise) - self.used) // 2]]
+        chosen = waiting[
+            xp.argsort(-self.place_noise[waiting])[: (len(self.noise) - self.used) // 2]
+        ]
         self.aims.numbers[chosen] = xp.arange(self.used, self.used + len(chosen))
         self.used += len(chosen)
 

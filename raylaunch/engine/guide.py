@@ -7,7 +7,8 @@ A batch uses only what earlier ones learnt, and weights divide by the rates, so 
 the noise and never the mean.
 """
 
-import math, os
+import math
+import os
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,10 @@ P = lambda k, d: float(os.environ.get(k, d))
 SECTORS, BANDS = 256, 64
 _MOST_SITES = 1 << 21
 _RATE_TOTAL = 2.0**60
-_FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, P("FLOOR", 0.2)  # shares of the rays that go where nothing was found
+_FLOOR_OF_BINS, _FLOOR_OF_SITES = (
+    0.15,
+    P("FLOOR", 0.2),
+)  # shares of the rays that go where nothing was found
 
 
 class Ledger:
@@ -67,7 +71,9 @@ class Guide:
         sites = min(1 << (16 * events).bit_length(), _MOST_SITES)
         self.importance = xp.zeros(sites, np.float32)
         self.site_noise, self.site_power = xp.zeros(sites), xp.zeros(sites)
-        self.allowance = xp.full(sites, P("ALLOW", 0.3), np.float32)  # the rays that a site may have freely
+        self.allowance = xp.full(
+            sites, P("ALLOW", 0.3), np.float32
+        )  # the rays that a site may have freely
         self._asked = xp.zeros(sites, np.float32)
         self.tables = AimTables(xp, sites, events)
         self.waves = 0.0  # how many the sums hold
@@ -81,7 +87,9 @@ class Guide:
         xp, importance = self.xp, self.importance[sites]
         if not self.waves:
             return xp.full(len(sites), 0.5)  # a ray leaves two events, so generations cannot grow
-        rays = xp.where(importance > 0, xp.clip(powers * importance.astype(float), 1e-9, 1e12), 1).astype(np.float32)
+        rays = xp.where(
+            importance > 0, xp.clip(powers * importance.astype(float), 1e-9, 1e12), 1
+        ).astype(np.float32)
         xp.add.at(self._asked, sites, rays)
         excess = xp.maximum(self._asked[sites] / self.allowance[sites], 1)
         self._asked[sites] = 0
@@ -102,7 +110,7 @@ class Guide:
         known = xp.flatnonzero(self.site_power)
         if len(known):
             power = self.site_power[known]
-            root, floor = xp.sqrt(self.site_noise[known] * power), power**P("EXP", 0.1)
+            root, floor = xp.sqrt(self.site_noise[known] * power), power ** P("EXP", 0.1)
             rays = (1 - _FLOOR_OF_SITES) * root / max(float(root.sum()), 1e-300)
             rays = (rays + _FLOOR_OF_SITES * floor / floor.sum()) * self.events
             self.allowance[known] = P("AL2", 2) * rays + P("ALLOW", 0.3)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch.engine.guide import sensitivity, P
+from raylaunch.engine.guide import P, sensitivity
 from raylaunch.engine.sums import Bins, Spread, Sums, drain, new_tallies, power_only
 from raylaunch.engine.waves import Launcher, Part
 from raylaunch.settings import Tracing
@@ -138,7 +138,9 @@ class Simulation:
             self._aim(launcher, exact, pilots.mean, pilots.count, memory=0.3 if pilot else 0.05)
         return pilots
 
-    def _aim(self, launcher: Launcher, exact: Array, launched: Array, waves: int, memory: float) -> None:
+    def _aim(
+        self, launcher: Launcher, exact: Array, launched: Array, waves: int, memory: float
+    ) -> None:
         self._set_sensitivity(launcher, launched + _EXACT_WEIGHT * exact, waves)
         launcher.guide.refresh(memory)
 
@@ -146,7 +148,9 @@ class Simulation:
         """A ray that a mean over `waves` had not foreseen would be at most that many times it."""
         xp, pooling = self.backend.xp, self.bins is not None and waves > 0
         signs = 2 * np.random.default_rng(waves).integers(2, size=self.cells, dtype=np.int8) - 1
-        self.receivers.sensitivity[:] = xp.asarray(signs) * sensitivity(xp, expected, self.counted, pooling)
+        self.receivers.sensitivity[:] = xp.asarray(signs) * sensitivity(
+            xp, expected, self.counted, pooling
+        )
         launcher.receivers = self.receivers._replace(largest_share=f32((waves + 1) ** P("CAP", 1)))
 
     def _progress(self, exact: Array, cells: Spread, rays: int) -> float:

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from raylaunch_kernels.backend import Backend
 from raylaunch_kernels.jit import f32, i32
 from raylaunch_kernels.tallies import MOMENTS, Tallies
@@ -47,7 +45,16 @@ def new_tallies(backend: Backend, cells: int, bins: Bins | None) -> Tallies:
     )
     power, moments, angles, pooled, delays = (backend.xp.zeros((lanes, size)) for size in sizes)
     return Tallies(
-        power, moments, angles, pooled, delays, i32(count), f32(bins.path if bins else 1), f32(1), i32(0))
+        power,
+        moments,
+        angles,
+        pooled,
+        delays,
+        i32(count),
+        f32(bins.path if bins else 1),
+        f32(1),
+        i32(0),
+    )
 
 
 def power_only(backend: Backend, tallies: Tallies) -> Tallies:

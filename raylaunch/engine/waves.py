@@ -68,7 +68,9 @@ class Launcher:
 
     def _buffer(self, rows: int) -> Buffer:
         zeros = self.backend.xp.zeros
-        return Buffer(zeros((rows, REAL_COLUMNS), np.float32), zeros((rows, INTEGER_COLUMNS), np.int32))
+        return Buffer(
+            zeros((rows, REAL_COLUMNS), np.float32), zeros((rows, INTEGER_COLUMNS), np.int32)
+        )
 
     def run(self, part: Part, tallies: Tallies, learn: bool) -> None:
         backend, guide = self.backend, self.guide
@@ -102,7 +104,9 @@ class Launcher:
         xp, lineages = self.backend.xp, []
         events, filled, demand = self.events, 2 * self.size + self.edge_points, 0.0
         while len(rows := xp.flatnonzero(events.weights[:filled])):
-            rays = self.guide.rays_for(events.sites[rows], events.powers[rows] * events.weights[rows])
+            rays = self.guide.rays_for(
+                events.sites[rows], events.powers[rows] * events.weights[rows]
+            )
             totals = xp.cumsum((rays * _RATE_OF_ONE_RAY).astype(np.int64) + 1)
             total = int(totals[-1])
             demand += total / _RATE_OF_ONE_RAY
@@ -110,20 +114,37 @@ class Launcher:
             spacing = math.ceil(total / int(min(wanted, self.largest)))
             offset = int(random.integers(spacing))
             count = -((offset - total) // spacing)
-            draw = Draw(Comb(_key(random), spacing, offset, 0, 1), totals, xp.empty(count, np.int32))
+            draw = Draw(
+                Comb(_key(random), spacing, offset, 0, 1), totals, xp.empty(count, np.int32)
+            )
             births = self._launch(rows, draw, count)
             lineages.append(_Lineage(draw.picked, births, self._follow(count, tallies, random)))
             filled = 2 * count
         if self.guide.waves and demand:
             self.throttle = math.sqrt(self.throttle * self.guide.events / demand)
-        if P("V", 0): print(round(self.throttle,2), [len(l.rows) for l in lineages], int((self.guide.importance>0).sum()), self.guide.tables.used)
+        if P("V", 0):
+            print(
+                round(self.throttle, 2),
+                [len(l.rows) for l in lineages],
+                int((self.guide.importance > 0).sum()),
+                self.guide.tables.used,
+            )
         return lineages
 
     def _launch(self, rows: Array, draw: Draw, count: int) -> Births:
         kinds = (np.int32, np.float32, np.int32, np.int32, np.float32)
         births = Births(*(self.backend.xp.empty(count, kind) for kind in kinds))
         level = f32((self.receivers.low[2] + self.receivers.high[2]) / 2)
-        arguments = (self.scene, self.events, rows, draw, self.guide.tables.aims, level, self.rays, births)
+        arguments = (
+            self.scene,
+            self.events,
+            rows,
+            draw,
+            self.guide.tables.aims,
+            level,
+            self.rays,
+            births,
+        )
         self.backend.run("launch_from_events", count, *arguments)
         return births
 
@@ -141,7 +162,9 @@ class Launcher:
             by_row = [xp.bincount(lineage.rows, values, rows) for values in (signed, noise)]
             family = [sums[:parents] + sums[parents : 2 * parents] for sums in by_row]
         if lit is not None and lineages:
-            guide.edges.credit(lit.picked, xp.minimum(most, _noise(0, *(sums[2 * self.size :] for sums in by_row))))
+            guide.edges.credit(
+                lit.picked, xp.minimum(most, _noise(0, *(sums[2 * self.size :] for sums in by_row)))
+            )
         guide.sky.credit(sky.picked, xp.minimum(most, _noise(worth[:, 1], *family)))
         guide.waves += 1
 

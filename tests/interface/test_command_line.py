@@ -1,0 +1,109 @@
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+import rasterio
+import xarray as xr
+
+import raylaunch as rl
+from raylaunch.cli import main
+
+CROSSROAD = "example:crossroad --xy 0,0 --frequency 2.4GHz --rays 2000 -q"
+ANGLES = [
+    f"{angle}_{what}_deg" for angle in ("eaod", "eaoa", "aod", "aoa") for what in ("mean", "spread")
+]
+
+
+def run(line, *more):
+    with pytest.raises(SystemExit) as stop:
+        main([*line.split(), *map(str, more)])
+    return stop.value.code
+
+
+@pytest.fixture(scope="module")
+def paris_folder(paris_file, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paris")
+    common = "--height-field H_MED --lonlat 2.35656,48.85184 --frequency 2.4GHz --rays 20000"
+    assert run(f"coverage {common} --tx-height 10", paris_file, "-o", folder) == 0
+    assert run(f"sweep {common} --heights 4:18:2", paris_file, "-o", folder) == 0
+    return folder
+
+
+def test_a_coverage_map_has_every_variable_with_its_unit(paris_folder):
+    result = rl.load_result(paris_folder / "coverage.nc")
+    names = "path_gain_db path_gain_error_db received_power_dbm outdoor_fraction line_of_sight"
+    for name in [*names.split(), "k_factor_db", "mean_delay_ns", "delay_spread_ns", *ANGLES]:
+        assert result[name].dims == ("y", "x")
+        assert {"units", "long_name"} <= set(result[name].attrs)
+    assert {"seed", "device", "version", "format_version", "reflections"} <= set(result.attrs)
+
+
+def test_a_sweep_has_normalised_pdfs_for_each_height(paris_folder):
+    result, table = rl.load_result(paris_folder / "sweep.nc"), pd.read_csv(paris_folder / "sweep.csv")
+    assert table["tx_height"].tolist() == list(range(4, 19, 2))
+    assert table["eaoa_spread_deg"].values == pytest.approx(result["eaoa_spread_deg"], abs=1e-4)
+    assert result["eaod_pdf"].sum("eaod_deg").values == pytest.approx(1)
+    assert 5 * result["delay_profile"].sum("delay_ns").values == pytest.approx(1)
+
+
+def test_the_geotiff_is_strongest_at_the_masts_longitude_and_latitude(paris_folder):
+    with rasterio.open(paris_folder / "coverage.tif") as raster:
+        assert (raster.descriptions[0], raster.units[0]) == ("path_gain_db", "dB")
+        gain = raster.read(1)
+        peak = raster.xy(*np.unravel_index(np.nanargmax(gain), gain.shape))
+        to_map = pyproj.Transformer.from_crs(4326, raster.crs.to_wkt(), always_xy=True)
+    assert peak == pytest.approx(to_map.transform(2.35656, 48.85184), abs=2)
+
+
+def test_the_demo_writes_results_and_figures(tmp_path, capsys):
+    assert run("demo --rays 3000 -o", tmp_path) == 0
+    for name in ("coverage", "sweep_pdfs", "sweep_spreads"):
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    assert "Device: " in capsys.readouterr().err
+
+
+def test_the_study_in_a_folder_repeats_both_of_its_runs(tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    assert run(f"coverage {CROSSROAD} --tx-height 9 --cell 5 --material wall=brick -o", first) == 0
+    assert run(f"sweep {CROSSROAD} --heights 4,8 --receivers 99 --material wall=brick -o", first) == 0
+    assert run("run -q", first / "study.toml", "-o", second) == 0
+    for name in ("coverage.nc", "sweep.nc"):
+        xr.testing.assert_allclose(*(rl.load_result(one / name) for one in (first, second)), atol=1e-5)
+
+
+def test_a_users_own_study_is_not_overwritten(tmp_path):
+    (tmp_path / "study.toml").write_text("# mine")
+    assert run(f"coverage {CROSSROAD} --tx-height 9 --cell 8 -o", tmp_path) == 0
+    assert (tmp_path / "study.toml").read_text() == "# mine"
+
+
+def test_a_map_is_saved_and_described(tmp_path, capsys):
+    assert run("map example:crossroad -o", tmp_path / "city.rlmap") == 0
+    described = capsys.readouterr().out
+    assert run("info", tmp_path / "city.rlmap") == 0
+    assert capsys.readouterr().out == described
+    assert "40 m × 40 m" in described
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--xy 15,15", "roof is 22.0 m"),
+        ("--xy 15", "--xy must be numbers"),
+        ("--frequency 2,4GHz", "not a frequency"),
+        ("--material wall=jelly", "no ITU material"),
+    ],
+)
+def test_a_mistake_gets_one_message_status_2_and_no_file(tmp_path, capsys, flags, message):
+    assert run(f"coverage {CROSSROAD} --tx-height 9 {flags} -o", tmp_path / "out") == 2
+    error = capsys.readouterr().err
+    assert message in error
+    assert error.count("\n") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_misspelt_key_in_a_study_is_given_the_right_one(tmp_path):
+    text = '[map]\nsource = "example:crossroad"\n[transmitter]\nfrequncy = "2 GHz"\n[coverage]\n'
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(rl.InputError, match="Did you mean 'frequency'"):
+        rl.run_study(tmp_path / "study.toml")

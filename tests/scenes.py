@@ -1,0 +1,118 @@
+"""Small scenes, and closed forms that owe nothing to the code under test."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import shapely
+from scipy.constants import c, epsilon_0
+
+import raylaunch as rl
+
+FREQUENCY = 2.4e9
+WAVELENGTH = c / FREQUENCY
+AIR = rl.Material(1, 0)
+METAL = rl.Material(1, 1e7)
+CONCRETE = rl.Material(5.24, 0.0916)
+
+
+def mast(x=0.0, y=0.0, height=10.0, frequency=FREQUENCY, polarization="vertical"):
+    antenna = rl.Isotropic(polarization)
+    return rl.Transmitter(x=x, y=y, height=height, frequency=frequency, antenna=antenna)
+
+
+def only(**mechanisms):
+    """Tracing with nothing but the direct path and what is named."""
+    plain = {"reflections": 0, "diffractions": 0, "scattering": False, "rays": 100_000}
+    return rl.Tracing(**plain | mechanisms)
+
+
+def write_footprints(path, buildings, crs=None):
+    """`buildings` are pairs of a polygon and either a height or a dictionary of fields."""
+    features = [
+        {
+            "type": "Feature",
+            "properties": fields if isinstance(fields, dict) else {"height": fields},
+            "geometry": shapely.geometry.mapping(outline),
+        }
+        for outline, fields in buildings
+    ]
+    named = {"crs": {"type": "name", "properties": {"name": crs}}} if crs else {}
+    path.write_text(json.dumps({"type": "FeatureCollection", **named, "features": features}))
+    return path
+
+
+def city_of(buildings, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        path = write_footprints(Path(folder, "city.geojson"), buildings)
+        return rl.load_map(path, crs="local", **options)
+
+
+def open_ground(material, **options):
+    """A plain, with one hut of air far from the origin."""
+    hut = shapely.box(-400, -400, -390, -390)
+    return city_of([(hut, 3)], material={"ground": material, "building": AIR}, **options)
+
+
+def scene_of(quads, material, ground=AIR, **options):
+    """Thin sheets, each given by its four corners, over a ground at z = 0."""
+    floor = [(-3000, -3000, 0), (3000, -3000, 0), (3000, 3000, 0), (-3000, 3000, 0)]
+    with tempfile.TemporaryDirectory() as folder:
+        text = '<scene version="2.1.0">'
+        for name, sheets in (("sheet", quads), ("ground", [floor])):
+            lines = ["v {} {} {}".format(*corner) for sheet in sheets for corner in sheet]
+            for first in range(1, 4 * len(sheets), 4):
+                lines += [f"f {first} {first + step} {first + step + 1}" for step in (1, 2)]
+            Path(folder, f"{name}.obj").write_text("\n".join(lines))
+            text += f'<shape type="obj" id="{name}"><string name="filename" value="{name}.obj"/>'
+            text += "</shape>"
+        Path(folder, "scene.xml").write_text(text + "</scene>")
+        materials = {"ground": ground, "all": material}
+        return rl.load_map(Path(folder, "scene.xml"), material=materials, **options)
+
+
+def screen(x, top, half_width=500.0):
+    """An upright sheet across the x axis."""
+    return [(x, -half_width, 0), (x, half_width, 0), (x, half_width, top), (x, -half_width, top)]
+
+
+def at_point(city, transmitter, tracing, x, y, height, cell=1.0, **options):
+    """The one cell about a point."""
+    area = (x - cell / 2, y - cell / 2, x + cell / 2, y + cell / 2)
+    return rl.coverage(city, transmitter, tracing, cell, height, area, **options).squeeze()
+
+
+def decibels(power):
+    return 10 * np.log10(power)
+
+
+def friis(distance, wavelength=WAVELENGTH):
+    return (wavelength / (4 * np.pi * distance)) ** 2
+
+
+def permittivity(material, frequency=FREQUENCY):
+    real, conductivity = material.at(frequency)
+    return real - 1j * conductivity / (2 * np.pi * frequency * epsilon_0)
+
+
+def fresnel(material, cosine, frequency=FREQUENCY):
+    """The perpendicular and the parallel coefficient of a half-space."""
+    eta = permittivity(material, frequency)
+    root = np.sqrt(eta - 1 + cosine**2)
+    return (cosine - root) / (cosine + root), (eta * cosine - root) / (eta * cosine + root)
+
+
+def cell_means(result, function, samples=6):
+    """The mean of function(x, y) over each cell of a coverage map."""
+    offsets = ((np.arange(samples) + 0.5) / samples - 0.5) * result.attrs["cell"]
+    x = result["x"].values[None, :, None, None] + offsets
+    y = result["y"].values[:, None, None, None] + offsets[:, None]
+    return function(x, y).mean(axis=(2, 3))
+
+
+def scores(first, second):
+    """The differences of two maps in their joint standard errors, where both have converged."""
+    error = np.hypot(first["path_gain_error_db"].values, second["path_gain_error_db"].values)
+    difference = first["path_gain_db"].values - second["path_gain_db"].values
+    return (difference / np.maximum(error, 0.01))[error < 1]

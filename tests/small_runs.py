@@ -1,0 +1,21 @@
+"""A whole small coverage map and sweep. As a program: small_runs.py DEVICE FOLDER."""
+
+import sys
+from pathlib import Path
+
+import raylaunch as rl
+
+
+def small_runs(device, rays=64):
+    city = rl.load_map("example:crossroad")
+    transmitter = rl.Transmitter(x=3, y=1, height=8, frequency=2.4e9)
+    tracing = rl.Tracing(rays=rays, reflections=2, diffractions=2, device=device)
+    return {
+        "coverage": rl.coverage(city, transmitter, tracing, cell=10),
+        "sweep": rl.sweep(city, transmitter, tracing, region=rl.Region(receivers=30), angle_bin=10),
+    }
+
+
+if __name__ == "__main__":
+    for name, result in small_runs(sys.argv[1]).items():
+        rl.save(result, Path(sys.argv[2], f"{name}.nc"))

@@ -70,7 +70,7 @@ class Guide:
         self.site_size = max(math.sqrt(extent[0] * extent[1]) / P("DIV", 60), 6.0)
         sites = min(1 << (16 * events).bit_length(), _MOST_SITES)
         self.importance = xp.zeros(sites, np.float32)
-        self.site_noise, self.site_power = xp.zeros(sites), xp.zeros(sites)
+        self.site_noise, self.site_power, self.site_rays = xp.zeros((3, sites))
         self.allowance = xp.full(
             sites, P("ALLOW", 0.3), np.float32
         )  # the rays that a site may have freely
@@ -97,7 +97,8 @@ class Guide:
 
     def credit_births(self, births: Births, noise: Array) -> None:
         power = births.powers.astype(float)
-        self.xp.add.at(self.site_noise, births.sites, noise / self.xp.maximum(power, 1e-37))
+        self.xp.add.at(self.site_noise, births.sites, noise.astype(float))
+        self.xp.add.at(self.site_rays, births.sites, self.xp.ones(len(noise)))
         self.xp.add.at(self.site_power, births.sites, power)
         self.tables.credit(births, noise)
 
@@ -110,25 +111,35 @@ class Guide:
         known = xp.flatnonzero(self.site_power)
         if len(known):
             power = self.site_power[known]
-            root, floor = xp.sqrt(self.site_noise[known] * power), power ** P("EXP", 0.1)
+            root, floor = xp.sqrt(self.site_noise[known] * self.site_rays[known]), power ** P("EXP", 0.1)
             rays = (1 - _FLOOR_OF_SITES) * root / max(float(root.sum()), 1e-300)
             rays = (rays + _FLOOR_OF_SITES * floor / floor.sum()) * self.events
             self.allowance[known] = P("AL2", 2) * rays + P("ALLOW", 0.3)
             self.importance[known] = xp.minimum(rays * self.waves / power, 1e36)
-        for sums in (self.sky.noise, self.edges.noise, self.site_noise, self.site_power):
+        for sums in (self.sky.noise, self.edges.noise, self.site_noise, self.site_power, self.site_rays):
             sums *= memory
         self.waves *= memory
 
 
-def sensitivity(xp: Any, expected: Array, counted: Array, pooling: bool) -> Array:
-    """The size of `Receivers.sensitivity`, from the power expected in each cell that counts."""
-    # Steps of a quarter octave keep the order of floating-point sums from changing any ray.
-    steps = xp.rint(4 * xp.log2(xp.maximum(expected, 1e-30).astype(np.float32)))
-    rounded = xp.exp2(steps / 4)
-    inverse = 1 / rounded
-    if pooling:  # distributions over the region are made by its strong cells
-        inverse += counted.sum() / xp.maximum((rounded * counted).sum(), 1e-30)
-    return (inverse * counted).astype(np.float32)
+def _box(xp, a):
+    p = xp.pad(a, ((0, 0), (1, 1), (1, 1)))
+    p = p[:, :-2] + p[:, 1:-1] + p[:, 2:]
+    return p[:, :, :-2] + p[:, :, 1:-1] + p[:, :, 2:]
+
+
+def sensitivity(xp: Any, expected: Array, variance, counted: Array, shape, pooling: bool) -> Array:
+    known = (expected > 0) & counted
+    safe = xp.maximum(expected, 1e-30)
+    def around(v, m):
+        return (_box(xp, (v * m).reshape(shape)) / xp.maximum(_box(xp, m.reshape(shape) * 1.0), 1e-9)).ravel()
+    err = xp.where(known, variance / safe**2, 1)
+    err = around(xp.minimum(err, 1), counted)
+    near = xp.exp(around(xp.log(safe) + 70, known) - 70)
+    expected = xp.where(err > P("SM", 0.1), xp.maximum(safe, near), safe)
+    inverse = (1 + err / P("T", 0.23) ** 2) ** -P("PW", 1) / expected
+    if pooling:
+        inverse += counted.sum() / xp.maximum((expected * counted).sum(), 1e-30)
+    return (xp.exp2(xp.rint(4 * xp.log2(inverse)) / 4) * counted).astype(np.float32)
 
 
 def _elevation_bands(low: Array, high: Array, position: Array) -> Array:

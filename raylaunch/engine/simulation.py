@@ -126,15 +126,18 @@ class Simulation:
             if learn and batch >= next_lesson:
                 next_lesson = P("GROW", 1.4) * batch
                 mean = (pilots.sum + cells.sum * waves) / (pilots.weight + cells.weight * waves)
+                self.var = cells.variance if batch > 2 else pilots.variance * 3 / (3 + batch * waves)
                 self._aim(launcher, exact, mean, batch * waves + pilots.count, memory=P("MEM", 0.6))
 
     def _run_pilots(self, launcher: Launcher, exact: Array) -> Spread:
         """Waves that only teach the guide. The first ones know little, and are soon forgotten."""
         tallies, pilots = power_only(self.backend, self.tallies), Spread()
+        self.var = 0
         self._set_sensitivity(launcher, exact, 0)
         for pilot in range(3 if launcher.branches else 2):
             launcher.run(Part((self.tracing.seed, 0, pilot), 0, 1), tallies, learn=True)
             pilots.add(drain(tallies.power))
+            self.var = pilots.variance
             self._aim(launcher, exact, pilots.mean, pilots.count, memory=0.3 if pilot else 0.05)
         return pilots
 
@@ -149,9 +152,9 @@ class Simulation:
         xp, pooling = self.backend.xp, self.bins is not None and waves > 0
         signs = 2 * np.random.default_rng(waves).integers(2, size=self.cells, dtype=np.int8) - 1
         self.receivers.sensitivity[:] = xp.asarray(signs) * sensitivity(
-            xp, expected, self.counted, pooling
+            xp, expected, self.var, self.counted, self.receivers.counts[::-1], pooling
         )
-        launcher.receivers = self.receivers._replace(largest_share=f32((waves + 1) ** P("CAP", 1)))
+        launcher.receivers = self.receivers._replace(largest_share=f32(P("CM", 1) * (waves + 1) ** P("CAP", 0.5)))
 
     def _progress(self, exact: Array, cells: Spread, rays: int) -> float:
         """1 or more when it is time to stop."""

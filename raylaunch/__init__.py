@@ -10,6 +10,7 @@ from raylaunch.coverage_solver import coverage
 from raylaunch.engine.devices import DeviceError
 from raylaunch.loading import load_map
 from raylaunch.materials import Material
+from raylaunch.media import Atmosphere, Foliage
 from raylaunch.output.formats import load_result, save
 from raylaunch.running import run_study
 from raylaunch.settings import Region, Tracing, Transmitter
@@ -19,7 +20,9 @@ from raylaunch_maps.errors import InputError, InputWarning
 __version__ = version("raylaunch")
 
 __all__ = [
+    "Atmosphere",
     "City",
+    "Foliage",
     "DeviceError",
     "InputError",
     "InputWarning",

@@ -1,15 +1,20 @@
 """A map: a city's shape, its place on Earth and its materials."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 from pyproj import CRS
 
 from raylaunch import checks, map_file
 from raylaunch.materials import Material
+from raylaunch.media import Foliage
+from raylaunch_maps.canopy import Woods, checked_woods
+from raylaunch_maps.errors import InputError
 from raylaunch_maps.geometry import Geometry
 
 
@@ -21,12 +26,14 @@ class City:
         crs: The CRS of x and y, always in metres. None for plain metres.
         materials: One for each of `geometry.surfaces.types`.
         notes: What was assumed, repaired or left out when the sources were read.
+        foliage: The loss in the map's foliage, if it has any.
     """
 
     geometry: Geometry
     crs: CRS | None
     materials: tuple[Material, ...]
     notes: tuple[str, ...] = ()
+    foliage: Foliage = field(default_factory=Foliage)
 
     @property
     def bounds(self) -> checks.Bounds:
@@ -50,10 +57,33 @@ class City:
         changes = {"scattering": coefficient, "lobe": lobe, "alpha": alpha, **options}
         return replace(self, materials=tuple(replace(old, **changes) for old in self.materials))
 
+    def with_foliage(
+        self, outlines: Any, height: ArrayLike, base: ArrayLike = 0.0, model: Foliage | None = None
+    ) -> "City":
+        """The same map with this foliage added.
+
+        Args:
+            outlines: A shapely polygon, or several, in the map's CRS.
+            height: Of the canopy's top in metres above the ground: one, or one for each outline.
+            base: The same for its underside.
+            model: The loss in all of the map's foliage. By default it stays as it is.
+        """
+        if not isinstance(model, Foliage | None):
+            raise InputError(f"model must be a raylaunch.Foliage, not {model!r}.")
+        pairs = zip(self.geometry.woods, checked_woods(outlines, base, height), strict=True)
+        geometry = self.geometry.with_woods(Woods(*map(np.concatenate, pairs)))
+        return replace(self, geometry=geometry, foliage=model or self.foliage)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file that `load_map` opens."""
         stored = map_file.StoredMap(
-            self.geometry.surfaces, self.cube, self.crs, self.materials, self.notes
+            self.geometry.surfaces,
+            self.cube,
+            self.crs,
+            self.materials,
+            self.notes,
+            self.geometry.woods,
+            self.foliage,
         )
         map_file.write(Path(path), stored)
 
@@ -65,7 +95,8 @@ class City:
             f"CRS: {self.crs.name if self.crs else 'none, plain metres'}",
             f"Bounds: {west:.1f}, {south:.1f}, {east:.1f}, {north:.1f}"
             f" ({east - west:.0f} m × {north - south:.0f} m)",
-            f"Shape: {len(surfaces.corners):,} facets, " f"{len(geometry.edges.table):,} diffracting edges",
+            f"Shape: {len(surfaces.corners):,} facets, "
+            f"{len(geometry.edges.table):,} diffracting edges",
             f"Grid: {self.cube:.3g} m cubes, {geometry.nbytes / 2**20:.1f} MiB",
         ]
         for kind, material in zip(surfaces.types, self.materials, strict=True):
@@ -75,6 +106,9 @@ class City:
             depth = f"{material.thickness:g} m slab" if material.thickness else "half-space"
             name = kind.name if kind.name == kind.role else f"{kind.name} ({kind.role})"
             lines.append(f"Surface {name}: {made_of}, {depth}, S = {material.scattering:g}")
+        if count := len(geometry.woods.outlines):
+            area = shapely.union_all(geometry.woods.outlines).area
+            lines.append(f"Foliage: {count:,} outlines, {area:,.0f} m², {self.foliage}")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from raylaunch import checks, placement, results, statistics
+from raylaunch import checks, indoors, placement, results, statistics
 from raylaunch.city import City
 from raylaunch.engine.devices import choose_backend
 from raylaunch.engine.receivers import layer_block, pack_receivers
@@ -26,6 +26,8 @@ def coverage(
     height: float = 1.5,
     area: checks.Bounds | None = None,
     *,
+    indoor: str | None = None,
+    indoor_probability: float = 0.5,
     progress: bool = False,
 ) -> xr.Dataset:
     """Map the mean power at an isotropic receiver of both polarisations, without fast fading.
@@ -36,6 +38,9 @@ def coverage(
         height: Of the cells' middle, in metres above the ground.
         area: (xmin, ymin, xmax, ymax) in the map's CRS, with cell borders starting at the two
             minima. By default the whole map.
+        indoor: "traditional" or "thermally_efficient" gives indoor cells the power of the nearest
+            outdoor cell, less the entry loss of such buildings (ITU-R P.2109).
+        indoor_probability: The chance that the true entry loss is no greater than the one taken.
         progress: Show a bar on standard error.
 
     Returns:
@@ -44,6 +49,7 @@ def coverage(
     tracing = tracing or Tracing()
     cell, height = checks.positive("cell", cell), checks.number("height", height, 0.05, unit="m")
     area = None if area is None else checks.bounds("area", area)
+    building = indoors.checked_building(indoor, indoor_probability, transmitter.frequency)
     x, y = placement.ground_position(city, transmitter, area)
     antenna = placement.antenna_position(city, x, y, transmitter.height)
     if area is None:
@@ -56,7 +62,7 @@ def coverage(
 
     with progress_bar(f"Coverage ({backend.name})", progress) as report:
         source, receivers = pack_source(city, transmitter, antenna), pack_receivers(city, block)
-        scene = pack_scene(city, transmitter.frequency, tracing, np.abs(source.position).max())
+        scene = pack_scene(city, transmitter, tracing, np.abs(source.position).max())
         sums = Simulation(backend, scene, receivers, tracing, None).run(source, report)
 
     variables = _cell_variables(sums, receivers.outdoor, transmitter, tracing)
@@ -73,6 +79,8 @@ def coverage(
         rays=sums.rays,
         rays_traced=sums.traced,
     )
+    if building:
+        indoors.fill_indoors(dataset, building, indoor_probability)
     dataset["status"].attrs.update(
         flag_values=np.arange(len(results.STATUSES), dtype=np.int8),
         flag_meanings=" ".join(results.STATUSES),
@@ -102,5 +110,6 @@ def _cell_variables(
         "line_of_sight": sums.lit_share >= 0.5,
         "line_of_sight_fraction": sums.lit_share.astype(float),
         "k_factor_db": k_factor,
+        **statistics.gains_by_mechanism(moments, gain),
         **statistics.means_and_spreads(moments),
     }

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
+import shapely
 from pyproj import CRS
 
 from raylaunch import checks, map_file
@@ -13,11 +15,13 @@ from raylaunch.city import City
 from raylaunch.surface_materials import MaterialChoice, assign_materials
 from raylaunch_maps import examples, projection
 from raylaunch_maps.errors import InputError, InputWarning, check_readable
-from raylaunch_maps.footprints import FootprintOptions, read_footprints
+from raylaunch_maps.footprints import FootprintOptions, read_footprints, read_outlines
 from raylaunch_maps.geometry import build_geometry
+from raylaunch_maps.heights import OF_FOLIAGE
 from raylaunch_maps.surfaces import Surfaces
 
 Source = str | PathLike[str]
+_FURTHEST_WOOD = 10_000.0  # metres
 
 
 def load_map(
@@ -30,6 +34,8 @@ def load_map(
     default_height: float | None = None,
     layer: str | None = None,
     cube: float | None = None,
+    foliage: Source | None = None,
+    foliage_height: float | None = None,
 ) -> City:
     """Read a city.
 
@@ -47,6 +53,8 @@ def load_map(
             the others. Either way a warning gives their number.
         layer: The layer of the buildings, in a file with several.
         cube: The side of the grid's cubes in metres. It changes the speed, not the result.
+        foliage: A vector file with the outlines of woods and crowns, and a `height` field.
+        foliage_height: Metres, for those outlines that have no usable height.
     """
     if terrain is not None:
         raise InputError(
@@ -57,6 +65,10 @@ def load_map(
         cube = checks.positive("cube", cube)
     if default_height is not None:
         default_height = checks.positive("default_height", default_height)
+    if foliage_height is not None:
+        if foliage is None:
+            raise InputError("foliage_height needs a file of outlines in foliage= (--foliage).")
+        foliage_height = checks.positive("foliage_height", foliage_height)
     names = source_names(source)
     kind = _common_kind(names)
     options = FootprintOptions(crs, height_field, default_height, layer)
@@ -66,25 +78,43 @@ def load_map(
             "Leave them out."
         )
     if kind == "a saved map":
-        stored = map_file.read(Path(names[0]))
-        if crs is not None and projection.parse_crs(crs) != stored.crs:
-            raise InputError(
-                f"{names[0]} is a saved map and keeps its own CRS. Leave out crs= (--crs)."
-            )
-        materials, _ = assign_materials(stored.surfaces.types, material, stored.materials)
-        return City(
-            build_geometry(stored.surfaces, cube or stored.cube),
-            stored.crs,
-            materials,
-            stored.notes,
+        city, known = _saved(Path(names[0]), crs, material, cube)
+    else:
+        surfaces, map_crs, notes = _read(kind, names, options)
+        materials, assumed = assign_materials(surfaces.types, material)
+        city, known = (
+            City(build_geometry(surfaces, cube), map_crs, materials, (*notes, *assumed)),
+            0,
         )
-
-    surfaces, map_crs, notes = _read(kind, names, options)
-    materials, material_notes = assign_materials(surfaces.types, material)
-    city = City(build_geometry(surfaces, cube), map_crs, materials, (*notes, *material_notes))
-    for note in city.notes:
+    if foliage is not None:
+        city = _planted(city, Path(foliage), foliage_height)
+    for note in city.notes[known:]:
         warnings.warn(note, InputWarning, stacklevel=2)
     return city
+
+
+def _saved(path: Path, crs: Any, material: MaterialChoice, cube: float | None) -> tuple[City, int]:
+    """The map, and the number of its notes, which were given when it was made."""
+    stored = map_file.read(path)
+    if crs is not None and projection.parse_crs(crs) != stored.crs:
+        raise InputError(f"{path} is a saved map and keeps its own CRS. Leave out crs= (--crs).")
+    materials, _ = assign_materials(stored.surfaces.types, material, stored.materials)
+    geometry = build_geometry(stored.surfaces, cube or stored.cube).with_woods(stored.woods)
+    return City(geometry, stored.crs, materials, stored.notes, stored.foliage), len(stored.notes)
+
+
+def _planted(city: City, path: Path, height: float | None) -> City:
+    check_readable(path)
+    options = FootprintOptions(city.crs or "local", default_height=height, wording=OF_FOLIAGE)
+    outlines, heights, crs, notes = read_outlines([path], options)
+    if crs is not None and city.crs is not None:
+        outlines = projection.reproject(outlines, crs, city.crs)
+    if not shapely.dwithin(shapely.box(*city.bounds), outlines, _FURTHEST_WOOD).all():
+        raise InputError(
+            f"Some foliage in {path} lies over {_FURTHEST_WOOD / 1000:g} km from the map. "
+            "Check its CRS, and crop it."
+        )
+    return replace(city.with_foliage(outlines, heights), notes=(*city.notes, *notes))
 
 
 def source_names(source: Source | Iterable[Source]) -> list[str]:

@@ -12,12 +12,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from raylaunch import checks
 from raylaunch.files import staged
 from raylaunch.materials import Material
+from raylaunch.media import Foliage
+from raylaunch_maps.canopy import NO_WOODS, Woods, checked_woods
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.surfaces import Surfaces, SurfaceType
 
@@ -32,6 +35,8 @@ class StoredMap(NamedTuple):
     crs: CRS | None
     materials: tuple[Material, ...]
     notes: tuple[str, ...]
+    woods: Woods
+    foliage: Foliage
 
 
 class _NewerFormatError(InputError):
@@ -58,6 +63,8 @@ def write(path: Path, stored: StoredMap) -> None:
             for kind, material in zip(surfaces.types, stored.materials, strict=True)
         ],
         "notes": stored.notes,
+        "foliage": asdict(stored.foliage),
+        "woods": shapely.to_wkb(stored.woods.outlines, hex=True).tolist(),
     }
     with staged(path.parent) as scratch, (scratch / path.name).open("wb") as file:
         np.savez_compressed(
@@ -66,6 +73,7 @@ def write(path: Path, stored: StoredMap) -> None:
             corners=surfaces.corners,
             surface=surfaces.type_numbers,
             covers=np.asarray(surfaces.covers),
+            wood_heights=np.array([stored.woods.bases, stored.woods.tops]),
         )
 
 
@@ -75,7 +83,7 @@ def read(path: Path) -> StoredMap:
         return _read(path)
     except _NewerFormatError:
         raise
-    except (*damage, CRSError, NotImplementedError) as error:
+    except (*damage, CRSError, NotImplementedError, shapely.errors.ShapelyError) as error:
         raise InputError(
             f"{path} is not a whole raylaunch map: it is cut off or damaged ({error}). "
             "Copy it again, or rebuild it with `raylaunch map`."
@@ -91,6 +99,11 @@ def _read(path: Path) -> StoredMap:
                 f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
             )
         corners, numbers, covers = archive["corners"], archive["surface"], archive["covers"]
+        woods = (
+            checked_woods(shapely.from_wkb(header["woods"]), *archive["wood_heights"])
+            if header["woods"]
+            else NO_WOODS
+        )
     types = tuple(SurfaceType(item["name"], item["role"]) for item in header["surfaces"])
     ground = header["endless_ground"]
     # The kernels do not check their indices.
@@ -110,4 +123,6 @@ def _read(path: Path) -> StoredMap:
         CRS.from_wkt(header["crs"]) if header["crs"] else None,
         tuple(Material(**item["material"]) for item in header["surfaces"]),
         tuple(header["notes"]),
+        woods,
+        Foliage(**header["foliage"]),
     )

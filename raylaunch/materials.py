@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from raylaunch import checks
@@ -48,6 +49,15 @@ ITU_MATERIALS: dict[str, tuple[Band, ...]] = {
 }
 
 
+# Hong (2018), Table 5.2: the nearest ITU material, and for each angle of incidence, α fitted at 15°
+# to either side of the specular direction.
+MEASURED_LOBES = {
+    "plasterboard": ("plasterboard", {60: (34.2, 35.4), 75: (43.99, 29.86)}),
+    "wooden_board": ("wood", {60: (32.85, 69.52), 75: (50.95, 42.53)}),
+    "granite": ("marble", {60: (39.4, 30.79), 75: (59.96, 34.5)}),
+}
+
+
 @dataclass(frozen=True)
 class Material:
     """What a surface is made of.
@@ -60,6 +70,9 @@ class Material:
         lobe: The diffuse pattern: "lambertian", "directive" or "backscatter".
         alpha: The exponent of the last two lobes, ((1 + cos ψ) / 2)^α. Larger is narrower.
         forward_share: The part of a backscatter lobe that lies about the specular direction.
+        roughness: The standard deviation σ of the surface's height, in metres. It scales the
+            specular field by exp(−8(πσ cos θ / λ)²), and what that takes away is scattered.
+        cross_polarization: The share of the scattered power that changes polarisation.
         itu_name: Set by `Material.itu`. The ITU table then gives the permittivity and the
             conductivity at each frequency, and the two attributes hold their values at 1 GHz.
     """
@@ -72,6 +85,8 @@ class Material:
     lobe: str = "lambertian"
     alpha: float = 4.0
     forward_share: float = 0.75
+    roughness: float = 0.0
+    cross_polarization: float = 0.0
     itu_name: str | None = None
 
     def __post_init__(self) -> None:
@@ -91,6 +106,8 @@ class Material:
             scattering=checks.number("The scattering coefficient", self.scattering, 0, 1),
             alpha=checks.number("alpha", self.alpha, 0, 1000),
             forward_share=checks.number("forward_share", self.forward_share, 0, 1),
+            roughness=checks.number("roughness", self.roughness, 0, 10, "m"),
+            cross_polarization=checks.number("cross_polarization", self.cross_polarization, 0, 1),
         )
 
     @classmethod
@@ -98,9 +115,25 @@ class Material:
         cls, name: str, thickness: float | None = None, scattering: float = 0.0, **options: Any
     ) -> "Material":
         """A material of ITU-R P.2040, such as "concrete". `options` are those of `Material`."""
-        key = str(name).strip().lower().replace(" ", "_").replace("-", "_").removeprefix("itu_")
+        key = _key(name).removeprefix("itu_")
         band = _itu_bands(key)[0]
         return cls(band.a, band.c, thickness, scattering, itu_name=key, **options)
+
+    @classmethod
+    def measured(cls, name: str, incidence: float | None = None, **options: Any) -> "Material":
+        """A material with a lobe that Hong measured: "plasterboard", "wooden_board", "granite".
+
+        α is the mean at an `incidence` of 60 or 75 degrees, or of both. S was not measured, and is
+        0.4 unless `options`, which are those of `Material.itu`, set it.
+        """
+        if (key := _key(name)) not in MEASURED_LOBES:
+            raise InputError(f"There is no measured lobe {name!r}. {choices(key, MEASURED_LOBES)}")
+        base, alphas = MEASURED_LOBES[key]
+        if incidence not in (None, *alphas):
+            raise InputError(f"The lobes were measured at 60 and 75 degrees, not at {incidence!r}.")
+        alpha = fmean(fmean(pair) for angle, pair in alphas.items() if incidence in (None, angle))
+        preset: dict[str, Any] = {"scattering": 0.4, "lobe": "directive", "alpha": alpha}
+        return cls.itu(base, **preset | options)
 
     def at(self, frequency: float) -> tuple[float, float]:
         """The relative permittivity and the conductivity in S/m, at a frequency in hertz."""
@@ -127,6 +160,17 @@ class Material:
             _itu_bands(str(self.itu_name)),
             key=lambda band: max(math.log(band.low) - place, place - math.log(band.high), 0),
         )
+
+
+def named_material(name: str, **options: Any) -> Material:
+    """From an ITU name, or from "measured:NAME"."""
+    if name.startswith("measured:"):
+        return Material.measured(name.removeprefix("measured:"), **options)
+    return Material.itu(name, **options)
+
+
+def _key(name: Any) -> str:
+    return str(name).strip().lower().replace(" ", "_").replace("-", "_")
 
 
 def _itu_bands(name: str) -> tuple[Band, ...]:

@@ -39,7 +39,8 @@ def ground_position(
     else:
         hint = "Move it onto the map."
     raise InputError(
-        f"The transmitter at ({first}, {second}) is off the map, " f"which covers {_extent(city)}. {hint}"
+        f"The transmitter at ({first}, {second}) is off the map, "
+        f"which covers {_extent(city)}. {hint}"
     )
 
 

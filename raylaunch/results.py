@@ -10,6 +10,7 @@ import xarray as xr
 from raylaunch.antennas import Isotropic
 from raylaunch.city import City
 from raylaunch.settings import Tracing, Transmitter
+from raylaunch.statistics import MECHANISM_NAMES
 from raylaunch_kernels.backend import Backend
 
 FORMAT_VERSION = 1
@@ -48,6 +49,8 @@ _LONG_NAMES = {
     "reached_fraction": "share of the receivers that a path reaches",
     "converged_fraction": "share of the reached receivers that have converged",
     "rays": "rays launched from the antenna",
+    "entry_loss_db": "building entry loss",
+    **{f"{name}_gain_db": f"path gain of the {name} paths" for name in MECHANISM_NAMES},
     **{f"{key}_deg": name for key, name in _ANGLES.items()},
     **{f"{key}_mean_deg": f"mean {name}" for key, name in _ANGLES.items()},
     **{f"{key}_spread_deg": f"rms spread of the {name}" for key, name in _ANGLES.items()},
@@ -99,6 +102,7 @@ def record(
         "solver": solver,
         **settings,
         "tolerance_db": None if tracing.rays else tracing.converged_db,
+        "atmosphere": tracing.atmosphere and repr(tracing.atmosphere),
         "device": backend.name,
         "device_description": backend.description,
         "frequency": transmitter.frequency,

@@ -14,9 +14,11 @@ from raylaunch.city import City
 from raylaunch.coverage_solver import coverage
 from raylaunch.files import check_writable, staged
 from raylaunch.loading import load_map
-from raylaunch.materials import Material
+from raylaunch.materials import Material, named_material
+from raylaunch.media import Atmosphere
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch.study import MapSection, MaterialSection, Section, Study, parse_study, read_study
+from raylaunch.surface_materials import DEFAULTS
 from raylaunch.sweep_solver import sweep
 from raylaunch_maps.errors import InputError
 
@@ -36,7 +38,9 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
         check_writable(output)
     antenna = Isotropic(study.transmitter.polarization or "vertical")
     transmitter = Transmitter(**study.transmitter.given("polarization"), antenna=antenna)
-    tracing = Tracing(**study.tracing.given())
+    air = study.tracing.atmosphere
+    atmosphere = None if air is None else Atmosphere(**air.given())
+    tracing = Tracing(**study.tracing.given("atmosphere"), atmosphere=atmosphere)
     region = _region(study.sweep.given()) if study.sweep else Region()
     study = _with_defaults(study, tracing, region)
     city, results = city_of(study.map), {}
@@ -72,7 +76,10 @@ def _material(section: MaterialSection) -> Material | str:
         raise InputError("A material needs either itu, or both permittivity and conductivity.")
     if section.itu is None:
         return Material(**options)
-    return Material.itu(section.itu, **options) if options else section.itu
+    if not options:
+        return section.itu
+    # As a bare name does, it scatters like a default wall unless the table says otherwise.
+    return named_material(section.itu, **{"scattering": DEFAULTS["wall"].scattering} | options)
 
 
 def _region(given: dict[str, Any]) -> Region:
@@ -90,9 +97,7 @@ def _with_defaults(study: Study, tracing: Tracing, region: Region) -> Study:
         } | section.given()
 
     content = study.model_dump(exclude_none=True)
-    content["tracing"] = asdict(tracing) | (
-        {} if tracing.rays else {"tolerance_db": tracing.converged_db}
-    )
+    content["tracing"] = asdict(tracing)
     if study.coverage:
         content["coverage"] = filled(study.coverage, coverage)
     if study.sweep:

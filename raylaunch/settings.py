@@ -7,6 +7,7 @@ import shapely
 
 from raylaunch import checks
 from raylaunch.antennas import Isotropic
+from raylaunch.media import Atmosphere
 from raylaunch_maps.errors import InputError, choices
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -83,10 +84,12 @@ class Tracing:
         diffractions: The most edges on a path.
         scattering: Count diffuse paths.
         line_of_sight: Count the direct path.
-        transmission: Paths through walls are not traced yet, and True is refused.
+        transmission: Count paths through surfaces whose material has a thickness.
+        atmosphere: The gases and the rain that absorb on every path. None is a vacuum.
         rays: Rays from the antenna. Edges and rough surfaces launch about four times as many.
         tolerance_db: In place of `rays`: go on until 95% of the cells that are reached have a
-            standard error this small. With neither, it is 1 dB.
+            standard error this small. With neither, `coverage` goes on until 91% are within 1 dB,
+            and `sweep` takes 700,000 rays for each height.
         max_rays: Where `tolerance_db` gives up, with a warning.
         seed: One seed gives one result.
         device: "cpu", "cuda", or "auto" for a GPU if one works.
@@ -97,9 +100,10 @@ class Tracing:
     scattering: bool = True
     line_of_sight: bool = True
     transmission: bool = False
+    atmosphere: Atmosphere | None = None
     rays: int | None = None
     tolerance_db: float | None = None
-    max_rays: int = 50_000_000
+    max_rays: int = 20_000_000
     seed: int = 0
     device: str = "auto"
 
@@ -112,8 +116,8 @@ class Tracing:
             )
         for name in ("scattering", "line_of_sight", "transmission"):
             checks.settle(self, **{name: checks.switch(name, getattr(self, name))})
-        if self.transmission:
-            raise InputError("Transmission through walls is not supported yet. Leave it off.")
+        if not isinstance(self.atmosphere, Atmosphere | None):
+            raise InputError(f"atmosphere must be a raylaunch.Atmosphere, not {self.atmosphere!r}.")
         if self.rays is not None:
             checks.settle(self, rays=checks.whole("rays", self.rays, 1, 1e12))
         if self.tolerance_db is not None:
@@ -130,6 +134,11 @@ class Tracing:
     def converged_db(self) -> float:
         """The standard error up to which a cell counts as converged."""
         return self.tolerance_db or DEFAULT_TOLERANCE_DB
+
+    @property
+    def converged_share(self) -> float:
+        """The share of the reached cells that must converge. Courtyards make the last ones dear."""
+        return 0.91 if self.tolerance_db is None else 0.95
 
 
 @dataclass(frozen=True)

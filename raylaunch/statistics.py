@@ -11,6 +11,7 @@ from raylaunch_kernels.rays import MECHANISMS
 from raylaunch_maps.surfaces import Floats
 
 NS_PER_METRE = 1e9 / SPEED_OF_LIGHT
+MECHANISM_NAMES = ("direct", "reflected", "diffracted", "scattered", "transmitted")
 _WIDEST_AZIMUTH_SPREAD = 180.0
 
 
@@ -23,6 +24,14 @@ def gain_db(density: Any, wavelength: float) -> Floats:
     near field, where it does not hold, so the gain stops there."""
     gain = np.where(density > 0, density, np.nan) * (wavelength / (4 * np.pi)) ** 2
     return 10 * np.log10(np.minimum(gain, 1))
+
+
+def gains_by_mechanism(moments: Floats, gain: Floats) -> dict[str, Floats]:
+    """The parts of the gain in dB, by their variable names; NaN for a mechanism with no power."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        parts = np.moveaxis(moments, -1, 0)[:MECHANISMS] / total_power(moments)
+        gains = gain + 10 * np.log10(np.where(parts > 0, parts, np.nan))
+    return {f"{name}_gain_db": part for name, part in zip(MECHANISM_NAMES, gains, strict=True)}
 
 
 def error_db(power: Any, variance: Any) -> Floats:

@@ -37,6 +37,8 @@ class MaterialSection(Section):
     lobe: str | None = None
     alpha: float | None = None
     forward_share: float | None = None
+    roughness: float | None = None
+    cross_polarization: float | None = None
 
 
 def _listed(value: Any) -> Any:
@@ -44,7 +46,12 @@ def _listed(value: Any) -> Any:
 
 
 def _named(value: Any) -> Any:
-    return {"itu": value} if isinstance(value, str) else value
+    """A table from "brick", or from "brick@0.3" with a thickness."""
+    if not isinstance(value, str):
+        return value
+    name, at, thickness = value.partition("@")
+    metres = typed_values.numbers(thickness, f"The thickness of {name}", "0.3") if at else [None]
+    return {"itu": name, "thickness": metres[0]}
 
 
 class MapSection(Section):
@@ -55,6 +62,8 @@ class MapSection(Section):
     default_height: float | None = None
     layer: str | None = None
     cube: float | None = None
+    foliage: str | None = None
+    foliage_height: float | None = None
     # By the name of a surface, or "all".
     material: dict[str, Annotated[MaterialSection, BeforeValidator(_named)]] | None = None
 
@@ -70,12 +79,20 @@ class TransmitterSection(Section):
     polarization: str | None = None
 
 
+class AtmosphereSection(Section):
+    temperature: float | None = None
+    pressure: float | None = None
+    water_vapour: float | None = None
+    rain_rate: float | None = None
+
+
 class TracingSection(Section):
     reflections: int | None = None
     diffractions: int | None = None
     scattering: bool | None = None
     line_of_sight: bool | None = None
     transmission: bool | None = None
+    atmosphere: AtmosphereSection | None = None
     rays: Number | None = None
     tolerance_db: float | None = None
     max_rays: Number | None = None
@@ -87,6 +104,8 @@ class CoverageSection(Section):
     cell: float | None = None
     height: float | None = None
     area: list[float] | None = None
+    indoor: str | None = None
+    indoor_probability: float | None = None
 
 
 class SweepSection(Section):
@@ -147,8 +166,9 @@ def anchored(section: MapSection, folder: Path) -> MapSection:
             return name
         return str((folder / Path(name).expanduser()).resolve())
 
-    files = {"source": [absolute(name) for name in section.source]}
-    return section.model_copy(update=files)
+    foliage = section.foliage and absolute(section.foliage)
+    sources = [absolute(name) for name in section.source]
+    return section.model_copy(update={"source": sources, "foliage": foliage})
 
 
 def _explained(fault: Any) -> str:

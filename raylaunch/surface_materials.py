@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from raylaunch.materials import Material
+from raylaunch.materials import Material, named_material
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.surfaces import SurfaceType
 
@@ -56,7 +56,7 @@ def _names(kind: SurfaceType) -> tuple[str, ...]:
 def _as_material(chosen: Any, kind: SurfaceType) -> Material:
     """An ITU name scatters as the default material of that role does."""
     if isinstance(chosen, str):
-        return Material.itu(chosen, scattering=DEFAULTS[kind.role].scattering)
+        return named_material(chosen, scattering=DEFAULTS[kind.role].scattering)
     if not isinstance(chosen, Material):
         raise InputError(f"A material must be a Material or an ITU name, not {chosen!r}.")
     return chosen
@@ -73,8 +73,6 @@ def _from_sionna(name: str, stated: Mapping[str, Any], notes: list[str]) -> Mate
         alpha = stated.get("alpha_r", 1)
         if stated.get("alpha_i", alpha) != alpha:
             notes.append(f"The material {name!r} takes alpha_r for both halves of its lobe.")
-        if stated.get("xpd_coefficient"):
-            notes.append(f"The xpd_coefficient of the material {name!r} is not modelled.")
         return replace(
             base,
             thickness=stated["thickness"],
@@ -82,6 +80,7 @@ def _from_sionna(name: str, stated: Mapping[str, Any], notes: list[str]) -> Mate
             lobe=stated.get("scattering_pattern", "lambertian").removesuffix("ing"),
             alpha=alpha,
             forward_share=stated.get("lambda_", 1),
+            cross_polarization=stated.get("xpd_coefficient", 0),
         )
     except InputError as error:
         raise InputError(

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch_maps.errors import InputError, InputWarning
 from raylaunch_maps.surfaces import Floats
 
+DEFAULT_RAYS = 700_000  # for each height; pooled statistics need far fewer than single cells do
 _RECEIVER_SPREADS = ("eaod_spread_deg", "eaoa_spread_deg", "delay_spread_ns")
 _DISTRIBUTIONS = {
     "eaod_pdf": ("eaod_deg",),
@@ -54,6 +56,8 @@ def sweep(
         receivers, except those named `receiver_`, which are the mean of each receiver's own.
     """
     tracing, region = tracing or Tracing(), region or Region()
+    if tracing.rays is None and tracing.tolerance_db is None:
+        tracing = replace(tracing, rays=min(DEFAULT_RAYS, tracing.max_rays))
     levels = _checked_heights(transmitter, heights)
     bins = _checked_bins(angle_bin, delay_bin)
     area = region.area.bounds if isinstance(region.area, shapely.Geometry) else region.area
@@ -72,7 +76,7 @@ def sweep(
             raise InputError("The region is wholly indoors. Choose an area or heights in the open.")
         sources = [pack_source(city, transmitter, antenna) for antenna in antennas]
         reach = np.abs([source.position for source in sources]).max()
-        scene = pack_scene(city, transmitter.frequency, tracing, reach)
+        scene = pack_scene(city, transmitter, tracing, reach)
         simulation, rows = Simulation(backend, scene, receivers, tracing, bins), []
         for done, source in enumerate(sources):
             sums = simulation.run(source, part_of(report, done, len(sources)))
@@ -128,6 +132,7 @@ def _summary(
         "path_gain_db": gain,
         "path_gain_error_db": statistics.error_db(pooled, sums.pooled_variance),
         "received_power_dbm": gain + transmitter.power_dbm,
+        **statistics.gains_by_mechanism(sums.pooled, gain),
         **statistics.means_and_spreads(sums.pooled),
         **{f"receiver_{name}": over_reached(own[name]) for name in _RECEIVER_SPREADS},
         "reached_fraction": weights[reached].sum() / weights.sum(),

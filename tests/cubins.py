@@ -4,9 +4,8 @@ import re
 from types import SimpleNamespace
 from unittest import mock
 
-from small_runs import small_runs
-
 from raylaunch_kernels.cpu import CpuBackend
+from small_runs import small_runs
 
 
 def recorded_arguments():

@@ -24,6 +24,13 @@ class Aims(NamedTuple):
     sectors: Array  # [table · GROUPS + group, SECTORS + 1]: the same, within the group
 
 
+class Target(NamedTuple):
+    """A sphere around all receivers. From far outside it, some rays are aimed at it."""
+
+    centre: Vector
+    radius: float
+
+
 class Aimed(NamedTuple):
     """The bin in which a ray was launched, and the chance that it had of that bin."""
 

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from raylaunch_kernels.direct import sees
 from raylaunch_kernels.edges import (
     AXIS,
     EDGE_STANDOFF,
@@ -10,15 +11,29 @@ from raylaunch_kernels.edges import (
     LENGTH,
     OUTWARD,
     START,
+    is_crest,
     light_edge,
 )
 from raylaunch_kernels.events import Events
-from raylaunch_kernels.grid import NO_FACET, first_hit
 from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, shared
+from raylaunch_kernels.medium import foliage_between
 from raylaunch_kernels.randomness import GOLDEN, Comb, mix, pick, sequence, tooth_number
-from raylaunch_kernels.rays import DIRECT, Buffer, History, Ray, Source, store
+from raylaunch_kernels.rays import (
+    DIRECT,
+    OFF_ROOFS,
+    OVER_ROOFS,
+    Buffer,
+    History,
+    Ray,
+    Source,
+    carrying,
+    store,
+    with_foliage,
+    with_history,
+)
+from raylaunch_kernels.rooftops import OPEN_SKY, over_profile, profile_to, shelter_of
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import departure_of
-from raylaunch_kernels.transport import Scene
 from raylaunch_kernels.vectors import (
     Array,
     Vector,
@@ -47,7 +62,8 @@ def emitted(source: Source, direction: Vector, power: float, distance: float) ->
     """The ray that leaves the antenna in this direction, held at `distance` from it."""
     vertical, horizontal = polarisation_basis(direction)
     field = with_gain(field_from(source.vertical, vertical, source.horizontal, horizontal), power)
-    history = History(departure_of(direction), i32(0), i32(0), i32(DIRECT))
+    roofs = i32(OVER_ROOFS if source.open_sky else OFF_ROOFS)
+    history = History(departure_of(direction), i32(0), i32(0), i32(DIRECT), roofs, ZERO, ZERO)
     origin = along(source.position, direction, distance)
     return Ray(origin, direction, field, distance, distance, ZERO, ZERO, history)
 
@@ -69,9 +85,15 @@ def launch_from_antenna(index: int, source: Source, bands: Array, draw: Draw, ra
 
 @shared
 def light_from_antenna(
-    index: int, scene: Scene, source: Source, draw: Draw, events: Events, first_row: int
+    index: int,
+    scratch: Array,
+    scene: Scene,
+    source: Source,
+    draw: Draw,
+    events: Events,
+    first_row: int,
 ) -> None:
-    """Take a point on an edge, and make it an event if the antenna sees it."""
+    """Take a point on an edge, and make it an event if the antenna or the rooftop chain lights it."""
     edge, across, share = pick(draw.comb, index, draw.totals)
     draw.picked[index] = edge
     row, table = first_row + index, scene.edges.table
@@ -80,11 +102,25 @@ def light_from_antenna(
     point = along(vector_at(table, edge, START), axis, across * length)
     path = minus(point, source.position)
     distance = norm(path)
-    if norm(cross(axis, path)) <= LEAST_SKEW_SINE * distance:
+    beside = along(point, vector_at(table, edge, OUTWARD), EDGE_STANDOFF * scene.grid.skin)
+    if sees(scene.grid, source.position, beside):
+        arriving = emitted(
+            source, scaled(path, ONE / distance), ONE / (distance * distance), distance
+        )
+        foliage = foliage_between(scene.canopy, source.position, point)
+        arriving = with_history(arriving, with_foliage(arriving.history, foliage, ZERO))
+    else:
+        if not (source.open_sky and is_crest(scene.edges, edge)):
+            return
+        profile = profile_to(scene, source, point, True, scratch)
+        allowed = profile.needed < scene.rules.diffractions and (
+            profile.needed > 0 or profile.merged
+        )
+        if not allowed or shelter_of(scene.grid, beside) != OPEN_SKY:
+            return
+        arriving = over_profile(scene, source, point, profile, scratch)
+
+    if norm(cross(axis, arriving.direction)) <= LEAST_SKEW_SINE:
         return
-    sight = along(path, vector_at(table, edge, OUTWARD), EDGE_STANDOFF * scene.grid.skin)
-    reach = norm(sight)
-    if first_hit(scene.grid, source.position, scaled(sight, ONE / reach), reach).facet == NO_FACET:
-        power = length * share / (distance * distance)
-        arriving = emitted(source, scaled(path, ONE / distance), power, distance)
-        light_edge(scene.edges, scene.rules, events, row, edge, arriving, mix(draw.comb.key, index))
+    arriving = carrying(arriving, with_gain(arriving.field, length * share))
+    light_edge(scene.edges, scene.rules, events, row, edge, arriving, mix(draw.comb.key, index))

@@ -13,6 +13,7 @@ Pass = Literal[
     "follow",
     "probe_sight",
     "tally_direct",
+    "tally_rooftops",
 ]
 
 

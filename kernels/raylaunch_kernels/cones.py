@@ -7,6 +7,7 @@ from raylaunch_kernels.aiming import (
     SECTORS,
     Aimed,
     Aims,
+    Target,
     band_of,
     bin_of,
     chance_of,
@@ -19,13 +20,16 @@ from raylaunch_kernels.edges import (
     FACE,
     OPENNESS,
     OUTWARD,
+    UPRIGHT,
+    Edges,
     angle_about,
+    is_crest,
     strip_width,
 )
 from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shared
-from raylaunch_kernels.rays import DIFFRACTED, Ray, after
-from raylaunch_kernels.transport import Scene
-from raylaunch_kernels.utd import Wedge, diffract, transition_power
+from raylaunch_kernels.rays import CHAINED, DIFFRACTED, IN_PLANE, OFF_ROOFS, OVER_ROOFS, Ray, after
+from raylaunch_kernels.scene import Scene
+from raylaunch_kernels.utd import Wedge, diffract, diffract_at_screen, transition_power
 from raylaunch_kernels.vectors import (
     Vector,
     along,
@@ -34,6 +38,8 @@ from raylaunch_kernels.vectors import (
     cross,
     dot,
     field_from,
+    minus,
+    norm,
     scaled,
     unit,
     vector_at,
@@ -41,56 +47,69 @@ from raylaunch_kernels.vectors import (
 )
 
 LEARNT_SHARE = f32(0.55)
-# Shares of the rest of the mixture, and the widths in radians of its Cauchy peaks.
-_EVEN, _STREET, _SHADOW, _MIRROR = f32(0.35), f32(0.35), f32(0.2), f32(0.1)
-_BROAD, _NARROW = f32(0.7), f32(0.04)
+# The rest of the mixture: an even part, and Cauchy peaks with these shares.
+_EVEN, _SHARES = f32(0.25), (f32(0.3), f32(0.2), f32(0.18), f32(0.07))
+_BROAD, _NARROW = f32(0.7), f32(0.04)  # radians
+_SAME_BEARING = f32(0.995)  # a cosine
+
+Peak = tuple[float, float]  # its centre and its width
+Peaks = tuple[Peak, Peak, Peak, Peak]
 
 
 @shared
-def _peak_limits(centre: float, width: float, opening: float) -> tuple[float, float]:
-    return math.atan(-centre / width), math.atan((opening - centre) / width)
-
-
-@shared
-def _peak_density(angle: float, centre: float, width: float, opening: float) -> float:
-    low, high = _peak_limits(centre, width, opening)
-    return width / ((high - low) * (width * width + (angle - centre) * (angle - centre)))
-
-
-@shared
-def _peaks(opening: float, incidence: float, street: float) -> Vector:
-    """The angles of the street below, and of the shadow boundaries of the ray and its echo."""
+def _peaks(edges: Edges, edge: int, wedge: Wedge, event: Ray, target: Target) -> Peaks:
+    """The receivers, the horizon ahead, and the shadow boundaries of the ray and of its echo."""
+    outward, towards = vector_at(edges.table, edge, OUTWARD), minus(target.centre, event.origin)
+    distance = norm(cross(towards, vector_at(edges.table, edge, AXIS)))
+    width = target.radius / max(distance, TINY)
+    if width > HALF:
+        towards, width = (outward[0], outward[1], -abs(outward[2]) - f32(0.01)), _BROAD
+    receivers = (angle_about(edges, edge, towards), max(width, f32(1e-3)))
+    horizon = (
+        angle_about(edges, edge, (event.direction[0], event.direction[1], ZERO)),
+        TWO * _NARROW,
+    )
+    opening, incidence = PI * wedge.openness, wedge.incidence
     if incidence > HALF * opening:
-        return street, incidence - PI, TWO * opening - PI - incidence
-    return street, incidence + PI, PI - incidence
+        return (
+            receivers,
+            horizon,
+            (incidence - PI, _NARROW),
+            (TWO * opening - PI - incidence, _NARROW),
+        )
+    return receivers, horizon, (incidence + PI, _NARROW), (PI - incidence, _NARROW)
 
 
 @shared
-def _draw_angle(u: float, opening: float, peaks: Vector) -> float:
+def _peak_limits(peak: Peak, opening: float) -> tuple[float, float]:
+    return math.atan(-peak[0] / peak[1]), math.atan((opening - peak[0]) / peak[1])
+
+
+@shared
+def _draw_angle(u: float, opening: float, peaks: Peaks) -> float:
     if u < _EVEN:
         return opening * u / _EVEN
-    centre, width, u = peaks[0], _BROAD, (u - _EVEN) / _STREET
-    if u >= ONE:
-        centre, width, u = peaks[1], _NARROW, (u - ONE) * _STREET / _SHADOW
-    if u >= ONE:
-        centre, u = peaks[2], (u - ONE) * _SHADOW / _MIRROR
-    low, high = _peak_limits(centre, width, opening)
-    return clamp(centre + width * math.tan(low + min(u, ONE) * (high - low)), ZERO, opening)
+    u, number = u - _EVEN, 0
+    while number < len(_SHARES) - 1 and u >= _SHARES[number]:
+        u, number = u - _SHARES[number], number + 1
+    (centre, width), (low, high) = peaks[number], _peak_limits(peaks[number], opening)
+    angle = centre + width * math.tan(low + min(u / _SHARES[number], ONE) * (high - low))
+    return clamp(angle, ZERO, opening)
 
 
 @shared
-def _angle_density(angle: float, opening: float, peaks: Vector) -> float:
-    return (
-        _EVEN / opening
-        + _STREET * _peak_density(angle, peaks[0], _BROAD, opening)
-        + _SHADOW * _peak_density(angle, peaks[1], _NARROW, opening)
-        + _MIRROR * _peak_density(angle, peaks[2], _NARROW, opening)
-    )
+def _angle_density(angle: float, opening: float, peaks: Peaks) -> float:
+    density = _EVEN / opening
+    for number in range(len(_SHARES)):
+        (centre, width), (low, high) = peaks[number], _peak_limits(peaks[number], opening)
+        spread = (high - low) * (width * width + (angle - centre) * (angle - centre))
+        density += _SHARES[number] * width / spread
+    return density
 
 
 @shared
 def _aim(
-    aims: Aims, table: int, group: int, u: float, opening: float, peaks: Vector
+    aims: Aims, table: int, group: int, u: float, opening: float, peaks: Peaks
 ) -> tuple[float, float, Aimed]:
     """An angle about the edge, its probability per radian, and its bin."""
     row, width = table * GROUPS + group, opening / f32(SECTORS)
@@ -120,7 +139,9 @@ def _wedge_for(scene: Scene, event: Ray, edge: int) -> Wedge:
     cosine = dot(vector_at(edges.table, edge, AXIS), event.direction)
     incidence = angle_about(edges, edge, scaled(event.direction, -ONE))
     least = ZERO
-    if event.history.diffractions > 0:
+    if event.history.roofs == CHAINED:
+        least = -PI  # a knife edge may be lit through the thin wall that it stands for
+    elif event.history.diffractions > 0:
         # Along a lossy face the field is zero but its slope is not. Meeting the edge at the rms
         # angle of the strip makes the product of the two coefficients that of slope diffraction.
         least = strip_width(event.radius, scene.rules.wavenumber) * f32(3**-0.5) / event.radius
@@ -135,31 +156,48 @@ def _wedge_for(scene: Scene, event: Ray, edge: int) -> Wedge:
 
 
 @shared
+def _roofs_after(edges: Edges, edge: int, event: Ray, direction: Vector) -> int:
+    """See `rays.OVER_ROOFS`."""
+    axis, (x, y, _), roofs = (
+        vector_at(edges.table, edge, AXIS),
+        event.direction,
+        event.history.roofs,
+    )
+    onward = cross(axis, event.direction)[2] * cross(axis, direction)[2] > ZERO
+    if roofs == OFF_ROOFS or not (onward and is_crest(edges, edge)):
+        return OFF_ROOFS
+    straight = dot(unit((x, y, ZERO)), unit((direction[0], direction[1], ZERO))) > _SAME_BEARING
+    return IN_PLANE if roofs == OVER_ROOFS and straight else roofs
+
+
+@shared
 def leave_edge(
-    scene: Scene, aims: Aims, table: int, event: Ray, edge: int, u: float, receiver_level: float
+    scene: Scene, aims: Aims, table: int, event: Ray, edge: int, u: float, target: Target
 ) -> tuple[Ray, Aimed]:
     """A ray on the Keller cone of an event."""
     edges, wedge = scene.edges.table, _wedge_for(scene, event, edge)
     axis, face = vector_at(edges, edge, AXIS), vector_at(edges, edge, FACE)
     outward, opening = vector_at(edges, edge, OUTWARD), wedge.openness * PI
-    street = angle_about(scene.edges, edge, (outward[0], outward[1], -abs(outward[2]) - f32(0.01)))
-    upright = abs(axis[2]) > f32(0.9)
+    upright = abs(axis[2]) > UPRIGHT
     group = band_of(wedge.cos_skew) if upright else bin_of(HALF + HALF * wedge.cos_skew, GROUPS)
-    peaks = _peaks(opening, wedge.incidence, street)
+    peaks = _peaks(scene.edges, edge, wedge, event, target)
     angle, density, aimed = _aim(aims, table, group, u, opening, peaks)
     radial = along(scaled(face, math.cos(angle)), cross(axis, face), math.sin(angle))
     direction = along(scaled(axis, wedge.cos_skew), radial, wedge.sin_skew)
 
     # All four terms are exact where the ray comes down to the receivers. Elsewhere the one
     # nearest its shadow boundary scales the rest: see `rays.transition_gain`.
-    drop = (receiver_level - event.origin[2]) * direction[2]
+    drop = (target.centre[2] - event.origin[2]) * direction[2]
     reach = drop / max(direction[2] * direction[2], f32(1e-6)) if drop > ZERO else event.radius
     reach = max(reach, ONE)
     span = reach * event.radius / (reach + event.radius)
     before, later = edge_basis(axis, event.direction), edge_basis(axis, direction)
     incident = (component(event.field, before[0]), component(event.field, before[1]))
     wavenumber = scene.rules.wavenumber
-    jones, nearness = diffract(scene.materials, wedge, angle, incident, wavenumber, span)
+    if event.history.roofs == CHAINED:
+        jones, nearness = diffract_at_screen(wedge, angle, incident, wavenumber, span)
+    else:
+        jones, nearness = diffract(scene.materials, wedge, angle, incident, wavenumber, span)
     gain = ONE / max(density * transition_power(nearness * math.sqrt(span)), TINY)
     return Ray(
         along(event.origin, outward, EDGE_STANDOFF * scene.grid.skin),
@@ -169,5 +207,5 @@ def leave_edge(
         ZERO,
         nearness,
         event.radius,
-        after(event.history, DIFFRACTED, 0, 1),
+        after(event.history, DIFFRACTED, 0, 1, _roofs_after(scene.edges, edge, event, direction)),
     ), aimed

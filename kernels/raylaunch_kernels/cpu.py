@@ -11,12 +11,14 @@ import numba
 import numpy as np
 import psutil
 
-from raylaunch_kernels import antenna, direct, relaunch, transport
+from raylaunch_kernels import antenna, direct, relaunch, rooftops, transport
 from raylaunch_kernels.backend import Pass, map_arrays
 from raylaunch_kernels.jit import entry, i32
+from raylaunch_kernels.profiles import SCRATCH_SHAPE
 from raylaunch_kernels.tallies import Tallies
 from raylaunch_kernels.vectors import Array
 
+_NEED_SCRATCH = ("light_from_antenna", "tally_rooftops")
 TALLY_BUDGET = 1 << 30  # bytes for all copies; past it, threads share copies and add atomically
 
 
@@ -54,6 +56,12 @@ def probe_sight(start: int, stop: int, *arguments: Any) -> None:
 def tally_direct(start: int, stop: int, *arguments: Any) -> None:
     for index in range(start, stop):
         direct.tally_direct(index, *arguments)
+
+
+@entry
+def tally_rooftops(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        rooftops.tally_rooftops(index, *arguments)
 
 
 @cache
@@ -109,11 +117,13 @@ class CpuBackend:
         loop = globals()[name]
 
         def work(thread: int, start: int, stop: int) -> None:
-            if tallies is None:
-                loop(start, stop, *arguments)
-            else:
+            own = arguments
+            if name in _NEED_SCRATCH:
+                own = (np.empty(SCRATCH_SHAPE, np.float32), *own)
+            if tallies is not None:
                 lanes = len(tallies.power)
-                own = map_arrays(lambda array: array[thread % lanes], tallies)
-                loop(start, stop, *arguments, own._replace(contended=i32(lanes < self.threads)))
+                lane = map_arrays(lambda array: array[thread % lanes], tallies)
+                own = (*own, lane._replace(contended=i32(lanes < self.threads)))
+            loop(start, stop, *own)
 
         share_out(work, count, self.threads, least=512)

@@ -10,10 +10,11 @@ import numpy as np
 import psutil
 from numba import config, cuda
 
-from raylaunch_kernels import antenna, direct, relaunch, transport
+from raylaunch_kernels import antenna, direct, relaunch, rooftops, transport
 from raylaunch_kernels.atomics import accumulate
 from raylaunch_kernels.backend import Pass, map_arrays
 from raylaunch_kernels.jit import versioned
+from raylaunch_kernels.profiles import SCRATCH_SHAPE
 from raylaunch_kernels.tallies import Tallies
 from raylaunch_kernels.vectors import Array
 
@@ -29,7 +30,7 @@ if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, 
 
     @intrinsic
     def _atomic_add(_context: Any, array: Any, index: Any, value: Any) -> Any:
-        """In PTX, because CUDA 12's compiler refuses `cuda.atomic.add` on float64 from sm_100 on."""
+        """In PTX, as CUDA 12's compiler refuses `cuda.atomic.add` on float64 from sm_100 on."""
 
         def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
             data = context.make_array(array)(context, builder, arguments[0]).data
@@ -61,7 +62,8 @@ def launch_from_antenna(count: int, arguments: Any) -> None:
 @_kernel
 def light_from_antenna(count: int, arguments: Any) -> None:
     if cuda.grid(1) < count:
-        antenna.light_from_antenna(cuda.grid(1), *arguments)
+        scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
+        antenna.light_from_antenna(cuda.grid(1), scratch, *arguments)
 
 
 @_kernel
@@ -86,6 +88,13 @@ def probe_sight(count: int, arguments: Any) -> None:
 def tally_direct(count: int, arguments: Any) -> None:
     if cuda.grid(1) < count:
         direct.tally_direct(cuda.grid(1), *arguments)
+
+
+@_kernel
+def tally_rooftops(count: int, arguments: Any) -> None:
+    if cuda.grid(1) < count:
+        scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
+        rooftops.tally_rooftops(cuda.grid(1), scratch, *arguments)
 
 
 def kernel_arguments(arguments: tuple[Any, ...], tallies: Tallies | None) -> tuple[Any, ...]:

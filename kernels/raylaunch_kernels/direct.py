@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from raylaunch_kernels.grid import NO_FACET, Grid, first_hit, is_indoors
 from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, shared, u64
+from raylaunch_kernels.medium import foliage_between, has_foliage, surviving
 from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, fraction
 from raylaunch_kernels.rays import DIRECT, Source
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import (
     Receivers,
     Tallies,
@@ -25,7 +27,7 @@ from raylaunch_kernels.vectors import Array, Vector, clamp, dot, minus, norm, sc
 DARK, LIT = 1, 2  # bits: some probe of the cell was dark, or lit
 CENTRE = (ZERO, ZERO, ZERO)
 _PROBE_SPACING = f32(2.0)  # metres
-_BORDER_SAMPLES, _MOST_SAMPLES = f32(55), f32(1597)
+_FOLIAGE_SAMPLES, _BORDER_SAMPLES, _MOST_SAMPLES = f32(13), f32(55), f32(1597)
 
 
 class Sight(NamedTuple):
@@ -64,14 +66,16 @@ def _centred(twice: int, step: int) -> float:
 
 
 @shared
-def probe_sight(cell: int, grid: Grid, source: Source, receivers: Receivers, sight: Sight) -> None:
+def probe_sight(
+    cell: int, scene: Scene, source: Source, receivers: Receivers, sight: Sight
+) -> None:
     found = 0
     if receivers.outdoor[cell] > ZERO:
         across = max(receivers.size[0], receivers.size[1]) / _PROBE_SPACING
         count = i32(clamp(across * across, ONE, _BORDER_SAMPLES))
         for sample in range(count):
             point = point_in_cell(receivers, cell, lattice_point(sample, count, sight.depth))
-            found |= LIT if sees(grid, source.position, point) else DARK
+            found |= LIT if sees(scene.grid, source.position, point) else DARK
     sight.probes[cell] = found
 
 
@@ -101,9 +105,9 @@ def _outdoor_samples(grid: Grid, receivers: Receivers, cell: int, count: int, de
 
 @shared
 def tally_direct(
-    cell: int, grid: Grid, source: Source, receivers: Receivers, sight: Sight, tallies: Tallies
+    cell: int, scene: Scene, source: Source, receivers: Receivers, sight: Sight, tallies: Tallies
 ) -> None:
-    nx, ny, _ = receivers.counts
+    grid, (nx, ny, _) = scene.grid, receivers.counts
     y, x = divmod(cell % (nx * ny), nx)
     outdoor, around = receivers.outdoor[cell], _seen_around(cell, receivers, sight.probes)
     on_rim = min(min(x, nx - 1 - x), min(y, ny - 1 - y)) == 0  # a shadow may enter from outside
@@ -115,6 +119,8 @@ def tally_direct(
     across = max(receivers.size[0], receivers.size[1]) / (distance * sight.resolution)
     at_border = around != LIT or outdoor < ONE or on_rim
     wanted = max(across * across, _BORDER_SAMPLES / outdoor if at_border else ONE)
+    if has_foliage(scene.canopy):  # its shadows are as fine as its crowns
+        wanted = max(wanted, _FOLIAGE_SAMPLES)
     count = i32(math.ceil(min(wanted, _MOST_SAMPLES)))
     outdoors = max(_outdoor_samples(grid, receivers, cell, count, sight.depth), 1)
     lit, density, weight = 0, ZERO, outdoor / f32(outdoors)
@@ -124,6 +130,8 @@ def tally_direct(
             continue
         path = minus(point, source.position)
         part = weight / max(dot(path, path), sight.least_distance * sight.least_distance)
+        foliage = foliage_between(scene.canopy, source.position, point)
+        part *= surviving(scene.absorption, norm(path), foliage)
         lit, density = lit + 1, density + part
         if sight.counted and len(tallies.angles):
             angles = angles_of(departure_of(unit(path)), unit(path))

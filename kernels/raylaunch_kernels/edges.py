@@ -12,7 +12,17 @@ from raylaunch_kernels.aiming import band_of
 from raylaunch_kernels.events import Events, edge_element, offer, site_of
 from raylaunch_kernels.grid import Grid, advance, clip_to_box, reciprocal, slot_of, walk_from
 from raylaunch_kernels.jit import ONE, PI, TAU, ZERO, f32, shared, u32
-from raylaunch_kernels.rays import Ray, Rules, carrying, transition_gain
+from raylaunch_kernels.rays import (
+    CHAINED,
+    DIRECT,
+    OFF_ROOFS,
+    Ray,
+    Rules,
+    advanced,
+    after,
+    carrying,
+    transition_gain,
+)
 from raylaunch_kernels.vectors import (
     Array,
     Vector,
@@ -29,6 +39,8 @@ from raylaunch_kernels.vectors import (
 WIDEST_STRIP = 1.0  # metres; cubes list the edges within this distance
 LEAST_SKEW_SINE = f32(0.02)  # UTD does not hold for rays that run along an edge
 EDGE_STANDOFF = f32(3)  # skins; clear of the faces, which reach one skin past the edge
+UPRIGHT = f32(0.9)  # the z of the axis of an edge that is more a corner than a crest
+CREST_LEAN = f32(0.1)  # the least z of a crest's OUTWARD
 _IN_PLANE = f32(0.02)  # metres
 
 # Columns of Edges.table. FACE lies in the first face and OUTWARD halves the open angle, both at
@@ -54,6 +66,14 @@ def angle_about(edges: Edges, edge: int, direction: Vector) -> float:
 
 
 @shared
+def is_crest(edges: Edges, edge: int) -> bool:
+    """Whether paths go over this edge, rather than around or under it."""
+    return (
+        abs(edges.table[edge, AXIS + 2]) < UPRIGHT and edges.table[edge, OUTWARD + 2] > CREST_LEAN
+    )
+
+
+@shared
 def strip_width(radius: float, wavenumber: float) -> float:
     """About half a Fresnel zone: the width at which a grazing ray gives slope diffraction."""
     return min(math.sqrt(f32(3) * radius / wavenumber), f32(WIDEST_STRIP))
@@ -67,11 +87,12 @@ def light_edge(
     opening = PI * edges.table[edge, OPENNESS]
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
     clearance = min(incidence, opening - incidence) * arriving.radius
-    if clearance < -_IN_PLANE:
-        return
-    if clearance < _IN_PLANE and arriving.history.diffractions + arriving.history.bounces > 0:
-        # A wave that set out along this face already holds its own reflection: halve the field.
-        arriving = carrying(arriving, with_gain(arriving.field, f32(0.25)))
+    if clearance < _IN_PLANE and arriving.history.roofs != CHAINED:  # a knife edge has no faces
+        if clearance < -_IN_PLANE:
+            return
+        if arriving.history.diffractions + arriving.history.bounces > 0:
+            # A wave that set out along this face already holds its own reflection: halve the field.
+            arriving = carrying(arriving, with_gain(arriving.field, f32(0.25)))
     outward, direction = vector_at(edges.table, edge, OUTWARD), arriving.direction
     kind = 2 * (band_of(direction[2]) // 3) + (dot(direction, outward) > ZERO)
     kind = 2 * kind + (arriving.history.bounces < rules.reflections)
@@ -116,7 +137,7 @@ def _caught(edges: Edges, edge: int, ray: Ray, distance: float, place: float, wi
         radius,
         ZERO,
         ZERO,
-        ray.history,
+        after(advanced(ray, distance).history, DIRECT, 0, 0, OFF_ROOFS),
     )
 
 
@@ -152,7 +173,10 @@ def light_passed_edges(
                 beside = (place > ZERO) & (place < edges.table[edge, LENGTH])
                 if near & beside & (distance >= first) & (distance < last):
                     width = strip_width(ray.radius + distance, rules.wavenumber)
-                    if gap < width:
+                    # The rooftop chain lights the crests for paths that have only come over crests.
+                    if gap < width and (
+                        ray.history.roofs == OFF_ROOFS or not is_crest(edges, edge)
+                    ):
                         caught = _caught(edges, edge, ray, distance, place, width)
                         light_edge(edges, rules, events, row, edge, caught, key)
         walk = advance(grid, walk, slot, ray.origin, ray.direction, inverse)

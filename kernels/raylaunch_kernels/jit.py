@@ -36,6 +36,11 @@ def shared(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def seldom(function: Function) -> Function:
+    """Like `shared`, for a large function off the hot path, of which one copy is enough."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls, release the GIL in it, and cache it on disk."""
     return cast(Function, numba.njit(nogil=True, cache=True, **_OPTIONS)(versioned(function)))

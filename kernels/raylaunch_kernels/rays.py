@@ -5,14 +5,19 @@ from typing import NamedTuple
 
 from raylaunch_kernels.jit import ONE, ZERO, f32, i32, shared
 from raylaunch_kernels.utd import transition_power
-from raylaunch_kernels.vectors import Array, Field, Vector, put_vector, vector_at
+from raylaunch_kernels.vectors import Array, Field, Vector, along, put_vector, vector_at
 
 # A path belongs to the last of these that it has undergone.
-DIRECT, REFLECTED, DIFFRACTED, SCATTERED, MECHANISMS = range(5)
+DIRECT, REFLECTED, DIFFRACTED, SCATTERED, TRANSMITTED, MECHANISMS = range(6)
+
+# How a path stands to the rooftop chain, which computes those that only go forward over crests.
+# OVER_ROOFS is such a path: on its way to the first crest, or turned sideways by it. IN_PLANE has
+# kept its bearing over that one crest. CHAINED comes from a crest that the chain itself has lit.
+OFF_ROOFS, OVER_ROOFS, IN_PLANE, CHAINED = range(4)
 
 _ORIGIN, _DIRECTION, _FIELD, _DEPARTURE = 0, 3, 6, 12
-_LENGTH, _RADIUS, _NEARNESS, _EDGE_RADIUS, REAL_COLUMNS = range(14, 19)
-_BOUNCES, _DIFFRACTIONS, _MECHANISM, ELEMENT, INTEGER_COLUMNS = range(5)
+_LENGTH, _RADIUS, _NEARNESS, _EDGE_RADIUS, _FOLIAGE, REAL_COLUMNS = range(14, 20)
+_BOUNCES, _DIFFRACTIONS, _MECHANISM, _ROOFS, ELEMENT, INTEGER_COLUMNS = range(6)
 
 
 class Rules(NamedTuple):
@@ -22,12 +27,14 @@ class Rules(NamedTuple):
     reflections: int
     diffractions: int
     scattering: int
+    transmission: int
 
 
 class Source(NamedTuple):
     position: Vector
     vertical: complex  # the polarisation, of unit power
     horizontal: complex
+    open_sky: int  # under a canopy or an arch, no path starts over the roofs
 
 
 class History(NamedTuple):
@@ -35,10 +42,16 @@ class History(NamedTuple):
     bounces: int
     diffractions: int
     mechanism: int
+    roofs: int
+    foliage: float  # metres of it, up to the ray's origin
+    leafy: float  # 1 if this leg runs through foliage, else 0
 
 
 class Ray(NamedTuple):
-    """A tube of power. Weights are in steradians: an isotropic source gives a density of 1/r²."""
+    """A tube of power. Weights are in steradians: an isotropic source gives a density of 1/r².
+
+    The field leaves out what gas and foliage absorb. That is applied where the ray is scored.
+    """
 
     origin: Vector
     direction: Vector
@@ -83,12 +96,58 @@ def carrying(ray: Ray, field: Field) -> Ray:
 
 
 @shared
-def after(history: History, mechanism: int, bounces: int, diffractions: int) -> History:
+def with_history(ray: Ray, history: History) -> Ray:
+    return Ray(
+        ray.origin,
+        ray.direction,
+        ray.field,
+        ray.length,
+        ray.radius,
+        ray.nearness,
+        ray.edge_radius,
+        history,
+    )
+
+
+@shared
+def after(history: History, mechanism: int, bounces: int, diffractions: int, roofs: int) -> History:
     return History(
         history.departure,
         i32(history.bounces + bounces),
         i32(history.diffractions + diffractions),
         i32(max(history.mechanism, mechanism)),
+        i32(roofs),
+        history.foliage,
+        history.leafy,
+    )
+
+
+@shared
+def with_foliage(history: History, foliage: float, leafy: float) -> History:
+    return History(
+        history.departure,
+        history.bounces,
+        history.diffractions,
+        history.mechanism,
+        history.roofs,
+        foliage,
+        leafy,
+    )
+
+
+@shared
+def advanced(ray: Ray, distance: float) -> Ray:
+    """The same ray, further on."""
+    history = ray.history
+    return Ray(
+        along(ray.origin, ray.direction, distance),
+        ray.direction,
+        ray.field,
+        ray.length + distance,
+        ray.radius + distance,
+        ray.nearness,
+        ray.edge_radius,
+        with_foliage(history, history.foliage + history.leafy * distance, history.leafy),
     )
 
 
@@ -104,7 +163,8 @@ def store(buffer: Buffer, row: int, ray: Ray) -> None:
     reals[row, _LENGTH], reals[row, _RADIUS] = ray.length, ray.radius
     reals[row, _NEARNESS], reals[row, _EDGE_RADIUS] = ray.nearness, ray.edge_radius
     integers[row, _BOUNCES], integers[row, _DIFFRACTIONS] = history.bounces, history.diffractions
-    integers[row, _MECHANISM] = history.mechanism
+    integers[row, _MECHANISM], integers[row, _ROOFS] = history.mechanism, history.roofs
+    reals[row, _FOLIAGE] = history.foliage
 
 
 @shared
@@ -124,5 +184,8 @@ def load(buffer: Buffer, row: int) -> Ray:
             integers[row, _BOUNCES],
             integers[row, _DIFFRACTIONS],
             integers[row, _MECHANISM],
+            integers[row, _ROOFS],
+            f32(reals[row, _FOLIAGE]),
+            ZERO,
         ),
     )

@@ -1,9 +1,10 @@
-"""Materials as the kernels see them, and polarimetric reflection from a plane.
+"""Materials as the kernels see them, and polarimetric reflection and transmission.
 
 Time runs as exp(+jωt), so a lossy permittivity has a negative imaginary part. The parallel unit
 vector of a ray is direction × perpendicular, which gives a perfect conductor (−1, +1).
 """
 
+import math
 from typing import NamedTuple
 
 from raylaunch_kernels.jit import ONE, TWO, ZERO, f32, shared
@@ -33,8 +34,10 @@ from raylaunch_kernels.vectors import (
     LOBE,
     ALPHA,
     FORWARD_SHARE,
+    ROUGHNESS,  # 2 × wavenumber × the standard deviation of the surface's height
+    CROSS_SHARE,  # of the scattered power, into the other polarisation
     MATERIAL_COLUMNS,
-) = range(8)
+) = range(10)
 
 
 class Materials(NamedTuple):
@@ -45,16 +48,23 @@ class Materials(NamedTuple):
 
 
 @shared
-def fresnel(materials: Materials, surface: int, cosine: float) -> tuple[complex, complex]:
-    """Perpendicular and parallel reflection coefficients of a half-space or slab (ITU-R P.2040)."""
+def _interface(
+    materials: Materials, surface: int, cosine: float
+) -> tuple[complex, complex, complex]:
+    """A half-space's two coefficients, and the wavenumber across it over that of free space."""
     row = materials.properties
     cosine = max(cosine, f32(1e-6))
     permittivity = complex(row[surface, PERMITTIVITY], row[surface, LOSS])
     root = decaying_root(complex(permittivity.real - ONE + cosine * cosine, permittivity.imag))
     plain, weighted = complex(cosine, ZERO), times(permittivity, cosine)
-    perpendicular = over(plain - root, plain + root)
-    parallel = over(weighted - root, weighted + root)
-    thickness = row[surface, ELECTRICAL_THICKNESS]
+    return over(plain - root, plain + root), over(weighted - root, weighted + root), root
+
+
+@shared
+def fresnel(materials: Materials, surface: int, cosine: float) -> tuple[complex, complex]:
+    """Perpendicular and parallel reflection coefficients of a half-space or slab (ITU-R P.2040)."""
+    perpendicular, parallel, root = _interface(materials, surface, cosine)
+    thickness = materials.properties[surface, ELECTRICAL_THICKNESS]
     if thickness > ZERO and thickness * root.imag > f32(-8):  # else the echo is below -139 dB
         echo = exponential(TWO * thickness * root.imag, -TWO * thickness * root.real)
         return _with_echoes(perpendicular, echo), _with_echoes(parallel, echo)
@@ -92,6 +102,37 @@ def reflect(
 
 
 @shared
-def scattered_share(materials: Materials, surface: int) -> float:
-    """The share of the reflected power that leaves diffusely; the rest is specular."""
-    return materials.properties[surface, SCATTERED_SHARE]
+def is_slab(materials: Materials, surface: int) -> bool:
+    return materials.properties[surface, ELECTRICAL_THICKNESS] > ZERO
+
+
+@shared
+def _through(coefficient: complex, crossing: complex) -> complex:
+    one, square = complex(ONE, ZERO), coefficient * coefficient
+    return over((one - square) * crossing, one - square * crossing * crossing)
+
+
+@shared
+def transmit(
+    materials: Materials, surface: int, normal: Vector, direction: Vector, field: Field
+) -> Field:
+    """The field behind a slab (ITU-R P.2040). The ray goes on along its line."""
+    perpendicular, parallel, root = _interface(materials, surface, -dot(direction, normal))
+    thickness = materials.properties[surface, ELECTRICAL_THICKNESS]
+    crossing = exponential(thickness * root.imag, -min(thickness * root.real, f32(1e5)))
+    axis = perpendicular_axis(direction, normal)
+    within = cross(direction, axis)
+    return field_from(
+        _through(perpendicular, crossing) * component(field, axis),
+        axis,
+        _through(parallel, crossing) * component(field, within),
+        within,
+    )
+
+
+@shared
+def specular_share(materials: Materials, surface: int, cosine: float) -> float:
+    """(1 − S²)·ρ², with Fedorov's roughness factor (3). The rest of the reflection is diffuse."""
+    smooth: float = ONE - materials.properties[surface, SCATTERED_SHARE]
+    phase = materials.properties[surface, ROUGHNESS] * cosine
+    return smooth * math.exp(-phase * phase) if phase != ZERO else smooth

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.aiming import SECTORS, Aims
+from raylaunch_kernels.aiming import SECTORS, Aims, Target
 from raylaunch_kernels.antenna import Draw
 from raylaunch_kernels.cones import leave_edge
 from raylaunch_kernels.events import (
@@ -16,7 +16,7 @@ from raylaunch_kernels.jit import TWO, shared
 from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, PLASTIC_2, mix, pick, sequence
 from raylaunch_kernels.rays import ELEMENT, Buffer, carrying, load, store
 from raylaunch_kernels.scattering import scatter
-from raylaunch_kernels.transport import Scene
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.vectors import Array, power_of, with_gain
 
 
@@ -38,7 +38,7 @@ def launch_from_events(
     rows: Array,
     draw: Draw,
     aims: Aims,
-    receiver_level: float,
+    target: Target,
     rays: Buffer,
     births: Births,
 ) -> None:
@@ -55,10 +55,10 @@ def launch_from_events(
     table = aims.numbers[place]
     if element >= 0:
         point = (sequence(key, index, PLASTIC_1), sequence(key, index, PLASTIC_2))
-        ray, aimed = scatter(scene, aims, table, event, element, point, mix(key, index))
+        ray, aimed = scatter(scene, aims, table, event, element, point, mix(key, index), target)
     else:
         edge, turn = edge_element(element), sequence(key, index, GOLDEN)
-        ray, aimed = leave_edge(scene, aims, table, event, edge, turn, receiver_level)
+        ray, aimed = leave_edge(scene, aims, table, event, edge, turn, target)
     store(rays, index, ray)
     births.sites[index] = events.sites[row]
     births.powers[index] = power_of(event.field)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from raylaunch_kernels.grid import cell_on_axis, clip_to_box, reciprocal
 from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, shared, u32
-from raylaunch_kernels.rays import Ray, transition_gain
+from raylaunch_kernels.medium import Absorption, surviving
+from raylaunch_kernels.rays import CHAINED, IN_PLANE, Ray, transition_gain
 from raylaunch_kernels.tallies import (
     Angles,
     Receivers,
@@ -20,9 +21,7 @@ from raylaunch_kernels.vectors import Vector, along, clamp, minus, norm, power_o
 class Worth(NamedTuple):
     """Sums over cells of what a ray added to each, as a share of the cell's expected power."""
 
-    signed: (
-        float  # each share with its cell's random sign: the square estimates Σ share² for a family
-    )
+    signed: float  # with each cell's random sign: its square estimates Σ share² for a family
     squares: float
 
 
@@ -36,6 +35,7 @@ class Track(NamedTuple):
     angles: Angles
     density_per_metre: float
     centre_of_wave: Vector
+    absorption: Absorption
 
 
 @shared
@@ -57,6 +57,14 @@ def _score_cell(
     ray, middle = track.ray, HALF * (span[0] + span[1])
     cell = layer * receivers.counts[0] * receivers.counts[1] + column
     density = track.density_per_metre * (span[1] - span[0]) * transition_gain(ray, middle)
+    history = ray.history
+    density *= surviving(
+        track.absorption, ray.length + middle, history.foliage + history.leafy * middle
+    )
+    if history.roofs >= IN_PLANE:
+        # One crest reaches only those parts of a cell that the chain leaves to it, if there are any.
+        chained = receivers.chained[u32(cell)]
+        density *= ONE - chained if history.roofs == CHAINED or chained == ONE else ONE
     # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
     path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
     add_to_cell(tallies, cell, ray.history.mechanism, density, path, track.angles)
@@ -106,7 +114,12 @@ def _score_column(
 
 @shared
 def score(
-    receivers: Receivers, tallies: Tallies, ray: Ray, span: tuple[float, float], worth: Worth
+    receivers: Receivers,
+    tallies: Tallies,
+    absorption: Absorption,
+    ray: Ray,
+    span: tuple[float, float],
+    worth: Worth,
 ) -> Worth:
     """Tally the ray between two distances, and add to its worth."""
     enter, leave = span
@@ -117,6 +130,7 @@ def score(
         angles_of(ray.history.departure, direction),
         power_of(ray.field) / (size[0] * size[1] * size[2]),
         along(origin, direction, -ray.radius),
+        absorption,
     )
     x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, size[0], nx)
     y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, size[1], ny)

@@ -31,7 +31,7 @@ def find_indoors(start: int, stop: int, grid: Grid, points: Array, indoors: Arra
 @shared
 def _add_stretch(outdoor: Array, first_cell: int, start: float, stop: float, weight: float) -> None:
     """Share out a stretch of a line, measured in cells from `first_cell`."""
-    for cell in range(int(start), int(math.ceil(stop))):
+    for cell in range(int(start), math.ceil(stop)):
         outdoor[first_cell + cell] += weight * (min(stop, f32(cell + 1)) - max(start, f32(cell)))
 
 

@@ -20,7 +20,7 @@ PATH, EAOD, EAOA, AOD, AOA, MOMENTS = range(MECHANISMS, MECHANISMS + 12, 2)
 
 
 class Receivers(NamedTuple):
-    """A block of cells that follows the ground. Cell (x, y, layer) is number (layer·ny + y)·nx + x."""
+    """Cells that follow the ground. Cell (x, y, layer) is number (layer·ny + y)·nx + x."""
 
     low: Vector  # the box around all cells
     high: Vector
@@ -30,6 +30,7 @@ class Receivers(NamedTuple):
     floors: Array  # per column if sloping: z of the lowest cell's base at its centre, dz/dx, dz/dy
     shares: Array  # per column if pooling: how much of it lies in the region
     outdoor: Array  # per cell, the outdoor part of its volume
+    chained: Array  # per cell, the share of that for which the rooftop chain stands
     sensitivity: Array  # per cell, ±1 / expected density, with a random sign
     largest_share: float  # one lucky ray must not draw the whole budget to itself
 

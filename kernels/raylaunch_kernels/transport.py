@@ -2,69 +2,46 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import Edges, light_passed_edges
-from raylaunch_kernels.events import Events, offer, site_of
-from raylaunch_kernels.grid import (
-    NO_FACET,
-    SURFACE,
-    Grid,
-    Hit,
-    facing_normal,
-    first_hit,
-    stop_short,
-)
-from raylaunch_kernels.jit import FAR, ONE, ZERO, shared
+from raylaunch_kernels.bouncing import meet_surface
+from raylaunch_kernels.edges import light_passed_edges
+from raylaunch_kernels.events import Events
+from raylaunch_kernels.grid import NO_FACET, first_hit
+from raylaunch_kernels.jit import FAR, HALF, TWO, ZERO, shared
+from raylaunch_kernels.medium import has_foliage, next_stretch
 from raylaunch_kernels.randomness import mix
 from raylaunch_kernels.rays import (
     DIRECT,
-    REFLECTED,
+    TRANSMITTED,
     Buffer,
     Ray,
-    Rules,
-    after,
+    advanced,
     load,
-    transition_gain,
+    with_foliage,
+    with_history,
 )
-from raylaunch_kernels.reflection import Materials, reflect, scattered_share
+from raylaunch_kernels.rooftops import INDOORS, shelter_of
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.scoring import NO_WORTH, score, span_among_receivers
 from raylaunch_kernels.tallies import Receivers, Tallies
-from raylaunch_kernels.vectors import Array, along, dot, power_of, with_gain
-
-
-class Scene(NamedTuple):
-    grid: Grid
-    edges: Edges
-    materials: Materials
-    rules: Rules
+from raylaunch_kernels.vectors import Array, along, power_of
 
 
 class Generation(NamedTuple):
-    """The rays of one pass. Ray i leaves its events in rows i and count + i."""
+    """The rays of one pass. Ray i leaves its events in rows i and size + i."""
 
     rays: Buffer
-    count: int
+    size: int
     key: int
     worth: Array  # per ray, the two sums of `scoring.Worth`
 
 
 @shared
-def bounce(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int) -> Ray:
-    """The specular ray off a facet. The scattered share is offered as an event."""
-    normal = facing_normal(scene.grid, hit.facet, ray.direction)
-    surface = scene.grid.labels[hit.facet, SURFACE]
-    distance = stop_short(scene.grid, hit.distance, -dot(normal, ray.direction))
-    point, length = along(ray.origin, ray.direction, distance), ray.length + distance
-    direction, field = reflect(scene.materials, surface, normal, ray.direction, ray.field)
-    history = after(ray.history, REFLECTED, 1, 0)
-    diffuse = scattered_share(scene.materials, surface)
-    if scene.rules.scattering and diffuse > ZERO:
-        scattered = with_gain(field, diffuse * transition_gain(ray, distance))
-        event = Ray(point, direction, scattered, length, ZERO, ZERO, ZERO, history)
-        kind = min(scene.rules.reflections - history.bounces, 2)
-        offer(events, row, event, hit.facet, site_of(events, point, normal, kind), key)
-    field = with_gain(field, ONE - diffuse)
-    radius = ray.radius + distance
-    return Ray(point, direction, field, length, radius, ray.nearness, ray.edge_radius, history)
+def _is_outdoors(scene: Scene, ray: Ray, span: tuple[float, float]) -> bool:
+    """A cell's value is for its outdoor part, so legs within a building are not scored."""
+    if ray.history.mechanism != TRANSMITTED:
+        return True
+    middle = along(ray.origin, ray.direction, HALF * (span[0] + span[1]))
+    return shelter_of(scene.grid, middle) != INDOORS
 
 
 @shared
@@ -78,26 +55,35 @@ def follow(
 ) -> None:
     """Carry one ray through the city, scoring each leg, until it escapes or is spent."""
     ray, key, rules = load(generation.rays, index), mix(generation.key, index), scene.rules
-    surface_row, edge_row = index, generation.count + index
+    surface_row, edge_row = index, generation.size + index
     events.weights[surface_row] = events.weights[edge_row] = ZERO
-    worth = NO_WORTH
+    worth, legs = NO_WORTH, 0
     while power_of(ray.field) > ZERO:
         # What the antenna lights directly, cell or edge, is computed exactly in other passes.
         launched = ray.history.mechanism != DIRECT
         may_bounce = ray.history.bounces < rules.reflections
         may_diffract = launched and ray.history.diffractions < rules.diffractions
+        may_branch = may_bounce or may_diffract or (rules.transmission and not launched)
         enter, leave = span_among_receivers(receivers, ray)
-        if not (may_bounce or may_diffract or enter < leave):
+        if not (may_branch or enter < leave):
             break
-        reach = FAR if may_bounce or may_diffract else leave
-        hit = first_hit(scene.grid, ray.origin, ray.direction, reach)
-        if launched and enter < min(leave, hit.distance):
-            worth = score(receivers, tallies, ray, (enter, min(leave, hit.distance)), worth)
+        border = reach = FAR if may_branch else leave
+        if has_foliage(scene.canopy):
+            border, leafy = next_stretch(scene.canopy, ray.origin, ray.direction, reach)
+            ray = with_history(ray, with_foliage(ray.history, ray.history.foliage, leafy))
+        # A little further, so that the next stretch cannot start behind a wall.
+        hit = first_hit(scene.grid, ray.origin, ray.direction, border + TWO * scene.grid.skin)
+        end = hit.distance if hit.facet != NO_FACET else border
+        span = (enter, min(leave, end))
+        if launched and span[0] < span[1] and _is_outdoors(scene, ray, span):
+            worth = score(receivers, tallies, scene.absorption, ray, span, worth)
         if may_diffract:
-            light_passed_edges(
-                scene.grid, scene.edges, events, edge_row, ray, hit.distance, rules, key
-            )
-        if hit.facet == NO_FACET or not may_bounce:
+            light_passed_edges(scene.grid, scene.edges, events, edge_row, ray, end, rules, key)
+        legs += 1
+        if hit.facet != NO_FACET and (may_bounce or rules.transmission):
+            ray = meet_surface(scene, events, surface_row, ray, hit, mix(key, -1 - legs))
+        elif hit.facet == NO_FACET and border < reach:
+            ray = advanced(ray, border)
+        else:
             break
-        ray = bounce(scene, events, surface_row, ray, hit, mix(key, 0))
     generation.worth[index, 0], generation.worth[index, 1] = worth

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from raylaunch_kernels.jit import HALF, ONE, PI, TAU, TINY, TWO, ZERO, f32, shared
-from raylaunch_kernels.reflection import Materials, fresnel, scattered_share
+from raylaunch_kernels.reflection import Materials, fresnel, specular_share
 from raylaunch_kernels.vectors import over, times
 
 Jones = tuple[complex, complex]  # the field in the plane of the edge and ray, and across it
@@ -75,7 +75,7 @@ def _off_face(
     size = c * c + g * g
     if size < f32(1e-10):
         c, g, size = ONE, ZERO, ONE
-    kept = math.sqrt(ONE - scattered_share(materials, surface)) / size
+    kept = math.sqrt(specular_share(materials, surface, wedge.sin_skew * sine)) / size
     across = perpendicular * (times(field[0], c) + times(field[1], g))
     within = parallel * (times(field[1], c) - times(field[0], g))
     return (
@@ -114,3 +114,15 @@ def diffract(
         times(straight * field[0] + by_near * first[0] + second[0], size),
         times(straight * field[1] + by_near * first[1] + second[1], size),
     ), root * min(a, min(b, c))
+
+
+@shared
+def diffract_at_screen(
+    wedge: Wedge, angle: float, field: Jones, wavenumber: float, span: float
+) -> tuple[Jones, float]:
+    """As `diffract`, for an absorbing knife edge: what a crest is to the rooftop chain."""
+    sine = max(abs(math.cos(HALF * (angle - wedge.incidence))), _NEAREST)
+    nearness = math.sqrt(TWO * wavenumber) * wedge.sin_skew * sine
+    size = ONE / (TWO * math.sqrt(TAU * wavenumber) * sine)
+    coefficient = times(transition(nearness * math.sqrt(span)), size)
+    return (coefficient * field[0], coefficient * field[1]), nearness

@@ -88,7 +88,8 @@ def district(
             land = shapely.box(west, south, west + block, south + block) - open_ground
             built = land - land.buffer(-0.22 * block, join_style="mitre")
             xs, ys = (
-                np.r_[0, np.add([0.34, 0.66], random.uniform(-0.06, 0.06, 2)), 1] * block for _ in "xy"
+                np.r_[0, np.add([0.34, 0.66], random.uniform(-0.06, 0.06, 2)), 1] * block
+                for _ in "xy"
             )
             x, y = west + xs[:, None], south + ys
             lots = shapely.box(x[:-1], y[:-1], x[1:], y[1:]).ravel()

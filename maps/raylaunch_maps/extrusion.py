@@ -5,7 +5,7 @@ import shapely
 from numpy.typing import NDArray
 
 from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats, Surfaces, SurfaceType, pair_triangles
+from raylaunch_maps.surfaces import Floats, Integers, Surfaces, SurfaceType, pair_triangles
 
 Polygons = NDArray[np.object_]
 
@@ -29,11 +29,25 @@ def extrude(polygons: Polygons, heights: Floats) -> Surfaces:
     return Surfaces(corners, type_numbers, _TYPES, type_numbers == _ROOF, endless_ground=_GROUND)
 
 
+def cut_into_plots(polygons: Polygons, *knives: Polygons) -> tuple[Polygons, Integers, Integers]:
+    """Cut the plan along every outline. Also gives pairs of a piece and a polygon that holds it."""
+    outlines = shapely.boundary(np.concatenate([polygons, *knives]))
+    lines = shapely.get_parts(shapely.union_all(outlines, grid_size=_SNAP))
+    plots = shapely.get_parts(shapely.polygonize(lines))
+    plot, owner = shapely.STRtree(polygons).query(shapely.point_on_surface(plots), "within")
+    return plots, plot, owner
+
+
+def plan_triangles(plots: Polygons) -> tuple[Floats, Integers]:
+    """[triangle, 3, 2] anticlockwise, and the plot of each."""
+    pieces = shapely.constrained_delaunay_triangles(plots)
+    pieces, plot = shapely.get_parts(pieces, return_index=True)
+    return shapely.get_coordinates(shapely.orient_polygons(pieces)).reshape(-1, 4, 2)[:, :3], plot
+
+
 def _plots(polygons: Polygons, heights: Floats) -> tuple[Polygons, Floats]:
-    """Cut the plan along every outline, and give each piece its height."""
-    outlines = shapely.union_all(shapely.boundary(polygons), grid_size=_SNAP)
-    plots = shapely.get_parts(shapely.polygonize(shapely.get_parts(outlines)))
-    plot, building = shapely.STRtree(polygons).query(shapely.point_on_surface(plots), "within")
+    """The built pieces of the plan, and their heights."""
+    plots, plot, building = cut_into_plots(polygons)
     tops = np.zeros(len(plots))
     np.maximum.at(tops, plot, heights[building])
     return shapely.orient_polygons(plots[tops > 0]), tops[tops > 0]
@@ -59,12 +73,5 @@ def _walls(plots: Polygons, tops: Floats) -> Floats:
 
 
 def _roofs(plots: Polygons, tops: Floats) -> Floats:
-    pieces, plot = shapely.get_parts(
-        shapely.constrained_delaunay_triangles(plots), return_index=True
-    )
-    triangles = np.empty((len(pieces), 3, 3))
-    triangles[:, :, :2] = shapely.get_coordinates(shapely.orient_polygons(pieces)).reshape(
-        -1, 4, 2
-    )[:, :3]
-    triangles[:, :, 2] = tops[plot, None]
-    return pair_triangles(triangles, plot)[0]
+    plan, plot = plan_triangles(plots)
+    return pair_triangles(np.dstack([plan, tops[plot, None].repeat(3, axis=1)]), plot)[0]

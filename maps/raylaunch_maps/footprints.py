@@ -13,7 +13,7 @@ from pyproj import CRS
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.extrusion import Polygons, extrude
-from raylaunch_maps.heights import read_heights
+from raylaunch_maps.heights import OF_BUILDINGS, Wording, read_heights
 from raylaunch_maps.surfaces import Floats, Surfaces
 
 _POLYGON = shapely.GeometryType.POLYGON
@@ -25,12 +25,21 @@ class FootprintOptions:
     height_field: str | None = None
     default_height: float | None = None
     layer: str | None = None
+    wording: Wording = OF_BUILDINGS
 
 
 def read_footprints(
     paths: list[Path], options: FootprintOptions
 ) -> tuple[Surfaces, CRS | None, list[str]]:
     """The surfaces of all files together, their CRS, and notes on what was assumed or left out."""
+    polygons, heights, crs, notes = read_outlines(paths, options)
+    return extrude(polygons, heights), crs, notes
+
+
+def read_outlines(
+    paths: list[Path], options: FootprintOptions
+) -> tuple[Polygons, Floats, CRS | None, list[str]]:
+    """As `read_footprints`, with the polygons and their heights in place of surfaces."""
     target: CRS | None = None
     all_polygons, all_heights, notes = [], [], []
     for path in paths:
@@ -51,7 +60,7 @@ def read_footprints(
         all_polygons.append(polygons)
         all_heights.append(heights)
         notes += file_notes
-    return extrude(np.concatenate(all_polygons), np.concatenate(all_heights)), target, notes
+    return np.concatenate(all_polygons), np.concatenate(all_heights), target, notes
 
 
 def _source_crs(path: Path, polygons: Polygons, stated: CRS | None, given: Any) -> CRS | None:
@@ -99,7 +108,7 @@ def _read_file(
     kept, owner = np.unique(features, return_inverse=True)
     table = {name: column[kept] for name, column in zip(meta["fields"], columns, strict=True)}
     heights, assumed = read_heights(
-        table, len(kept), options.height_field, options.default_height, str(path)
+        table, len(kept), options.height_field, options.default_height, str(path), options.wording
     )
     return polygons, heights[owner], projection.parse_crs(meta["crs"]), notes + repairs + assumed
 

@@ -10,11 +10,14 @@ from raylaunch_kernels.cpu import in_threads
 from raylaunch_kernels.edges import Edges
 from raylaunch_kernels.grid import COVERS, FLAGS, IS_GROUND, SURFACE, Grid
 from raylaunch_kernels.jit import f32, i32
+from raylaunch_kernels.profiles import Crests
 from raylaunch_kernels.vectors import Vector
 from raylaunch_maps import cubes
+from raylaunch_maps.canopy import NO_WOODS, Woods, canopy_facets
+from raylaunch_maps.crests import index_crests
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.shelter import find_covers
-from raylaunch_maps.surfaces import Floats, Surfaces
+from raylaunch_maps.surfaces import Floats, Integers, Surfaces
 from raylaunch_maps.wedges import find_wedges
 
 FURTHEST = 30_000.0  # metres from a map's middle; float32 resolves 2 mm there
@@ -38,7 +41,10 @@ class Geometry:
     origin: Floats  # map coordinates of the kernels' (0, 0, 0)
     grid: Grid
     edges: Edges
+    crests: Crests
     level_ground: float | None  # the ground's z, if it is the same everywhere
+    woods: Woods
+    canopy: Grid
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -48,7 +54,15 @@ class Geometry:
 
     @property
     def nbytes(self) -> int:
-        return sum(getattr(item, "nbytes", 0) for item in (*self.grid, *self.edges))
+        parts = (*self.grid, *self.edges, *self.crests, *self.canopy)
+        return sum(getattr(item, "nbytes", 0) for item in parts)
+
+    def with_woods(self, woods: Woods) -> "Geometry":
+        """The same city with this foliage in place of its own."""
+        level = self.level_ground is not None
+        corners, tops = canopy_facets(woods, lambda x, y: self.levels(x, y)[1], level)
+        canopy = _canopy_grid(corners - self.origin, tops, float(self.grid.cube))
+        return replace(self, woods=woods, canopy=canopy)
 
     def levels(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         """z of the topmost surface and of the ground. Past a sloping ground's end, NaN."""
@@ -90,22 +104,7 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
         labels = np.concatenate([[[surfaces.endless_ground, IS_GROUND | COVERS]], labels])
     first = extra + int(loose.sum())
 
-    lattice = cubes.choose_lattice(corners[first:], cube)
-    table = cubes.plane_table(corners)
-    facets = cubes.file_facets(lattice, corners[first:], table[first:])
-    facets = facets._replace(items=facets.items + first)
-    bricks = cubes.index_bricks(lattice, facets)
-    grid = Grid(
-        as_vector(lattice.low),
-        as_vector(lattice.high),
-        f32(lattice.cube),
-        skin_for(np.abs([lattice.low, lattice.high]).max()),
-        i32(first),
-        bricks,
-        *cubes.cube_lists(bricks, facets),
-        table.astype(np.float32),
-        np.ascontiguousarray(labels, np.int32),
-    )
+    grid, lattice, facets = _index_facets(corners, labels, first, cube)
     covers = surfaces.covers
     if covers is None:
         covers = find_covers(grid, corners)[extra:][np.argsort(order)]
@@ -119,7 +118,40 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
     edges = Edges(
         wedges.astype(np.float32), grid.labels[faces, SURFACE], *cubes.cube_lists(bricks, near)
     )
-    return Geometry(replace(surfaces, covers=covers), origin, grid, edges, level)
+    terrain = corners[labels[:, FLAGS] & IS_GROUND != 0] if level is None else corners[:0]
+    crests, canopy = (
+        index_crests(wedges, terrain),
+        _canopy_grid(corners[:0], ground[:0], lattice.cube),
+    )
+    return Geometry(
+        replace(surfaces, covers=covers), origin, grid, edges, crests, level, NO_WOODS, canopy
+    )
+
+
+def _index_facets(
+    corners: Floats, labels: Integers, loose: int, cube: float | None
+) -> tuple[Grid, cubes.Lattice, cubes.Filed]:
+    lattice = cubes.choose_lattice(corners[loose:], cube)
+    table = cubes.plane_table(corners)
+    facets = cubes.file_facets(lattice, corners[loose:], table[loose:])
+    facets = facets._replace(items=facets.items + loose)
+    bricks = cubes.index_bricks(lattice, facets)
+    grid = Grid(
+        as_vector(lattice.low),
+        as_vector(lattice.high),
+        f32(lattice.cube),
+        skin_for(np.abs([lattice.low, lattice.high]).max()),
+        i32(loose),
+        bricks,
+        *cubes.cube_lists(bricks, facets),
+        table.astype(np.float32),
+        np.array(labels, np.int32, order="C"),
+    )
+    return grid, lattice, facets
+
+
+def _canopy_grid(corners: Floats, tops: NDArray[np.bool_], cube: float) -> Grid:
+    return _index_facets(corners, np.column_stack([0 * tops, COVERS * tops]), 0, cube)[0]
 
 
 def _middle(corners: Floats, ground_z: Floats) -> Floats:

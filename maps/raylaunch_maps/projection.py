@@ -26,7 +26,8 @@ def parse_crs(crs: Any) -> CRS | None:
         return CRS.from_user_input(crs).to_2d()
     except pyproj.exceptions.CRSError as error:
         raise InputError(
-            f"{crs!r} is not a known CRS. Give a code such as EPSG:2154, " "or 'local' for plain metres."
+            f"{crs!r} is not a known CRS. Give a code such as EPSG:2154, "
+            "or 'local' for plain metres."
         ) from error
 
 

@@ -66,6 +66,8 @@ def map_(
     layer: o.Layer = None,
     terrain: o.Terrain = None,
     material: o.Materials = None,
+    foliage: o.Foliage = None,
+    foliage_height: o.FoliageHeight = None,
     cube: o.Cube = None,
 ) -> None:
     """Read a city, say what was made of it, and save it."""
@@ -104,6 +106,12 @@ def coverage(
     ] = None,
     height: Annotated[float | None, o.flag("Receivers", "Above the ground. Default: 1.5.")] = None,
     area: o.Area = None,
+    indoor: Annotated[
+        str | None, o.flag("Receivers", "Fill buildings: traditional or thermally-efficient.")
+    ] = None,
+    indoor_probability: Annotated[
+        float | None, o.flag("Receivers", "That the entry loss is no greater. Default: 0.5.")
+    ] = None,
     xy: o.Xy = None,
     lonlat: o.Lonlat = None,
     power_dbm: o.Power = None,
@@ -114,12 +122,16 @@ def coverage(
     layer: o.Layer = None,
     terrain: o.Terrain = None,
     material: o.Materials = None,
+    foliage: o.Foliage = None,
+    foliage_height: o.FoliageHeight = None,
     cube: o.Cube = None,
     reflections: o.Reflections = None,
     diffractions: o.Diffractions = None,
     scattering: o.Scattering = None,
     line_of_sight: o.LineOfSight = None,
     transmission: o.Transmission = None,
+    atmosphere: o.Atmosphere = False,
+    rain_rate: o.RainRate = None,
     rays: o.Rays = None,
     tolerance_db: o.Tolerance = None,
     max_rays: o.MaxRays = None,
@@ -129,7 +141,9 @@ def coverage(
 ) -> None:
     """Map the mean power, the delays and the angles."""
     flags = locals()
-    table = o.picked(flags, ("cell", "height")) | {"area": o.area_of(area)}
+    table = o.picked(flags, ("cell", "height", "indoor", "indoor_probability")) | {
+        "area": o.area_of(area)
+    }
     _run(parse_study(o.common_tables(flags) | {"coverage": table}, Path()), output, quiet)
 
 
@@ -156,12 +170,16 @@ def sweep(
     layer: o.Layer = None,
     terrain: o.Terrain = None,
     material: o.Materials = None,
+    foliage: o.Foliage = None,
+    foliage_height: o.FoliageHeight = None,
     cube: o.Cube = None,
     reflections: o.Reflections = None,
     diffractions: o.Diffractions = None,
     scattering: o.Scattering = None,
     line_of_sight: o.LineOfSight = None,
     transmission: o.Transmission = None,
+    atmosphere: o.Atmosphere = False,
+    rain_rate: o.RainRate = None,
     rays: o.Rays = None,
     tolerance_db: o.Tolerance = None,
     max_rays: o.MaxRays = None,

@@ -34,10 +34,14 @@ DefaultHeight = Annotated[float | None, flag("Map", "Metres, for footprints that
 Layer = Annotated[str | None, flag("Map", "The layer of the buildings, in a file with several.")]
 Terrain = Annotated[str | None, typer.Option(hidden=True)]
 Cube = Annotated[float | None, flag("Map", "Metres. It changes the speed, not the result.")]
+Foliage = Annotated[str | None, flag("Map", "A file with the outlines of woods and crowns.")]
+FoliageHeight = Annotated[float | None, flag("Map", "Metres, for those that have no height.")]
 Materials = Annotated[
     list[str] | None,
     flag(
-        "Map", "An ITU material for everything, or for one surface: wall=brick.", "[SURFACE=]NAME"
+        "Map",
+        "An ITU material for everything or for one surface, and its thickness: wall=brick@0.3.",
+        "[SURFACE=]NAME[@M]",
     ),
 ]
 
@@ -54,8 +58,14 @@ Diffractions = Annotated[int | None, flag("Tracing", "The most edges on a path. 
 Scattering = Annotated[bool | None, flag("Tracing", "Count diffuse paths. Default: on.")]
 LineOfSight = Annotated[bool | None, flag("Tracing", "Count the direct path. Default: on.")]
 Transmission = Annotated[bool | None, flag("Tracing", "Trace through slabs. Default: off.")]
+Atmosphere = Annotated[
+    bool, flag("Tracing", "Count the loss in standard air.", None, "--atmosphere")
+]
+RainRate = Annotated[float | None, flag("Tracing", "mm/h of rain, in standard air.")]
 Rays = Annotated[float | None, flag("Tracing", "Rays from the antenna, such as 1e6.", "COUNT")]
-Tolerance = Annotated[float | None, flag("Tracing", "The standard error to reach. Default: 1.")]
+Tolerance = Annotated[
+    float | None, flag("Tracing", "The standard error for 95% of cells to reach.")
+]
 MaxRays = Annotated[float | None, flag("Tracing", "Where --tolerance-db gives up.", "COUNT")]
 Seed = Annotated[int | None, flag("Tracing", "One seed gives one result. Default: 0.")]
 Device = Annotated[str | None, flag("Tracing", "auto, cpu or cuda. Default: auto.")]
@@ -83,11 +93,12 @@ def common_tables(flags: Flags) -> Flags:
     else:
         lonlat = typed_values.numbers(flags["lonlat"], "--lonlat", "2.35,48.85")
         place = zip(("lon", "lat"), lonlat, strict=True)
+    air = picked(flags, ["rain_rate"]) or ({} if flags["atmosphere"] else None)
     transmitter = picked(flags, TransmitterSection.model_fields) | dict(place)
     return {
         "map": map_table(flags),
         "transmitter": transmitter | {"height": flags.get("tx_height")},
-        "tracing": picked(flags, TracingSection.model_fields),
+        "tracing": picked(flags, TracingSection.model_fields) | {"atmosphere": air},
     }
 
 

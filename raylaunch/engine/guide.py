@@ -17,8 +17,8 @@ from raylaunch.engine.aim_tables import AimTables
 from raylaunch_kernels.edges import LENGTH, START
 from raylaunch_kernels.rays import Source
 from raylaunch_kernels.relaunch import Births
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import Receivers
-from raylaunch_kernels.transport import Scene
 from raylaunch_kernels.vectors import Array
 
 P = lambda k, d: float(os.environ.get(k, d))
@@ -61,8 +61,9 @@ class Guide:
     ) -> None:
         self.xp, self.events = xp, events
         low, high, position = np.array([receivers.low, receivers.high, source.position], float)
-        self.bands = xp.asarray(_elevation_bands(low, high, position))
-        self.sky = Ledger(xp, xp.ones(SECTORS * BANDS))
+        bands = _elevation_bands(low, high, position)
+        self.bands = xp.asarray(bands)
+        self.sky = Ledger(xp, xp.asarray(_first_guess(low, high, position, bands)))
         table = scene.edges.table.astype(float)
         distance = xp.sqrt(((table[:, START : START + 3] - xp.asarray(position)) ** 2).sum(axis=1))
         self.edges = Ledger(xp, table[:, LENGTH] / (distance + table[:, LENGTH] + 10))
@@ -111,12 +112,21 @@ class Guide:
         known = xp.flatnonzero(self.site_power)
         if len(known):
             power = self.site_power[known]
-            root, floor = xp.sqrt(self.site_noise[known] * self.site_rays[known]), power ** P("EXP", 0.1)
+            root, floor = (
+                xp.sqrt(self.site_noise[known] * self.site_rays[known]),
+                power ** P("EXP", 0.1),
+            )
             rays = (1 - _FLOOR_OF_SITES) * root / max(float(root.sum()), 1e-300)
             rays = (rays + _FLOOR_OF_SITES * floor / floor.sum()) * self.events
             self.allowance[known] = P("AL2", 2) * rays + P("ALLOW", 0.3)
             self.importance[known] = xp.minimum(rays * self.waves / power, 1e36)
-        for sums in (self.sky.noise, self.edges.noise, self.site_noise, self.site_power, self.site_rays):
+        for sums in (
+            self.sky.noise,
+            self.edges.noise,
+            self.site_noise,
+            self.site_power,
+            self.site_rays,
+        ):
             sums *= memory
         self.waves *= memory
 
@@ -130,13 +140,17 @@ def _box(xp, a):
 def sensitivity(xp: Any, expected: Array, variance, counted: Array, shape, pooling: bool) -> Array:
     known = (expected > 0) & counted
     safe = xp.maximum(expected, 1e-30)
+
     def around(v, m):
-        return (_box(xp, (v * m).reshape(shape)) / xp.maximum(_box(xp, m.reshape(shape) * 1.0), 1e-9)).ravel()
+        return (
+            _box(xp, (v * m).reshape(shape)) / xp.maximum(_box(xp, m.reshape(shape) * 1.0), 1e-9)
+        ).ravel()
+
     err = xp.where(known, variance / safe**2, 1)
     err = around(xp.minimum(err, 1), counted)
     near = xp.exp(around(xp.log(safe) + 70, known) - 70)
     expected = xp.where(err > P("SM", 0.1), xp.maximum(safe, near), safe)
-    inverse = (1 + err / P("T", 0.23) ** 2) ** -P("PW", 1) / expected
+    inverse = (1 + err / P("T", 0.3) ** 2) ** -P("PW", 0.5) / expected
     if pooling:
         inverse += counted.sum() / xp.maximum((expected * counted).sum(), 1e-30)
     return (xp.exp2(xp.rint(4 * xp.log2(inverse)) / 4) * counted).astype(np.float32)
@@ -149,6 +163,21 @@ def _elevation_bands(low: Array, high: Array, position: Array) -> Array:
     scale = np.clip(0.5 * rise / reach, 5e-4, 0.5)
     bands = scale * np.sinh(np.arcsinh(1 / scale) * np.linspace(-1, 1, BANDS + 1))
     return np.clip(bands, -1, 1).astype(np.float32)
+
+
+def _first_guess(low: Array, high: Array, position: Array, bands: Array) -> Array:
+    """Even shares for the bins of the sky, and more for those that face a small set of receivers,
+    or its image in a ground at z = 0, which the pilots might otherwise miss."""
+    steps = np.linspace(low, high, 12).T
+    points = np.stack(np.meshgrid(*steps[:2], np.r_[steps[2], -steps[2]]), axis=-1).reshape(-1, 3)
+    x, y, z = (points - position).T
+    sectors = np.floor(np.arctan2(x, y) / (2 * np.pi) * SECTORS).astype(int) % SECTORS
+    sines = z / np.maximum(np.sqrt(x * x + y * y + z * z), 1e-9)
+    facing = np.zeros((SECTORS, BANDS))
+    facing[sectors, np.searchsorted(bands[1:-1], sines)] = 1
+    if facing.sum() > len(points) / 4:  # too many for these points to have found them all
+        facing[:] = 1
+    return (0.75 / facing.size + 0.25 * facing / facing.sum()).ravel()
 
 
 def _blurred(xp: Any, worth: Array) -> Array:

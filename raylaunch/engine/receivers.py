@@ -19,7 +19,7 @@ from raylaunch_maps.errors import check_fits
 from raylaunch_maps.geometry import as_vector, skin_for
 from raylaunch_maps.surfaces import Floats
 
-BYTES_PER_CELL = 640  # the tallies, their totals and the dataset
+BYTES_PER_CELL = 768  # the tallies, their totals and the dataset
 _LINE_SPACING = 0.125  # metres between the lines that measure the outdoor part of a cell
 
 
@@ -91,6 +91,7 @@ def pack_receivers(city: City, block: Block) -> Receivers:
         i32(geometry.level_ground is None),
         floors.astype(np.float32),
         _shares(block).astype(np.float32),
+        np.zeros(nx * ny * nz, np.float32),
         np.zeros(nx * ny * nz, np.float32),
         np.zeros(nx * ny * nz, np.float32),
         f32(1),

@@ -2,8 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +12,13 @@ from scipy.constants import epsilon_0
 from raylaunch.antennas import Isotropic
 from raylaunch.city import City
 from raylaunch.materials import Material
+from raylaunch.media import Atmosphere
 from raylaunch.settings import SPEED_OF_LIGHT, Tracing, Transmitter
 from raylaunch_kernels import lobes, reflection
 from raylaunch_kernels.jit import f32, i32
+from raylaunch_kernels.medium import Absorption
 from raylaunch_kernels.rays import Rules, Source
-from raylaunch_kernels.transport import Scene
+from raylaunch_kernels.scene import Scene
 from raylaunch_maps.errors import InputWarning
 from raylaunch_maps.geometry import as_vector, skin_for
 
@@ -24,28 +26,65 @@ _LARGEST_PERMITTIVITY = 1e14  # a perfect conductor to float32, whose square sti
 _LOBE_TABLE = np.linspace(0, 1, 129)
 
 
-def pack_scene(city: City, frequency: float, tracing: Tracing, reach: float) -> Scene:
+def pack_scene(city: City, transmitter: Transmitter, tracing: Tracing, reach: float) -> Scene:
     """`reach` is how far from the map's origin the antenna and the receivers lie."""
-    for message in dict.fromkeys(material.range_warning(frequency) for material in city.materials):
+    geometry, frequency = city.geometry, transmitter.frequency
+    for message in dict.fromkeys(_cautions(city, frequency, tracing)):
         if message:
             warnings.warn(message, InputWarning, stacklevel=4)
-    grid = city.geometry.grid
-    scatters = tracing.scattering and any(material.scattering for material in city.materials)
+    diffuse = any(material.scattering or material.roughness for material in city.materials)
+    diffracts = len(geometry.edges.table) or len(geometry.crests.table)
     rules = Rules(
         f32(2 * math.pi * frequency / SPEED_OF_LIGHT),
         i32(tracing.reflections),
-        i32(tracing.diffractions if len(city.geometry.edges.table) else 0),
-        i32(scatters and tracing.reflections > 0),
+        i32(tracing.diffractions if diffracts else 0),
+        i32(tracing.scattering and diffuse and tracing.reflections > 0),
+        i32(tracing.transmission),
     )
-    grid = grid._replace(skin=max(grid.skin, skin_for(reach)))
-    return Scene(grid, city.geometry.edges, pack_materials(city.materials, frequency), rules)
+    horizontal = abs((transmitter.antenna or Isotropic()).jones[1]) ** 2
+    air = tracing.atmosphere.loss_db_per_km(frequency, horizontal) if tracing.atmosphere else 0
+    losses = (air / 1000, *city.foliage.at(frequency))
+    grid, canopy = (
+        one._replace(skin=max(one.skin, skin_for(reach)))
+        for one in (geometry.grid, geometry.canopy)
+    )
+    return Scene(
+        grid,
+        geometry.edges,
+        geometry.crests,
+        canopy,
+        pack_materials(city.materials, frequency),
+        Absorption(*(f32(loss * math.log(10) / 10) for loss in losses)),
+        rules,
+    )
+
+
+def _cautions(city: City, frequency: float, tracing: Tracing) -> Iterator[str | None]:
+    yield from (material.range_warning(frequency) for material in city.materials)
+    if len(city.geometry.woods.outlines):
+        yield city.foliage.range_warning(frequency)
+    if tracing.atmosphere is None and (loss := Atmosphere().loss_db_per_km(frequency)) > 0.5:
+        yield (
+            f"Air absorbs about {loss:.1f} dB/km at {frequency / 1e9:g} GHz, which is left out. "
+            "Tracing(atmosphere=Atmosphere()) or --atmosphere counts it."
+        )
+    surfaces = zip(city.geometry.surfaces.types, city.materials, strict=True)
+    solid = [
+        kind.name for kind, material in surfaces if kind.role == "wall" and not material.thickness
+    ]
+    if tracing.transmission and solid:
+        yield (
+            f"Nothing passes through {', '.join(solid)}: a material with no thickness is a "
+            "half-space. Give it one, as in Material.itu('brick', 0.3) or --material wall=brick@0.3."
+        )
 
 
 def pack_source(
     city: City, transmitter: Transmitter, position: tuple[float, float, float]
 ) -> Source:
-    jones: Any = np.array((transmitter.antenna or Isotropic()).jones, np.complex64)
-    return Source(as_vector(position - city.geometry.origin), *jones)
+    vertical, horizontal = np.array((transmitter.antenna or Isotropic()).jones, np.complex64)
+    open_sky = city.geometry.levels(*position[:2])[0] < position[2]
+    return Source(as_vector(position - city.geometry.origin), vertical, horizontal, i32(open_sky))
 
 
 def pack_materials(materials: tuple[Material, ...], frequency: float) -> reflection.Materials:
@@ -61,6 +100,8 @@ def pack_materials(materials: tuple[Material, ...], frequency: float) -> reflect
             lobes.LAMBERTIAN if material.lobe == "lambertian" else lobes.DIRECTIVE
         )
         row[reflection.ALPHA] = material.alpha
+        row[reflection.ROUGHNESS] = 2 * material.roughness * angular / SPEED_OF_LIGHT
+        row[reflection.CROSS_SHARE] = material.cross_polarization
         row[reflection.FORWARD_SHARE] = (
             material.forward_share if material.lobe == "backscatter" else 1
         )

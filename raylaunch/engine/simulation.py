@@ -15,13 +15,13 @@ from raylaunch_kernels.backend import Backend, map_arrays
 from raylaunch_kernels.direct import Sight
 from raylaunch_kernels.jit import f32, i32
 from raylaunch_kernels.rays import Source
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import MOMENTS, Receivers
-from raylaunch_kernels.transport import Scene
 from raylaunch_kernels.vectors import Array
 from raylaunch_maps.errors import InputWarning
 
 BATCHES = 8  # the fewest; their scatter is the stated error
-CONVERGED_SHARE = 0.95
+
 DB_PER_RELATIVE_ERROR = 10 / math.log(10)
 _EXACT_WEIGHT = 0.1  # a strong direct path must not starve the echoes that make a cell's spreads
 _COVERAGE_RESOLUTION = 0.05  # radians between samples of the direct path
@@ -53,7 +53,8 @@ class Simulation:
         lit_share = self._tally_exact_terms(source)
         exact_power, *exact = (drain(lanes) for lanes in self.tallies[:5])
         cells, region, rays, traced = Spread(), Spread(), 0, 0
-        if self.scene.rules.reflections or self.scene.rules.diffractions:
+        rules = self.scene.rules
+        if rules.reflections or rules.diffractions or rules.transmission:
             size, waves = self._batch_shape()
             launcher = Launcher(self.backend, self.scene, source, self.receivers, size)
             self._run_batches(launcher, waves, exact_power, cells, region, report)
@@ -85,9 +86,11 @@ class Simulation:
             xp.empty(self.cells, np.uint8),
             xp.empty(self.cells, np.float32),
         )
-        arguments = (self.scene.grid, source, self.receivers, sight)
+        arguments = (self.scene, source, self.receivers, sight)
         self.backend.run("probe_sight", self.cells, *arguments)
         self.backend.run("tally_direct", self.cells, *arguments, tallies=self.tallies)
+        if self.scene.rules.diffractions:
+            self.backend.run("tally_rooftops", self.cells, *arguments, tallies=self.tallies)
         return sight.lit_share
 
     def _batch_shape(self) -> tuple[int, int]:
@@ -126,7 +129,9 @@ class Simulation:
             if learn and batch >= next_lesson:
                 next_lesson = P("GROW", 1.4) * batch
                 mean = (pilots.sum + cells.sum * waves) / (pilots.weight + cells.weight * waves)
-                self.var = cells.variance if batch > 2 else pilots.variance * 3 / (3 + batch * waves)
+                self.var = (
+                    cells.variance if batch > 2 else pilots.variance * 3 / (3 + batch * waves)
+                )
                 self._aim(launcher, exact, mean, batch * waves + pilots.count, memory=P("MEM", 0.6))
 
     def _run_pilots(self, launcher: Launcher, exact: Array) -> Spread:
@@ -154,7 +159,9 @@ class Simulation:
         self.receivers.sensitivity[:] = xp.asarray(signs) * sensitivity(
             xp, expected, self.var, self.counted, self.receivers.counts[::-1], pooling
         )
-        launcher.receivers = self.receivers._replace(largest_share=f32(P("CM", 1) * (waves + 1) ** P("CAP", 0.5)))
+        launcher.receivers = self.receivers._replace(
+            largest_share=f32(P("CM", 1) * (waves + 1) ** P("CAP", 0.5))
+        )
 
     def _progress(self, exact: Array, cells: Spread, rays: int) -> float:
         """1 or more when it is time to stop."""
@@ -169,7 +176,7 @@ class Simulation:
         if not reached.any():
             return 1.0
         errors = DB_PER_RELATIVE_ERROR * xp.sqrt(cells.variance[reached]) / power[reached]
-        error = float(xp.quantile(errors, CONVERGED_SHARE, method="higher"))
+        error = float(xp.quantile(errors, tracing.converged_share, method="higher"))
         if error > tracing.converged_db and rays >= tracing.max_rays:
             warnings.warn(
                 f"After max_rays = {tracing.max_rays:,}, {float((errors <= tracing.converged_db).mean()):.0%} "

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raylaunch.engine.guide import Guide, Ledger, P
+from raylaunch_kernels.aiming import Target
 from raylaunch_kernels.antenna import Draw
 from raylaunch_kernels.backend import Backend
 from raylaunch_kernels.events import Events
@@ -16,9 +17,11 @@ from raylaunch_kernels.jit import f32, u64
 from raylaunch_kernels.randomness import Comb
 from raylaunch_kernels.rays import INTEGER_COLUMNS, REAL_COLUMNS, Buffer, Source
 from raylaunch_kernels.relaunch import Births
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import Receivers, Tallies
-from raylaunch_kernels.transport import Generation, Scene
+from raylaunch_kernels.transport import Generation
 from raylaunch_kernels.vectors import Array
+from raylaunch_maps.geometry import as_vector
 
 EVENT_RAYS = int(P("EV", 4))  # rays from events for each ray from the antenna, over all generations
 _SMALLEST_GENERATION = 32  # rays
@@ -51,16 +54,24 @@ class Launcher:
     ) -> None:
         self.backend, self.scene, self.source, self.receivers = backend, scene, source, receivers
         self.size, self.traced = size, 0
-        self.branches = bool(scene.rules.diffractions or scene.rules.scattering)
+        low, high = np.array([receivers.low, receivers.high])
+        self.target = Target(as_vector((low + high) / 2), f32(np.linalg.norm(high - low) / 2))
+        diffracts = bool(scene.rules.diffractions and len(scene.edges.table))
+        self.branches = diffracts or bool(scene.rules.scattering)
         budget = EVENT_RAYS * size * self.branches
         self.guide = Guide(backend.xp, scene, source, receivers, budget)
-        self.edge_points = -(-size // 2) if scene.rules.diffractions else 0
+        self.edge_points = -(-size // 2) if diffracts else 0
         self.largest = max(budget, size, _SMALLEST_GENERATION)
         self.rays = self._buffer(self.largest)
         rows = 2 * self.largest + self.edge_points
+        weights, powers, sites = (
+            backend.xp.zeros(rows, kind) for kind in (np.float32, np.float32, np.int32)
+        )
         self.events = Events(
             self._buffer(rows if self.branches else 1),
-            *(backend.xp.zeros(rows, kind) for kind in (np.float32, np.float32, np.int32)),
+            weights,
+            powers,
+            sites,
             self.guide.importance,
             f32(self.guide.site_size),
         )
@@ -134,14 +145,14 @@ class Launcher:
     def _launch(self, rows: Array, draw: Draw, count: int) -> Births:
         kinds = (np.int32, np.float32, np.int32, np.int32, np.float32)
         births = Births(*(self.backend.xp.empty(count, kind) for kind in kinds))
-        level = f32((self.receivers.low[2] + self.receivers.high[2]) / 2)
+
         arguments = (
             self.scene,
             self.events,
             rows,
             draw,
             self.guide.tables.aims,
-            level,
+            self.target,
             self.rays,
             births,
         )

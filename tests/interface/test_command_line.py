@@ -39,7 +39,10 @@ def test_a_coverage_map_has_every_variable_with_its_unit(paris_folder):
 
 
 def test_a_sweep_has_normalised_pdfs_for_each_height(paris_folder):
-    result, table = rl.load_result(paris_folder / "sweep.nc"), pd.read_csv(paris_folder / "sweep.csv")
+    result, table = (
+        rl.load_result(paris_folder / "sweep.nc"),
+        pd.read_csv(paris_folder / "sweep.csv"),
+    )
     assert table["tx_height"].tolist() == list(range(4, 19, 2))
     assert table["eaoa_spread_deg"].values == pytest.approx(result["eaoa_spread_deg"], abs=1e-4)
     assert result["eaod_pdf"].sum("eaod_deg").values == pytest.approx(1)
@@ -65,10 +68,14 @@ def test_the_demo_writes_results_and_figures(tmp_path, capsys):
 def test_the_study_in_a_folder_repeats_both_of_its_runs(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     assert run(f"coverage {CROSSROAD} --tx-height 9 --cell 5 --material wall=brick -o", first) == 0
-    assert run(f"sweep {CROSSROAD} --heights 4,8 --receivers 99 --material wall=brick -o", first) == 0
+    assert (
+        run(f"sweep {CROSSROAD} --heights 4,8 --receivers 99 --material wall=brick -o", first) == 0
+    )
     assert run("run -q", first / "study.toml", "-o", second) == 0
     for name in ("coverage.nc", "sweep.nc"):
-        xr.testing.assert_allclose(*(rl.load_result(one / name) for one in (first, second)), atol=1e-5)
+        xr.testing.assert_allclose(
+            *(rl.load_result(one / name) for one in (first, second)), atol=1e-5
+        )
 
 
 def test_a_users_own_study_is_not_overwritten(tmp_path):

@@ -1,10 +1,10 @@
 """A mistake gets its cause and its remedy, before any ray is launched."""
 
 import pytest
-from scenes import mast
 
 import raylaunch as rl
 from raylaunch.engine.simulation import Simulation
+from scenes import mast
 
 
 @pytest.fixture(autouse=True)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scenes import mast
 
 import raylaunch as rl
+from scenes import mast
 
 
 def test_concrete_has_the_tables_values():
@@ -23,7 +23,9 @@ def test_default_materials_scatter(crossroad):
 def test_materials_are_chosen_by_surface():
     glass = rl.Material(6, 0.01, thickness=0.02)
     city = rl.load_map("example:crossroad", material={"wall": glass, "roof": "metal"})
-    found = dict(zip((kind.name for kind in city.geometry.surfaces.types), city.materials, strict=True))
+    found = dict(
+        zip((kind.name for kind in city.geometry.surfaces.types), city.materials, strict=True)
+    )
     assert (found["wall"], found["roof"].itu_name) == (glass, "metal")
     with pytest.raises(rl.InputError, match="Did you mean 'concrete'"):
         rl.Material.itu("concret")

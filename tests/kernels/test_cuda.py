@@ -5,14 +5,14 @@ from typing import get_args
 
 import numpy as np
 import pytest
-import small_runs
 import xarray as xr
-from cubins import build_cubin, recorded_arguments
-from scenes import mast, only, scores
 
 import raylaunch as rl
+import small_runs
+from cubins import build_cubin, recorded_arguments
 from raylaunch.engine.devices import find_gpu
 from raylaunch_kernels.backend import Pass
+from scenes import mast, only, scores
 
 HAS_GPU = not isinstance(find_gpu(), str)
 needs_compiler = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no CUDA compiler")

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, fresnel, permittivity
 
 import raylaunch as rl
 from raylaunch.engine.scene import pack_materials
 from raylaunch_kernels import reflection
 from raylaunch_kernels.jit import f32
+from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, fresnel, permittivity
 
 
 def coefficients(material, cosine):

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, fresnel
 from scipy import special
 
 import raylaunch as rl
 from raylaunch.engine.scene import pack_materials
 from raylaunch_kernels import utd
 from raylaunch_kernels.jit import f32, i32
+from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, fresnel
 
 K = 2 * np.pi / WAVELENGTH
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import shapely
-from scenes import METAL, city_of, scene_of, screen
 from shapely import affinity
 
 from raylaunch_kernels.edges import LENGTH, OPENNESS
+from scenes import METAL, city_of, scene_of, screen
 
 
 def total_length(city):

@@ -3,10 +3,10 @@ import pyogrio
 import pyproj
 import pytest
 import shapely
-from scenes import city_of, write_footprints
 
 import raylaunch as rl
 from raylaunch_maps.heights import metres
+from scenes import city_of, write_footprints
 
 BLOCK = shapely.box(0, 0, 30, 20)
 
@@ -38,7 +38,9 @@ def test_any_crs_gives_true_metres(tmp_path, code, suffix):
 
 def test_paris_has_its_published_built_area(paris):
     west, south, east, north = paris.bounds
-    heights = paris.surface_height(np.arange(west, east, 0.5), np.arange(south, north, 0.5)[:, None])
+    heights = paris.surface_height(
+        np.arange(west, east, 0.5), np.arange(south, north, 0.5)[:, None]
+    )
     assert (heights > 0).sum() / 4 == pytest.approx(54_976, rel=0.003)
 
 

@@ -5,9 +5,9 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
-from scenes import mast
 
 import raylaunch as rl
+from scenes import mast
 
 SCENE = """<scene version="2.1.0">
   <bsdf type="itu-radio-material" id="shell">
@@ -63,6 +63,8 @@ def test_a_cut_off_or_newer_map_is_explained(tmp_path, crossroad):
         rl.load_map(path)
     header = json.loads(arrays["raylaunch_map"].tobytes()) | {"format_version": 99}
     with path.open("wb") as file:
-        np.savez(file, **arrays | {"raylaunch_map": np.frombuffer(json.dumps(header).encode(), "u1")})
+        np.savez(
+            file, **arrays | {"raylaunch_map": np.frombuffer(json.dumps(header).encode(), "u1")}
+        )
     with pytest.raises(rl.InputError, match="newer raylaunch"):
         rl.load_map(path)

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.constants import c
+
+import raylaunch as rl
 from scenes import (
     AIR,
     CONCRETE,
@@ -18,9 +21,6 @@ from scenes import (
     open_ground,
     scene_of,
 )
-from scipy.constants import c
-
-import raylaunch as rl
 
 AREA = (10, -16, 138, 16)
 SIZES = [(400_000, 2, None), (2_000_000, 1, 1.5), (100_000, 8, 40)]
@@ -65,7 +65,9 @@ def test_a_wall_at_any_angle_makes_an_image(lean):
     assert cell["path_gain_db"] == pytest.approx(decibels(friis(distance)), abs=0.1)
     assert cell["mean_delay_ns"] == pytest.approx(1e9 * distance / c, abs=0.02)
     assert cell["aoa_mean_deg"] == pytest.approx(np.degrees(np.arctan2(*path[:2])), abs=0.05)
-    assert cell["eaoa_mean_deg"] == pytest.approx(np.degrees(np.arcsin(path[2] / distance)), abs=0.05)
+    assert cell["eaoa_mean_deg"] == pytest.approx(
+        np.degrees(np.arcsin(path[2] / distance)), abs=0.05
+    )
 
 
 @pytest.mark.parametrize("lobe", ["lambertian", "directive", "backscatter"])

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from scenes import METAL, city_of, mast, only, scores
 from shapely import affinity
 
 import raylaunch as rl
 from raylaunch_kernels import cpu
+from scenes import METAL, city_of, mast, only, scores
 
 BLOCKS = [
     (shapely.box(10, 8, 40, 30), 18),
@@ -60,7 +60,9 @@ def test_turning_the_city_by_31_degrees_changes_nothing(spot):
     plain, turned = sweep(0), sweep(31)
     error = float(np.hypot(plain["path_gain_error_db"], turned["path_gain_error_db"]))
     assert error < 0.25
-    assert turned["path_gain_db"] == pytest.approx(float(plain["path_gain_db"]), abs=4 * error + 0.02)
+    assert turned["path_gain_db"] == pytest.approx(
+        float(plain["path_gain_db"]), abs=4 * error + 0.02
+    )
     assert turned["eaoa_mean_deg"] == pytest.approx(float(plain["eaoa_mean_deg"]), abs=1.5)
     assert turned["mean_delay_ns"] == pytest.approx(float(plain["mean_delay_ns"]), rel=0.02)
 
@@ -68,7 +70,9 @@ def test_turning_the_city_by_31_degrees_changes_nothing(spot):
 def test_a_block_is_the_same_as_two_abutting_footprints(base):
     halves = [(shapely.box(10, 8, 22, 30), 18), (shapely.box(22, 8, 40, 30), 18)]
     split = rl.coverage(city_of(halves + BLOCKS[1:]), mast(), TRACING, cell=4, area=AREA)
-    assert split["outdoor_fraction"].values == pytest.approx(base["outdoor_fraction"].values, abs=1e-3)
+    assert split["outdoor_fraction"].values == pytest.approx(
+        base["outdoor_fraction"].values, abs=1e-3
+    )
     assert_same_within_noise(base, split)
 
 
@@ -144,5 +148,9 @@ def test_a_tolerance_out_of_reach_is_reported():
 def test_indoor_unreached_and_noisy_cells_can_be_told_apart():
     result = rl.coverage(city_of(BLOCKS), mast(), only(), 2, area=AREA)
     meanings = result["status"].attrs["flag_meanings"].split()
-    for (x, y), meaning in {(21, 21): "indoor", (-21, 21): "not_reached", (1, 1): "converged"}.items():
+    for (x, y), meaning in {
+        (21, 21): "indoor",
+        (-21, 21): "not_reached",
+        (1, 1): "converged",
+    }.items():
         assert meanings[int(result["status"].sel(x=x, y=y))] == meaning

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scenes import CONCRETE, mast, only
 
 import raylaunch as rl
+from scenes import CONCRETE, mast, only
 
 
 def differences(city, transmitter, tracing, path, floor):

@@ -1,0 +1,1 @@
+"""Closed forms from the ITU-R Recommendations, in the units that those use."""

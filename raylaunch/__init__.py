@@ -22,8 +22,8 @@ __version__ = version("raylaunch")
 __all__ = [
     "Atmosphere",
     "City",
-    "Foliage",
     "DeviceError",
+    "Foliage",
     "InputError",
     "InputWarning",
     "Isotropic",

@@ -2,10 +2,13 @@
 
 import json
 import tempfile
+from functools import cache
 from pathlib import Path
 
+import numba
 import numpy as np
 import shapely
+from scipy import special
 from scipy.constants import c, epsilon_0
 
 import raylaunch as rl
@@ -55,12 +58,12 @@ def open_ground(material, **options):
     return city_of([(hut, 3)], material={"ground": material, "building": AIR}, **options)
 
 
-def scene_of(quads, material, ground=AIR, **options):
-    """Thin sheets, each given by its four corners, over a ground at z = 0."""
-    floor = [(-3000, -3000, 0), (3000, -3000, 0), (3000, 3000, 0), (-3000, 3000, 0)]
+def scene_of(quads, material, ground=AIR, floor=None, **options):
+    """Thin sheets, each given by its four corners, over those of `floor` or a level ground."""
+    floor = floor or [[(-3000, -3000, 0), (3000, -3000, 0), (3000, 3000, 0), (-3000, 3000, 0)]]
     with tempfile.TemporaryDirectory() as folder:
         text = '<scene version="2.1.0">'
-        for name, sheets in (("sheet", quads), ("ground", [floor])):
+        for name, sheets in (("sheet", quads), ("ground", floor)):
             lines = ["v {} {} {}".format(*corner) for sheet in sheets for corner in sheet]
             for first in range(1, 4 * len(sheets), 4):
                 lines += [f"f {first} {first + step} {first + step + 1}" for step in (1, 2)]
@@ -116,3 +119,21 @@ def scores(first, second):
     error = np.hypot(first["path_gain_error_db"].values, second["path_gain_error_db"].values)
     difference = first["path_gain_db"].values - second["path_gain_db"].values
     return (difference / np.maximum(error, 0.01))[error < 1]
+
+
+@cache
+def compiled(function):
+    """A function of the kernels, in a form that Python can call."""
+    return numba.njit(error_model="numpy")(function.py_func)
+
+
+def knife_edge_db(parameter):
+    """The gain over free space behind one absorbing edge, at this Fresnel parameter."""
+    sine, cosine = special.fresnel(parameter)
+    return decibels(((0.5 - cosine) ** 2 + (0.5 - sine) ** 2) / 2)
+
+
+def rows_of(spans, height, material=CONCRETE, **options):
+    """Buildings 4 km long across the x axis, each from one x to another, on a ground of air."""
+    blocks = [(shapely.box(west, -2000, east, 2000), height) for west, east in spans]
+    return city_of(blocks, material={"ground": AIR, "building": material}, **options)

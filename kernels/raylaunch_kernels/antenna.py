@@ -15,7 +15,7 @@ from raylaunch_kernels.edges import (
     light_edge,
 )
 from raylaunch_kernels.events import Events
-from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, shared
+from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, per_index, shared
 from raylaunch_kernels.medium import foliage_between
 from raylaunch_kernels.randomness import GOLDEN, Comb, mix, pick, sequence, tooth_number
 from raylaunch_kernels.rays import (
@@ -68,7 +68,7 @@ def emitted(source: Source, direction: Vector, power: float, distance: float) ->
     return Ray(origin, direction, field, distance, distance, ZERO, ZERO, history)
 
 
-@shared
+@per_index
 def launch_from_antenna(index: int, source: Source, bands: Array, draw: Draw, rays: Buffer) -> None:
     """Bins are sectors of azimuth, each cut at the sines of elevation in `bands`."""
     number, across, share = pick(draw.comb, index, draw.totals)
@@ -83,7 +83,7 @@ def launch_from_antenna(index: int, source: Source, bands: Array, draw: Draw, ra
     store(rays, index, emitted(source, direction, width * depth * share, ZERO))
 
 
-@shared
+@per_index
 def light_from_antenna(
     index: int,
     scratch: Array,
@@ -93,7 +93,7 @@ def light_from_antenna(
     events: Events,
     first_row: int,
 ) -> None:
-    """Take a point on an edge, and make it an event if the antenna or the rooftop chain lights it."""
+    """Take a point on an edge, and make it an event if the antenna or the chain lights it."""
     edge, across, share = pick(draw.comb, index, draw.totals)
     draw.picked[index] = edge
     row, table = first_row + index, scene.edges.table

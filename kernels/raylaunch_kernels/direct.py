@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from raylaunch_kernels.grid import NO_FACET, Grid, first_hit, is_indoors
-from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, shared, u64
+from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, per_index, seldom, shared, u64
 from raylaunch_kernels.medium import foliage_between, has_foliage, surviving
 from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, fraction
 from raylaunch_kernels.rays import DIRECT, Source
@@ -41,7 +41,7 @@ class Sight(NamedTuple):
     lit_share: Array  # per cell, the lit part of its outdoor part
 
 
-@shared
+@seldom
 def sees(grid: Grid, origin: Vector, point: Vector) -> bool:
     path = minus(point, origin)
     distance = max(norm(path), f32(1e-9))
@@ -65,7 +65,7 @@ def _centred(twice: int, step: int) -> float:
     return term if twice >= 0 else -term
 
 
-@shared
+@per_index
 def probe_sight(
     cell: int, scene: Scene, source: Source, receivers: Receivers, sight: Sight
 ) -> None:
@@ -103,7 +103,7 @@ def _outdoor_samples(grid: Grid, receivers: Receivers, cell: int, count: int, de
     return outdoors
 
 
-@shared
+@per_index
 def tally_direct(
     cell: int, scene: Scene, source: Source, receivers: Receivers, sight: Sight, tallies: Tallies
 ) -> None:

@@ -32,13 +32,25 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 
 
 def shared(function: Function) -> Function:
-    """Compile a function that CPU loops and CUDA kernels both call. It cannot allocate."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    """Compile a function that CPU loops and CUDA kernels both call. It cannot allocate.
+
+    Python must not call it: the wrappers for that would double the time to compile.
+    """
+    return _inner(function, forceinline=True, no_cpython_wrapper=True)
 
 
 def seldom(function: Function) -> Function:
     """Like `shared`, for a large function off the hot path, of which one copy is enough."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return _inner(function, no_cpython_wrapper=True)
+
+
+def per_index(function: Function) -> Function:
+    """Like `shared`, for the body of a pass, which the CUDA simulator calls from Python."""
+    return _inner(function, forceinline=True, no_cpython_wrapper=not numba.config.ENABLE_CUDASIM)
+
+
+def _inner(function: Function, **options: bool) -> Function:
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 def entry(function: Function) -> Function:

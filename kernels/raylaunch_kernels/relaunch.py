@@ -12,7 +12,7 @@ from raylaunch_kernels.events import (
     with_facing,
 )
 from raylaunch_kernels.grid import facing_normal
-from raylaunch_kernels.jit import TWO, shared
+from raylaunch_kernels.jit import TWO, per_index
 from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, PLASTIC_2, mix, pick, sequence
 from raylaunch_kernels.rays import ELEMENT, Buffer, carrying, load, store
 from raylaunch_kernels.scattering import scatter
@@ -30,7 +30,7 @@ class Births(NamedTuple):
     chances: Array  # of that bin
 
 
-@shared
+@per_index
 def launch_from_events(
     index: int,
     scene: Scene,

@@ -9,7 +9,7 @@ import math
 
 from raylaunch_kernels.direct import CENTRE, Sight, lattice_point, sees
 from raylaunch_kernels.grid import COVERS, FLAGS, NO_FACET, Grid, first_hit
-from raylaunch_kernels.jit import FAR, ONE, TAU, TWO, ZERO, f32, i32, seldom, shared
+from raylaunch_kernels.jit import FAR, ONE, TAU, TWO, ZERO, f32, i32, per_index, seldom, shared
 from raylaunch_kernels.knife_edges import knife_edge_gain
 from raylaunch_kernels.medium import foliage_between, surviving
 from raylaunch_kernels.profiles import HULL, STATE, Profile, S, Z, find_profile
@@ -96,7 +96,7 @@ def _points_to_try(receivers: Receivers, cell: int, lit_share: float) -> int:
     return i32(math.ceil(wanted))
 
 
-@shared
+@per_index
 def tally_rooftops(
     cell: int,
     scratch: Array,

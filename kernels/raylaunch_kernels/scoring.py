@@ -62,7 +62,7 @@ def _score_cell(
         track.absorption, ray.length + middle, history.foliage + history.leafy * middle
     )
     if history.roofs >= IN_PLANE:
-        # One crest reaches only those parts of a cell that the chain leaves to it, if there are any.
+        # One crest reaches only those parts of a cell that the chain leaves, if there are any.
         chained = receivers.chained[u32(cell)]
         density *= ONE - chained if history.roofs == CHAINED or chained == ONE else ONE
     # Delays are taken at the cell's centre, so that one path has one delay however large the cell.

@@ -6,7 +6,7 @@ from raylaunch_kernels.bouncing import meet_surface
 from raylaunch_kernels.edges import light_passed_edges
 from raylaunch_kernels.events import Events
 from raylaunch_kernels.grid import NO_FACET, first_hit
-from raylaunch_kernels.jit import FAR, HALF, TWO, ZERO, shared
+from raylaunch_kernels.jit import FAR, HALF, TWO, ZERO, per_index, shared
 from raylaunch_kernels.medium import has_foliage, next_stretch
 from raylaunch_kernels.randomness import mix
 from raylaunch_kernels.rays import (
@@ -44,7 +44,7 @@ def _is_outdoors(scene: Scene, ray: Ray, span: tuple[float, float]) -> bool:
     return shelter_of(scene.grid, middle) != INDOORS
 
 
-@shared
+@per_index
 def follow(
     index: int,
     scene: Scene,

@@ -75,7 +75,7 @@ def _cautions(city: City, frequency: float, tracing: Tracing) -> Iterator[str | 
     if tracing.transmission and solid:
         yield (
             f"Nothing passes through {', '.join(solid)}: a material with no thickness is a "
-            "half-space. Give it one, as in Material.itu('brick', 0.3) or --material wall=brick@0.3."
+            "half-space. Give it one: Material.itu('brick', 0.3) or --material wall=brick@0.3."
         )
 
 

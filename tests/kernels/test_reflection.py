@@ -5,11 +5,11 @@ import raylaunch as rl
 from raylaunch.engine.scene import pack_materials
 from raylaunch_kernels import reflection
 from raylaunch_kernels.jit import f32
-from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, fresnel, permittivity
+from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, compiled, fresnel, permittivity
 
 
 def coefficients(material, cosine):
-    return reflection.fresnel(pack_materials((material,), FREQUENCY), 0, f32(cosine))
+    return compiled(reflection.fresnel)(pack_materials((material,), FREQUENCY), 0, f32(cosine))
 
 
 @pytest.mark.parametrize("material", [CONCRETE, METAL, rl.Material(81, 4), rl.Material(1.01, 0)])
@@ -40,6 +40,8 @@ def test_metal_at_any_angle_cancels_the_tangential_field():
         normal *= -np.sign(normal @ direction)
         field = np.cross(direction, random.normal(size=3) + 1j * random.normal(size=3))
         vectors = (tuple(v.astype(np.float32)) for v in (normal, direction))
-        out, echo = reflection.reflect(materials, 0, *vectors, tuple(field.astype(np.complex64)))
+        out, echo = compiled(reflection.reflect)(
+            materials, 0, *vectors, tuple(field.astype(np.complex64))
+        )
         assert abs(np.cross(normal, field + echo)).max() < 2e-3
         assert abs(np.dot(out, echo)) < 1e-5

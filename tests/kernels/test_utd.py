@@ -6,7 +6,7 @@ import raylaunch as rl
 from raylaunch.engine.scene import pack_materials
 from raylaunch_kernels import utd
 from raylaunch_kernels.jit import f32, i32
-from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, fresnel
+from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, compiled, fresnel
 
 K = 2 * np.pi / WAVELENGTH
 
@@ -16,7 +16,7 @@ def coefficients(material, openness, incidence, angle, span, cos_skew=0.0):
     sizes = map(f32, (openness, incidence, cos_skew, np.sqrt(1 - cos_skew**2)))
     wedge, materials = utd.Wedge(*sizes, i32(0), i32(0)), pack_materials((material,), FREQUENCY)
     columns = [
-        utd.diffract(materials, wedge, f32(angle), tuple(field), f32(K), f32(span))[0]
+        compiled(utd.diffract)(materials, wedge, f32(angle), tuple(field), f32(K), f32(span))[0]
         for field in np.eye(2, dtype=np.complex64)
     ]
     return -np.exp(-0.25j * np.pi) * np.array(columns).T
@@ -34,8 +34,8 @@ def total_field(material, openness, incidence, angle, radius, hard):
 def test_the_transition_function_is_its_fresnel_integral():
     for root in np.geomspace(1e-3, 30, 60):
         exact = 2j * root * np.exp(1j * root**2) * special.modfresnelm(root)[0]
-        assert utd.transition(f32(root)) == pytest.approx(exact, rel=2e-4)
-        assert utd.transition_power(f32(root)) == pytest.approx(abs(exact) ** 2, rel=3e-3)
+        assert compiled(utd.transition)(f32(root)) == pytest.approx(exact, rel=2e-4)
+        assert compiled(utd.transition_power)(f32(root)) == pytest.approx(abs(exact) ** 2, rel=3e-3)
 
 
 @pytest.mark.parametrize("hard", [0, 1])

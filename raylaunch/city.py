@@ -71,7 +71,7 @@ class City:
         if not isinstance(model, Foliage | None):
             raise InputError(f"model must be a raylaunch.Foliage, not {model!r}.")
         pairs = zip(self.geometry.woods, checked_woods(outlines, base, height), strict=True)
-        geometry = self.geometry.with_woods(Woods(*map(np.concatenate, pairs)))
+        geometry = self.geometry.with_woods(Woods._make(map(np.concatenate, pairs)))
         return replace(self, geometry=geometry, foliage=model or self.foliage)
 
     def save(self, path: str | PathLike[str]) -> None:

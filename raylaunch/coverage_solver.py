@@ -111,5 +111,5 @@ def _cell_variables(
         "line_of_sight_fraction": sums.lit_share.astype(float),
         "k_factor_db": k_factor,
         **statistics.gains_by_mechanism(moments, gain),
-        **statistics.means_and_spreads(moments),
+        **statistics.means_and_spreads(moments, sums.variance),
     }

@@ -39,9 +39,13 @@ def error_db(power: Any, variance: Any) -> Floats:
     return DB_PER_RELATIVE_ERROR * np.sqrt(variance) / np.where(power > 0, power, np.nan)
 
 
-def means_and_spreads(moments: Floats) -> dict[str, Floats]:
-    """Delay and angle statistics by their variable names, over the last axis of `moments`."""
+def means_and_spreads(moments: Floats, variance: Any) -> dict[str, Floats]:
+    """Delay and angle statistics by their variable names, over the last axis of `moments`.
+
+    Few rays understate a spread. The power's `variance` counts them, for Bessel's correction.
+    """
     power = total_power(moments)
+    bessel = (1 - np.minimum(variance / np.where(power > 0, power, np.nan) ** 2, 0.5)) ** -0.5
     means = np.moveaxis(moments, -1, 0)[MECHANISMS:] / np.where(power > 0, power, np.nan)
 
     def pair(column: int) -> tuple[Floats, Floats]:
@@ -49,12 +53,12 @@ def means_and_spreads(moments: Floats) -> dict[str, Floats]:
 
     def linear(column: int, scale: float) -> tuple[Floats, Floats]:
         mean, square = pair(column)
-        return scale * mean, scale * np.sqrt(np.maximum(square - mean**2, 0))
+        return scale * mean, scale * bessel * np.sqrt(np.maximum(square - mean**2, 0))
 
     def circular(column: int) -> tuple[Floats, Floats]:
         """The circular standard deviation, as in 3GPP TR 38.901 annex A."""
         sine, cosine = pair(column)
-        spread = np.sqrt(np.abs(np.log(np.clip(sine**2 + cosine**2, 1e-300, 1))))
+        spread = bessel * np.sqrt(np.abs(np.log(np.clip(sine**2 + cosine**2, 1e-300, 1))))
         mean = np.degrees(np.arctan2(sine, cosine))
         return np.where(mean < -1e-4, mean + 360, np.abs(mean)), np.minimum(
             np.degrees(spread), _WIDEST_AZIMUTH_SPREAD

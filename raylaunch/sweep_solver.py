@@ -122,7 +122,7 @@ def _summary(
     pooled, power = statistics.total_power(sums.pooled), statistics.total_power(sums.moments)
     gain = statistics.gain_db(pooled / weights.sum(), transmitter.wavelength)
     reached = (power > 0) & (weights > 0)
-    own = statistics.means_and_spreads(sums.moments[reached])
+    own = statistics.means_and_spreads(sums.moments[reached], sums.variance[reached])
     converged = statistics.error_db(power, sums.variance)[reached] <= tracing.converged_db
 
     def over_reached(values: Any) -> float:
@@ -133,7 +133,7 @@ def _summary(
         "path_gain_error_db": statistics.error_db(pooled, sums.pooled_variance),
         "received_power_dbm": gain + transmitter.power_dbm,
         **statistics.gains_by_mechanism(sums.pooled, gain),
-        **statistics.means_and_spreads(sums.pooled),
+        **statistics.means_and_spreads(sums.pooled, sums.pooled_variance),
         **{f"receiver_{name}": over_reached(own[name]) for name in _RECEIVER_SPREADS},
         "reached_fraction": weights[reached].sum() / weights.sum(),
         "converged_fraction": over_reached(converged),

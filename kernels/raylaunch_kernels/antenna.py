@@ -8,7 +8,6 @@ from raylaunch_kernels.edges import (
     AXIS,
     EDGE_STANDOFF,
     LEAST_SKEW_SINE,
-    LENGTH,
     OUTWARD,
     START,
     is_crest,
@@ -57,6 +56,14 @@ class Draw(NamedTuple):
     picked: Array  # out: the bin of each sample
 
 
+class Pieces(NamedTuple):
+    """Stretches of edges, in metres along them."""
+
+    edges: Array
+    starts: Array
+    lengths: Array
+
+
 @shared
 def emitted(source: Source, direction: Vector, power: float, distance: float) -> Ray:
     """The ray that leaves the antenna in this direction, held at `distance` from it."""
@@ -89,17 +96,19 @@ def light_from_antenna(
     scratch: Array,
     scene: Scene,
     source: Source,
+    pieces: Pieces,
     draw: Draw,
     events: Events,
     first_row: int,
 ) -> None:
     """Take a point on an edge, and make it an event if the antenna or the chain lights it."""
-    edge, across, share = pick(draw.comb, index, draw.totals)
-    draw.picked[index] = edge
+    piece, across, share = pick(draw.comb, index, draw.totals)
+    draw.picked[index] = piece
+    edge = pieces.edges[piece]
     row, table = first_row + index, scene.edges.table
     events.weights[row] = ZERO
-    axis, length = vector_at(table, edge, AXIS), table[edge, LENGTH]
-    point = along(vector_at(table, edge, START), axis, across * length)
+    axis, length = vector_at(table, edge, AXIS), pieces.lengths[piece]
+    point = along(vector_at(table, edge, START), axis, pieces.starts[piece] + across * length)
     path = minus(point, source.position)
     distance = norm(path)
     beside = along(point, vector_at(table, edge, OUTWARD), EDGE_STANDOFF * scene.grid.skin)

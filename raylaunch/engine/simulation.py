@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch.engine.guide import P, sensitivity
+from raylaunch.engine import priors
+from raylaunch.engine.sensitivity import sensitivity
 from raylaunch.engine.sums import Bins, Spread, Sums, drain, new_tallies, power_only
 from raylaunch.engine.waves import Launcher, Part
 from raylaunch.settings import Tracing
@@ -24,6 +25,8 @@ BATCHES = 8  # the fewest; their scatter is the stated error
 
 DB_PER_RELATIVE_ERROR = 10 / math.log(10)
 _EXACT_WEIGHT = 0.1  # a strong direct path must not starve the echoes that make a cell's spreads
+_LEARNING = 0.75  # a batch's weight is its number to this power, as later ones are better aimed
+_LESSON_GROWTH, _MEMORY = 1.3, 0.7  # the guide is refreshed at this growth, and keeps this much
 _COVERAGE_RESOLUTION = 0.05  # radians between samples of the direct path
 
 Report = Callable[[float], None]  # takes the part of the work that is done
@@ -115,7 +118,7 @@ class Simulation:
             batch = cells.count + 1
             learn = self.tracing.rays is None or batch < BATCHES
             # Weights follow from the number alone, never from the batch's result.
-            weight = float(batch + 1) ** P("W", 0.75)
+            weight = float(batch + 1) ** _LEARNING
             tallies = self.tallies._replace(weight=f32(weight))
             for wave in range(waves):
                 launcher.run(Part((self.tracing.seed, 1, batch), wave, waves), tallies, learn)
@@ -127,41 +130,38 @@ class Simulation:
             done = self._progress(exact, cells, batch * waves * launcher.size)
             report(min(done, 1))
             if learn and batch >= next_lesson:
-                next_lesson = P("GROW", 1.4) * batch
+                next_lesson, count = _LESSON_GROWTH * batch, batch * waves + pilots.count
                 mean = (pilots.sum + cells.sum * waves) / (pilots.weight + cells.weight * waves)
-                self.var = (
-                    cells.variance if batch > 2 else pilots.variance * 3 / (3 + batch * waves)
-                )
-                self._aim(launcher, exact, mean, batch * waves + pilots.count, memory=P("MEM", 0.6))
+                variance = cells.variance if batch > 2 else pilots.variance * pilots.count / count
+                self._set_sensitivity(launcher, exact, mean, variance, count)
+                launcher.guide.refresh(_MEMORY)
 
     def _run_pilots(self, launcher: Launcher, exact: Array) -> Spread:
         """Waves that only teach the guide. The first ones know little, and are soon forgotten."""
-        tallies, pilots = power_only(self.backend, self.tallies), Spread()
-        self.var = 0
-        self._set_sensitivity(launcher, exact, 0)
+        tallies, pilots, seed = power_only(self.backend, self.tallies), Spread(), self.tracing.seed
+        if wide := priors.enlarged(self.backend.xp, self.receivers, launcher.source.position):
+            launcher.receivers = wide
+            launcher.run(Part((seed, 2), 0, 1), tallies, learn=True)
+            drain(tallies.power)
+            launcher.guide.refresh(0.05)
+        self._set_sensitivity(launcher, exact, 0.0, 0.0, 0)
         for pilot in range(3 if launcher.branches else 2):
-            launcher.run(Part((self.tracing.seed, 0, pilot), 0, 1), tallies, learn=True)
+            launcher.run(Part((seed, 0, pilot), 0, 1), tallies, learn=True)
             pilots.add(drain(tallies.power))
-            self.var = pilots.variance
-            self._aim(launcher, exact, pilots.mean, pilots.count, memory=0.3 if pilot else 0.05)
+            self._set_sensitivity(launcher, exact, pilots.mean, pilots.variance, pilots.count)
+            launcher.guide.refresh(0.3 if pilot else 0.05)
         return pilots
 
-    def _aim(
-        self, launcher: Launcher, exact: Array, launched: Array, waves: int, memory: float
+    def _set_sensitivity(
+        self, launcher: Launcher, exact: Array, launched: Array, variance: Array, waves: int
     ) -> None:
-        self._set_sensitivity(launcher, launched + _EXACT_WEIGHT * exact, waves)
-        launcher.guide.refresh(memory)
-
-    def _set_sensitivity(self, launcher: Launcher, expected: Array, waves: int) -> None:
-        """A ray that a mean over `waves` had not foreseen would be at most that many times it."""
+        """From the mean of the launched power over this many waves, and that mean's variance."""
         xp, pooling = self.backend.xp, self.bins is not None and waves > 0
+        expected = launched + _EXACT_WEIGHT * exact
+        sizes = sensitivity(xp, self.receivers, expected, variance, self.counted, pooling)
         signs = 2 * np.random.default_rng(waves).integers(2, size=self.cells, dtype=np.int8) - 1
-        self.receivers.sensitivity[:] = xp.asarray(signs) * sensitivity(
-            xp, expected, self.var, self.counted, self.receivers.counts[::-1], pooling
-        )
-        launcher.receivers = self.receivers._replace(
-            largest_share=f32(P("CM", 1) * (waves + 1) ** P("CAP", 0.5))
-        )
+        self.receivers.sensitivity[:] = xp.asarray(signs) * sizes
+        launcher.receivers = self.receivers._replace(largest_share=f32(math.sqrt(waves + 1)))
 
     def _progress(self, exact: Array, cells: Spread, rays: int) -> float:
         """1 or more when it is time to stop."""
@@ -178,10 +178,11 @@ class Simulation:
         errors = DB_PER_RELATIVE_ERROR * xp.sqrt(cells.variance[reached]) / power[reached]
         error = float(xp.quantile(errors, tracing.converged_share, method="higher"))
         if error > tracing.converged_db and rays >= tracing.max_rays:
+            share = float((errors <= tracing.converged_db).mean())
             warnings.warn(
-                f"After max_rays = {tracing.max_rays:,}, {float((errors <= tracing.converged_db).mean()):.0%} "
-                f"of the reached cells are within {tracing.converged_db:g} dB. The others are marked "
-                "as not converged. Raise max_rays, or use larger cells.",
+                f"After max_rays = {tracing.max_rays:,}, {share:.0%} of the reached cells are "
+                f"within {tracing.converged_db:g} dB. The others are marked as not converged. "
+                "Raise max_rays, or use larger cells.",
                 InputWarning,
                 stacklevel=5,
             )

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raylaunch.engine.guide import Guide, Ledger, P
-from raylaunch_kernels.aiming import Target
+from raylaunch.engine.guide import Guide, Ledger
 from raylaunch_kernels.antenna import Draw
 from raylaunch_kernels.backend import Backend
 from raylaunch_kernels.events import Events
@@ -21,11 +20,11 @@ from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import Receivers, Tallies
 from raylaunch_kernels.transport import Generation
 from raylaunch_kernels.vectors import Array
-from raylaunch_maps.geometry import as_vector
 
-EVENT_RAYS = int(P("EV", 4))  # rays from events for each ray from the antenna, over all generations
+EVENT_RAYS = 4  # rays from events for each ray from the antenna, over all generations
 _SMALLEST_GENERATION = 32  # rays
 _RATE_OF_ONE_RAY = 1 << 24
+_NOISIEST = 5  # a ray's noise counts for at most this many cells' largest share
 
 Random = np.random.Generator
 
@@ -54,12 +53,10 @@ class Launcher:
     ) -> None:
         self.backend, self.scene, self.source, self.receivers = backend, scene, source, receivers
         self.size, self.traced = size, 0
-        low, high = np.array([receivers.low, receivers.high])
-        self.target = Target(as_vector((low + high) / 2), f32(np.linalg.norm(high - low) / 2))
         diffracts = bool(scene.rules.diffractions and len(scene.edges.table))
         self.branches = diffracts or bool(scene.rules.scattering)
         budget = EVENT_RAYS * size * self.branches
-        self.guide = Guide(backend.xp, scene, source, receivers, budget)
+        self.guide = Guide(backend, scene, source, receivers, budget)
         self.edge_points = -(-size // 2) if diffracts else 0
         self.largest = max(budget, size, _SMALLEST_GENERATION)
         self.rays = self._buffer(self.largest)
@@ -92,7 +89,7 @@ class Launcher:
         worth = self._follow(self.size, tallies, random)
         lit = self._draw(guide.edges, self.edge_points, part, lattice) if self.edge_points else None
         if lit is not None:
-            arguments = (self.scene, self.source, lit, self.events, 2 * self.size)
+            arguments = (self.scene, self.source, guide.pieces, lit, self.events, 2 * self.size)
             backend.run("light_from_antenna", self.edge_points, *arguments)
         lineages = self._run_generations(tallies, random) if self.branches else []
         if learn:
@@ -133,13 +130,6 @@ class Launcher:
             filled = 2 * count
         if self.guide.waves and demand:
             self.throttle = math.sqrt(self.throttle * self.guide.events / demand)
-        if P("V", 0):
-            print(
-                round(self.throttle, 2),
-                [len(l.rows) for l in lineages],
-                int((self.guide.importance > 0).sum()),
-                self.guide.tables.used,
-            )
         return lineages
 
     def _launch(self, rows: Array, draw: Draw, count: int) -> Births:
@@ -152,7 +142,7 @@ class Launcher:
             rows,
             draw,
             self.guide.tables.aims,
-            self.target,
+            self.guide.target,
             self.rays,
             births,
         )
@@ -163,7 +153,7 @@ class Launcher:
         """Hand each ray's worth back up to its ancestors, and credit where each was launched."""
         xp, guide = self.backend.xp, self.guide
         counts = [self.size, *(len(lineage.rows) for lineage in lineages)]
-        most = P("NCAP", 10) * float(self.receivers.largest_share) ** 2
+        most = _NOISIEST * float(self.receivers.largest_share) ** 2
         family = by_row = [xp.zeros(counts[-1])] * 2
         for lineage, parents in zip(lineages[::-1], counts[-2::-1], strict=True):
             signed, noise = lineage.worth[:, 0] + family[0], _noise(lineage.worth[:, 1], *family)
@@ -182,7 +172,7 @@ class Launcher:
 
 def _noise(own: Array, signed: Array, apart: Array) -> Array:
     """A ray's own noise and its children's: half as one family, and half each by itself."""
-    return own + P("COH", 0.5) * signed * signed + (1 - P("COH", 0.5)) * apart
+    return own + 0.5 * (signed * signed + apart)
 
 
 def _key(random: Random) -> int:

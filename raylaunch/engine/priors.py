@@ -1,0 +1,91 @@
+"""Where the antenna's rays go before anything has been learnt.
+
+A few receivers far away are a target that a pilot could miss, so they get a share by geometry.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from raylaunch_kernels.aiming import Target
+from raylaunch_kernels.antenna import Pieces
+from raylaunch_kernels.edges import AXIS, LENGTH, START
+from raylaunch_kernels.jit import f32, i32
+from raylaunch_kernels.tallies import Receivers
+from raylaunch_kernels.vectors import Array, Vector
+from raylaunch_maps.geometry import as_vector
+
+SECTORS, BANDS = 256, 64
+_AIMED = 0.3
+_PIECE, _MOST_PIECES = 8.0, 100_000  # metres, and how many before they grow longer
+_MARGIN = 0.04  # radians, as the antenna sees it, around small receivers in the first pilot
+
+
+def target_of(receivers: Receivers) -> Target:
+    low, high = np.array([receivers.low, receivers.high])
+    return Target(as_vector((low + high) / 2), f32(np.linalg.norm(high - low) / 2))
+
+
+def enlarged(xp: Any, receivers: Receivers, antenna: Vector) -> Receivers | None:
+    """One large cell around the receivers, in which every ray counts, if they are few."""
+    low, high = np.array([receivers.low, receivers.high])
+    margin = 1 + _MARGIN * np.linalg.norm((low + high) / 2 - antenna)
+    if (high - low)[:2].min() > 4 * margin:
+        return None
+    one = xp.ones(1, np.float32)
+    return receivers._replace(
+        low=as_vector(low - margin),
+        high=as_vector(high + margin),
+        size=as_vector(high - low + 2 * margin),
+        counts=(i32(1), i32(1), i32(1)),
+        sloping=i32(0),
+        shares=one,
+        outdoor=one,
+        chained=0 * one,
+        sensitivity=f32(1e30) * one,
+        largest_share=f32(1),
+    )
+
+
+def elevation_bands(receivers: Receivers, antenna: Vector) -> Array:
+    """Sines of elevation that crowd towards the horizon, where far receivers are."""
+    *plan, rise = abs(np.array([receivers.low, receivers.high], float) - antenna).max(axis=0)
+    scale = np.clip(0.5 * rise / np.hypot(*plan), 5e-4, 0.5)
+    bands = scale * np.sinh(np.arcsinh(1 / scale) * np.linspace(-1, 1, BANDS + 1))
+    return np.clip(bands, -1, 1).astype(np.float32)
+
+
+def sky_shares(receivers: Receivers, antenna: Vector, bands: Array) -> Array:
+    """Per bin of the sky: more where it faces the receivers, or their image in the plane z = 0."""
+    east, north, up = np.linspace(receivers.low, receivers.high, 12).T
+    points = np.stack(np.meshgrid(east, north, np.r_[up, -up]), axis=-1).reshape(-1, 3)
+    x, y, z = (points - antenna).T
+    sectors = np.floor(np.arctan2(x, y) / (2 * np.pi) * SECTORS).astype(int) % SECTORS
+    sines = z / np.maximum(np.sqrt(x * x + y * y + z * z), 1e-9)
+    facing = np.zeros((SECTORS, BANDS))
+    facing[sectors, np.searchsorted(bands[1:-1], sines)] = 1
+    if facing.sum() > 100:  # so wide a target is found anyway
+        facing[:] = 1
+    return ((1 - _AIMED) / facing.size + _AIMED * facing / facing.sum()).ravel()
+
+
+def edge_pieces(table: Array, antenna: Vector, target: Target) -> tuple[Pieces, Array]:
+    """The edges in short pieces, with shares: more for those whose cone meets the receivers."""
+    lengths = table[:, LENGTH].astype(float)
+    counts = np.ceil(lengths / max(_PIECE, lengths.sum() / _MOST_PIECES)).astype(int)
+    edge = np.repeat(np.arange(len(table)), counts)
+    length, axis = (lengths / counts)[edge], table[edge, AXIS : AXIS + 3]
+    start = (np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) * length
+    middle = table[edge, START : START + 3] + axis * (start + length / 2)[:, None]
+    legs = np.array([middle - antenna, target.centre - middle])
+    before, after = distances = np.linalg.norm(legs, axis=2) + 1e-3
+    skew_in, skew_out = (legs * axis).sum(axis=2) / distances
+    meets = abs(skew_in - skew_out) < target.radius / after + length * (1 / before + 1 / after) / 2
+    shares = length / (before + length + 10)
+    if meets.any():
+        shares = (1 - _AIMED) * shares / shares.sum() + _AIMED * shares * meets / shares[
+            meets
+        ].sum()
+    return Pieces(
+        edge.astype(np.int32), start.astype(np.float32), length.astype(np.float32)
+    ), shares

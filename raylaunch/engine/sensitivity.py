@@ -1,0 +1,40 @@
+"""How much noise in each cell matters, which is what the guide tries to lower."""
+
+from typing import Any
+
+import numpy as np
+
+from raylaunch_kernels.tallies import Receivers
+from raylaunch_kernels.vectors import Array
+
+_HOPEFUL = 0.35  # a relative error; cells further from converging count for less
+_UNSURE = 0.1  # a relative variance above which a cell's mean may be far too low
+_NO_POWER = 1e-30
+
+
+def sensitivity(
+    xp: Any, receivers: Receivers, expected: Array, variance: Array, counted: Array, pooling: bool
+) -> Array:
+    """The size of `Receivers.sensitivity`, from each cell's power so far and its variance."""
+
+    def around(values: Array, mask: Array) -> Array:
+        shape = receivers.counts[::-1]
+        total, count = (_in_threes(xp, part.reshape(shape)) for part in (values * mask, 1.0 * mask))
+        return (total / xp.maximum(count, 1)).ravel()
+
+    known, power = (expected > 0) & counted, xp.maximum(expected, _NO_POWER)
+    noise = around(xp.where(known, xp.minimum(variance / power**2, 1), 1), counted)
+    typical = _NO_POWER * xp.exp(around(xp.log(power / _NO_POWER), known))
+    power = xp.where(noise > _UNSURE, xp.maximum(power, typical), power)
+    inverse = 1 / (power * xp.sqrt(1 + noise / _HOPEFUL**2))
+    if pooling:  # distributions over the region are made by its strong cells
+        inverse += counted.sum() / xp.maximum((power * counted).sum(), _NO_POWER)
+    # Steps of a quarter octave keep the order of floating-point sums from changing any ray.
+    return (xp.exp2(xp.rint(4 * xp.log2(inverse)) / 4) * counted).astype(np.float32)
+
+
+def _in_threes(xp: Any, layers: Array) -> Array:
+    """The sums over three by three cells in each layer."""
+    padded = xp.pad(layers, ((0, 0), (1, 1), (1, 1)))
+    rows = padded[:, :-2] + padded[:, 1:-1] + padded[:, 2:]
+    return rows[:, :, :-2] + rows[:, :, 1:-1] + rows[:, :, 2:]

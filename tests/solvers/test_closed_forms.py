@@ -75,7 +75,7 @@ def test_a_wall_at_any_angle_makes_an_image(lean):
 def test_specular_and_scattered_power_add_up_to_the_reflected(coefficient, lobe):
     """What comes up from the ground, as the flux through a plane above it."""
     city = open_ground(CONCRETE).with_scattering(coefficient, lobe, alpha=6)
-    tracing = only(reflections=1, scattering=True, line_of_sight=False, rays=60_000)
+    tracing = only(reflections=1, scattering=True, line_of_sight=False, rays=200_000)
     region = rl.Region(area=(-300, -300, 300, 300), heights=(0.05, 0.25), receivers=900)
     result = rl.sweep(city, mast(height=1), tracing, region=region, angle_bin=0.1).squeeze()
     upward = -np.sin(np.radians(result["eaoa_deg"])) * result["eaoa_pdf"] * 0.1

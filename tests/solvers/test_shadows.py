@@ -140,7 +140,7 @@ def test_raising_an_order_limit_only_adds_power():
     ]
     for lower, higher in pairwise(maps):
         assert np.mean(scores(higher, lower) > -3) > 0.98
-        assert np.nanmean(higher["path_gain_db"] - lower["path_gain_db"]) > 0
+        assert np.mean(scores(higher, lower)) > 0
         np.testing.assert_allclose(higher["direct_gain_db"], lower["direct_gain_db"], atol=1e-6)
     assert (maps[-1]["status"] != 2).all()
 

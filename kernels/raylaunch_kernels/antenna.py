@@ -14,6 +14,7 @@ from raylaunch_kernels.edges import (
     light_edge,
 )
 from raylaunch_kernels.events import Events
+from raylaunch_kernels.grid import OPEN_SKY, shelter_of
 from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, per_index, shared
 from raylaunch_kernels.medium import foliage_between
 from raylaunch_kernels.randomness import GOLDEN, Comb, mix, pick, sequence, tooth_number
@@ -30,7 +31,7 @@ from raylaunch_kernels.rays import (
     with_foliage,
     with_history,
 )
-from raylaunch_kernels.rooftops import OPEN_SKY, over_profile, profile_to, shelter_of
+from raylaunch_kernels.rooftops import over_profile, profile_to
 from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import departure_of
 from raylaunch_kernels.vectors import (

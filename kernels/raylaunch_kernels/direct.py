@@ -93,13 +93,15 @@ def _seen_around(cell: int, receivers: Receivers, probes: Array) -> int:
 
 
 @shared
-def _outdoor_samples(grid: Grid, receivers: Receivers, cell: int, count: int, depth: float) -> int:
+def _outdoor_samples(
+    grid: Grid, source: Source, receivers: Receivers, cell: int, count: int, depth: float
+) -> int:
     if receivers.outdoor[cell] >= ONE:
         return count
     outdoors = 0
     for sample in range(count):
         point = point_in_cell(receivers, cell, lattice_point(sample, count, depth))
-        outdoors += not is_indoors(grid, point)
+        outdoors += not is_indoors(grid, point) or sees(grid, source.position, point)
     return outdoors
 
 
@@ -122,7 +124,7 @@ def tally_direct(
     if has_foliage(scene.canopy):  # its shadows are as fine as its crowns
         wanted = max(wanted, _FOLIAGE_SAMPLES)
     count = i32(math.ceil(min(wanted, _MOST_SAMPLES)))
-    outdoors = max(_outdoor_samples(grid, receivers, cell, count, sight.depth), 1)
+    outdoors = max(_outdoor_samples(grid, source, receivers, cell, count, sight.depth), 1)
     lit, density, weight = 0, ZERO, outdoor / f32(outdoors)
     for sample in range(count):
         point = point_in_cell(receivers, cell, lattice_point(sample, count, sight.depth))

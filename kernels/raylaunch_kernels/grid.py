@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.jit import FAR, HALF, ONE, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.jit import FAR, HALF, ONE, ZERO, f32, i32, seldom, shared, u32
 from raylaunch_kernels.vectors import UP, Array, Vector, along, dot, vector_at
 
 BRICK_BITS = 2
@@ -18,6 +18,8 @@ PLANE, SIDES, FACET_COLUMNS = 0, 4, 20
 SURFACE, FLAGS = 0, 1
 COVERS = 1  # the space under this facet is indoors, or underground
 IS_GROUND = 2
+
+OPEN_SKY, SHELTERED, INDOORS = range(3)  # what is over a point
 
 
 class Grid(NamedTuple):
@@ -214,10 +216,17 @@ def stop_short(grid: Grid, distance: float, cosine: float) -> float:
     return max(distance - grid.skin / max(cosine, f32(1e-6)), HALF * distance)
 
 
+@seldom
+def shelter_of(grid: Grid, point: Vector) -> int:
+    overhead = first_hit(grid, point, UP, FAR).facet
+    if overhead == NO_FACET:
+        return OPEN_SKY
+    return INDOORS if grid.labels[overhead, FLAGS] & COVERS else SHELTERED
+
+
 @shared
 def is_indoors(grid: Grid, point: Vector) -> bool:
-    overhead = first_hit(grid, point, UP, FAR).facet
-    return overhead != NO_FACET and grid.labels[overhead, FLAGS] & COVERS != 0
+    return shelter_of(grid, point) == INDOORS
 
 
 @shared

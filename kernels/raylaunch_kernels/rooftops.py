@@ -8,8 +8,12 @@ see, from which rays carry it down into the street. Launched rays leave these pa
 import math
 
 from raylaunch_kernels.direct import CENTRE, Sight, lattice_point, sees
-from raylaunch_kernels.grid import COVERS, FLAGS, NO_FACET, Grid, first_hit
-from raylaunch_kernels.jit import FAR, ONE, TAU, TWO, ZERO, f32, i32, per_index, seldom, shared
+from raylaunch_kernels.grid import (
+    INDOORS,
+    OPEN_SKY,
+    shelter_of,
+)
+from raylaunch_kernels.jit import ONE, TAU, TWO, ZERO, f32, i32, per_index, shared
 from raylaunch_kernels.knife_edges import knife_edge_gain
 from raylaunch_kernels.medium import foliage_between, surviving
 from raylaunch_kernels.profiles import HULL, STATE, Profile, S, Z, find_profile
@@ -40,16 +44,7 @@ from raylaunch_kernels.vectors import (
     with_gain,
 )
 
-OPEN_SKY, SHELTERED, INDOORS = range(3)
-_MOST_POINTS, _MOST_TRIES = f32(16), f32(400)
-
-
-@seldom
-def shelter_of(grid: Grid, point: Vector) -> int:
-    overhead = first_hit(grid, point, UP, FAR).facet
-    if overhead == NO_FACET:
-        return OPEN_SKY
-    return INDOORS if grid.labels[overhead, FLAGS] & COVERS else SHELTERED
+_MOST_POINTS, _MOST_TRIES = f32(16), f32(800)
 
 
 @shared

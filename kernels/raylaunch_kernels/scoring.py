@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.grid import cell_on_axis, clip_to_box, reciprocal
+from raylaunch_kernels.grid import cell_on_axis, clip_to_box, is_indoors, reciprocal
 from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, shared, u32
-from raylaunch_kernels.medium import Absorption, surviving
-from raylaunch_kernels.rays import CHAINED, IN_PLANE, Ray, transition_gain
+from raylaunch_kernels.medium import surviving
+from raylaunch_kernels.rays import CHAINED, IN_PLANE, TRANSMITTED, Ray, transition_gain
+from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import (
     Angles,
     Receivers,
@@ -16,6 +17,8 @@ from raylaunch_kernels.tallies import (
     floor_at,
 )
 from raylaunch_kernels.vectors import Vector, along, clamp, minus, norm, power_of
+
+_SLIVER = f32(0.3)
 
 
 class Worth(NamedTuple):
@@ -35,7 +38,6 @@ class Track(NamedTuple):
     angles: Angles
     density_per_metre: float
     centre_of_wave: Vector
-    absorption: Absorption
 
 
 @shared
@@ -45,6 +47,7 @@ def span_among_receivers(receivers: Receivers, ray: Ray) -> tuple[float, float]:
 
 @shared
 def _score_cell(
+    scene: Scene,
     receivers: Receivers,
     tallies: Tallies,
     track: Track,
@@ -56,10 +59,18 @@ def _score_cell(
 ) -> Worth:
     ray, middle = track.ray, HALF * (span[0] + span[1])
     cell = layer * receivers.counts[0] * receivers.counts[1] + column
+    # A cell's value is for its outdoor part. Rays get indoors through slabs, and through the gaps
+    # of a mesh, which matters where that part is small.
+    doubtful = ONE if ray.history.mechanism == TRANSMITTED else _SLIVER
+    if receivers.outdoor[u32(cell)] < doubtful:
+        if receivers.outdoor[u32(cell)] == ZERO:
+            return worth
+        if is_indoors(scene.grid, along(ray.origin, ray.direction, middle)):
+            return worth
     density = track.density_per_metre * (span[1] - span[0]) * transition_gain(ray, middle)
     history = ray.history
     density *= surviving(
-        track.absorption, ray.length + middle, history.foliage + history.leafy * middle
+        scene.absorption, ray.length + middle, history.foliage + history.leafy * middle
     )
     if history.roofs >= IN_PLANE:
         # One crest reaches only those parts of a cell that the chain leaves, if there are any.
@@ -78,6 +89,7 @@ def _score_cell(
 
 @shared
 def _score_column(
+    scene: Scene,
     receivers: Receivers,
     tallies: Tallies,
     track: Track,
@@ -93,7 +105,7 @@ def _score_column(
     floor = floor_at(receivers, column, ZERO, ZERO)
     if layers == 1 and not receivers.sloping:
         centre = (east, north, floor + HALF * size[2])
-        return _score_cell(receivers, tallies, track, column, 0, centre, span, worth)
+        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, worth)
     start, end = (
         along(ray.origin, ray.direction, span[0]),
         along(ray.origin, ray.direction, span[1]),
@@ -108,15 +120,17 @@ def _score_column(
         if a != b:
             centre = (east, north, floor + (f32(layer) + HALF) * size[2])
             part = (span[0] + min(a, b), span[0] + max(a, b))
-            worth = _score_cell(receivers, tallies, track, column, layer, centre, part, worth)
+            worth = _score_cell(
+                scene, receivers, tallies, track, column, layer, centre, part, worth
+            )
     return worth
 
 
 @shared
 def score(
+    scene: Scene,
     receivers: Receivers,
     tallies: Tallies,
-    absorption: Absorption,
     ray: Ray,
     span: tuple[float, float],
     worth: Worth,
@@ -130,14 +144,13 @@ def score(
         angles_of(ray.history.departure, direction),
         power_of(ray.field) / (size[0] * size[1] * size[2]),
         along(origin, direction, -ray.radius),
-        absorption,
     )
     x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, size[0], nx)
     y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, size[1], ny)
     while enter < leave and 0 <= x < nx and 0 <= y < ny:
         exit_ = min(min(exit_x, exit_y), leave)
         if exit_ > enter:
-            worth = _score_column(receivers, tallies, track, x, y, (enter, exit_), worth)
+            worth = _score_column(scene, receivers, tallies, track, x, y, (enter, exit_), worth)
             enter = exit_
         if exit_x <= exit_y:
             x = i32(x + 1 if inverse[0] > ZERO else x - 1)

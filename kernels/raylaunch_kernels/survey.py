@@ -48,7 +48,11 @@ def _scan(
         skip = max(grid.skin, done * f32(1e-6))
         origin = along(start, direction, done + skip)
         end = min(done + skip + first_hit(grid, origin, direction, length - done).distance, length)
-        if not is_indoors(grid, along(start, direction, HALF * (done + end))):
+        # A piece is all one space. Three points vote, as a mesh has cracks and overhangs.
+        votes = 0
+        for part in (f32(0.19), f32(0.52), f32(0.83)):
+            votes += is_indoors(grid, along(start, direction, done + part * (end - done)))
+        if votes < 2:
             last = f32(cells) if end == length else f32(cells) * end / length
             _add_stretch(outdoor, first, f32(cells) * done / length, last, ONE)
         done = end
@@ -72,5 +76,5 @@ def measure_outdoors(start: int, stop: int, grid: Grid, receivers: Receivers, li
             share = receivers.outdoor[cell] / f32(lines)
             # Cuts are only as exact as the skin.
             receivers.outdoor[cell] = (
-                ZERO if share < f32(2e-3) else ONE if share > f32(0.998) else share
+                ZERO if share < f32(4e-3) else ONE if share > f32(0.998) else share
             )

@@ -6,24 +6,21 @@ from raylaunch_kernels.bouncing import meet_surface
 from raylaunch_kernels.edges import light_passed_edges
 from raylaunch_kernels.events import Events
 from raylaunch_kernels.grid import NO_FACET, first_hit
-from raylaunch_kernels.jit import FAR, HALF, TWO, ZERO, per_index, shared
+from raylaunch_kernels.jit import FAR, TWO, ZERO, per_index
 from raylaunch_kernels.medium import has_foliage, next_stretch
 from raylaunch_kernels.randomness import mix
 from raylaunch_kernels.rays import (
     DIRECT,
-    TRANSMITTED,
     Buffer,
-    Ray,
     advanced,
     load,
     with_foliage,
     with_history,
 )
-from raylaunch_kernels.rooftops import INDOORS, shelter_of
 from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.scoring import NO_WORTH, score, span_among_receivers
 from raylaunch_kernels.tallies import Receivers, Tallies
-from raylaunch_kernels.vectors import Array, along, power_of
+from raylaunch_kernels.vectors import Array, power_of
 
 
 class Generation(NamedTuple):
@@ -33,15 +30,6 @@ class Generation(NamedTuple):
     size: int
     key: int
     worth: Array  # per ray, the two sums of `scoring.Worth`
-
-
-@shared
-def _is_outdoors(scene: Scene, ray: Ray, span: tuple[float, float]) -> bool:
-    """A cell's value is for its outdoor part, so legs within a building are not scored."""
-    if ray.history.mechanism != TRANSMITTED:
-        return True
-    middle = along(ray.origin, ray.direction, HALF * (span[0] + span[1]))
-    return shelter_of(scene.grid, middle) != INDOORS
 
 
 @per_index
@@ -75,8 +63,8 @@ def follow(
         hit = first_hit(scene.grid, ray.origin, ray.direction, border + TWO * scene.grid.skin)
         end = hit.distance if hit.facet != NO_FACET else border
         span = (enter, min(leave, end))
-        if launched and span[0] < span[1] and _is_outdoors(scene, ray, span):
-            worth = score(receivers, tallies, scene.absorption, ray, span, worth)
+        if launched and span[0] < span[1]:
+            worth = score(scene, receivers, tallies, ray, span, worth)
         if may_diffract:
             light_passed_edges(scene.grid, scene.edges, events, edge_row, ray, end, rules, key)
         legs += 1

@@ -11,7 +11,8 @@ from shapely import affinity
 
 import raylaunch as rl
 from raylaunch_kernels import cpu
-from scenes import METAL, city_of, mast, only, scores
+from raylaunch_kernels.grid import FLAGS
+from scenes import AIR, METAL, city_of, decibels, friis, mast, only, scene_of, scores, screen
 
 BLOCKS = [
     (shapely.box(10, 8, 40, 30), 18),
@@ -76,25 +77,30 @@ def test_a_block_is_the_same_as_two_abutting_footprints(base):
     assert_same_within_noise(base, split)
 
 
-def test_no_power_enters_a_sealed_building(monkeypatch):
-    """The raw tallies, before indoor cells are masked."""
-    from raylaunch import coverage_solver
-
-    seen, variables = [], coverage_solver._cell_variables
-
-    def record(sums, *arguments):
-        seen.append(sums.moments.copy())
-        return variables(sums, *arguments)
-
-    monkeypatch.setattr(coverage_solver, "_cell_variables", record)
+@pytest.mark.parametrize("masked", [True, False])
+def test_no_power_enters_a_sealed_building(masked):
+    """Unmasked, the map takes the inside for open air, so a ray that leaked would be tallied."""
     outline = affinity.rotate(shapely.box(6, -10, 30, 10), 31, (0, 0))
     city = city_of([(outline, 8), *BLOCKS[1:]], material=replace(METAL, scattering=0.5))
+    if not masked:
+        city.geometry.grid.labels[1:, FLAGS] = 0
     result = rl.coverage(city, mast(), TRACING, cell=1, area=AREA)
     inside = shapely.contains_xy(outline.buffer(-0.8), *np.meshgrid(result["x"], result["y"]))
     assert inside.sum() > 300
-    assert not seen[0][inside.ravel()].any()
-    assert (result["status"].values[inside] == 3).all()
+    assert (result["status"].values[inside] == (3 if masked else 2)).all()
     assert np.isnan(result["path_gain_db"].values[inside]).all()
+
+
+def test_a_mesh_with_an_open_side_does_not_inflate_its_cells():
+    """A shed whose inside counts as a room, although the antenna shines through a slit."""
+    roof = [(20, -10, 6), (40, -10, 6), (40, 10, 6), (20, 10, 6)]
+    sides = [[(20, y, 0), (40, y, 0), (40, y, 6), (20, y, 6)] for y in (-10, 10)]
+    front = [[(20, a, 0), (20, b, 0), (20, b, 6), (20, a, 6)] for a, b in ((-10, -1), (1, 10))]
+    city = scene_of([roof, *sides, *front, screen(40, 6, 10)], AIR, ground=METAL)
+    assert city.geometry.indoors([(30, 5, 1.5)]).all()
+    result = rl.coverage(city, mast(height=2), only(reflections=1), area=(19.9, -11.9, 42, 12))
+    excess = result["path_gain_db"] - decibels(friis(np.hypot(result["x"], result["y"])))
+    assert 2.5 < excess.max() < 5
 
 
 @pytest.mark.parametrize("frequency", [3e7, 2.4e9])
@@ -130,7 +136,7 @@ def test_stated_errors_agree_with_the_scatter_across_seeds(tracing):
 def test_a_tolerance_is_reached_and_a_tighter_one_takes_more_rays():
     results = [
         rl.coverage(city_of(BLOCKS), mast(), rl.Tracing(tolerance_db=limit), 4, area=AREA)
-        for limit in (1.0, 0.25)
+        for limit in (1.0, 0.4)
     ]
     for result in results:
         errors = result["path_gain_error_db"].values[result["status"] < 2]

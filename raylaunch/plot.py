@@ -6,6 +6,7 @@ Each function returns a Matplotlib figure to adjust, to save, or to show in a no
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray as xr
 from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
@@ -20,7 +21,7 @@ from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, choices
 
 _PAGE = 7.2  # inches
-_BUILDING, _UNREACHED = "0.78", "white"
+_BUILDING, _UNREACHED, _FOLIAGE = "0.78", "white", "darkorange"
 _MOST_IN_LEGEND = 10
 
 
@@ -58,7 +59,11 @@ def coverage(
     handles.append(Patch(facecolor=_BUILDING, edgecolor="0.3", label="Building"))
     if (result["status"] == STATUSES.index("not_reached")).any():
         handles.append(Patch(facecolor=_UNREACHED, edgecolor="0.3", label="Not reached"))
-    figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    if city is not None and len(outlines := city.geometry.woods.outlines):
+        rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(outlines)]
+        axes.add_collection(PolyCollection(rings, facecolors="none", edgecolors=_FOLIAGE, lw=0.7))
+        handles.append(Patch(facecolor="none", edgecolor=_FOLIAGE, label="Foliage"))
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, frameon=False)
     crs = projection.parse_crs(result.attrs["crs"])
     axes.set(xlim=(west, east), ylim=(south, north))
     axes.set_xlabel(f"Easting (m), {crs.name}" if crs else "x (m)", parse_math=False)

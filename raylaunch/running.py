@@ -2,7 +2,7 @@
 
 import inspect
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from raylaunch.coverage_solver import coverage
 from raylaunch.files import check_writable, staged
 from raylaunch.loading import load_map
 from raylaunch.materials import Material, named_material
-from raylaunch.media import Atmosphere
+from raylaunch.media import Atmosphere, Foliage
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch.study import MapSection, MaterialSection, Section, Study, parse_study, read_study
 from raylaunch.surface_materials import DEFAULTS
@@ -66,7 +66,12 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
 
 def city_of(section: MapSection) -> City:
     materials: Any = {name: _material(item) for name, item in (section.material or {}).items()}
-    return load_map(**section.given("material"), material=materials or None)
+    options = section.given("material")
+    losses = {
+        key: options.pop(f"foliage_{key}") for key in vars(Foliage()) if f"foliage_{key}" in options
+    }
+    city = load_map(**options, material=materials or None)
+    return replace(city, foliage=replace(city.foliage, **losses))
 
 
 def _material(section: MaterialSection) -> Material | str:

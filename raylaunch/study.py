@@ -64,6 +64,8 @@ class MapSection(Section):
     cube: float | None = None
     foliage: str | None = None
     foliage_height: float | None = None
+    foliage_loss_db_per_m: float | None = None
+    foliage_max_loss_db: float | None = None
     # By the name of a surface, or "all".
     material: dict[str, Annotated[MaterialSection, BeforeValidator(_named)]] | None = None
 

@@ -1,12 +1,20 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyproj
 import pytest
 import rasterio
+import shapely
 import xarray as xr
 
 import raylaunch as rl
+from raylaunch import running
 from raylaunch.cli import main
+from raylaunch.study import read_study
+from scenes import write_footprints
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 CROSSROAD = "example:crossroad --xy 0,0 --frequency 2.4GHz --rays 2000 -q"
 ANGLES = [
@@ -114,3 +122,26 @@ def test_a_misspelt_key_in_a_study_is_given_the_right_one(tmp_path):
     (tmp_path / "study.toml").write_text(text)
     with pytest.raises(rl.InputError, match="Did you mean 'frequency'"):
         rl.run_study(tmp_path / "study.toml")
+
+
+def test_walls_weather_foliage_and_indoor_cells_have_flags_and_repeat(tmp_path):
+    wood = write_footprints(tmp_path / "wood.geojson", [(shapely.box(22, -6, 30, 6), 12)])
+    flags = "--transmission --material building=brick@0.3 --rain-rate 20 --indoor traditional"
+    line = f"coverage {CROSSROAD} --tx-height 9 --cell 4 {flags} --foliage"
+    assert run(line, wood, "-o", tmp_path / "out") == 0
+    result = rl.load_result(tmp_path / "out/coverage.nc")
+    assert "rain_rate=20.0" in result.attrs["atmosphere"]
+    assert "Foliage: 1 outlines" in result.attrs["map"]
+    assert np.isfinite(result["transmitted_gain_db"]).any()
+    assert np.isfinite(result["path_gain_db"].sel(x=14, y=14))
+    xr.testing.assert_allclose(
+        rl.run_study(tmp_path / "out/study.toml")["coverage"], result, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_the_example_studies_run(path):
+    study = read_study(path)
+    quick = study.tracing.model_copy(update={"rays": 2000})
+    for result in running.run(study.model_copy(update={"tracing": quick}), None, False).values():
+        assert np.isfinite(result["path_gain_db"]).mean() > 0.3

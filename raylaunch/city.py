@@ -17,6 +17,8 @@ from raylaunch_maps.canopy import Woods, checked_woods
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.geometry import Geometry
 
+_FURTHEST_WOOD = 10_000.0  # metres
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class City:
@@ -70,7 +72,13 @@ class City:
         """
         if not isinstance(model, Foliage | None):
             raise InputError(f"model must be a raylaunch.Foliage, not {model!r}.")
-        pairs = zip(self.geometry.woods, checked_woods(outlines, base, height), strict=True)
+        woods = checked_woods(outlines, base, height)
+        if not shapely.dwithin(shapely.box(*self.bounds), woods.outlines, _FURTHEST_WOOD).all():
+            raise InputError(
+                f"Some foliage lies over {_FURTHEST_WOOD / 1000:g} km from the map, which covers "
+                f"{tuple(round(side) for side in self.bounds)}. Check its CRS, and crop it."
+            )
+        pairs = zip(self.geometry.woods, woods, strict=True)
         geometry = self.geometry.with_woods(Woods._make(map(np.concatenate, pairs)))
         return replace(self, geometry=geometry, foliage=model or self.foliage)
 

@@ -7,7 +7,6 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
-import shapely
 from pyproj import CRS
 
 from raylaunch import checks, map_file
@@ -21,7 +20,6 @@ from raylaunch_maps.heights import OF_FOLIAGE
 from raylaunch_maps.surfaces import Surfaces
 
 Source = str | PathLike[str]
-_FURTHEST_WOOD = 10_000.0  # metres
 
 
 def load_map(
@@ -109,11 +107,6 @@ def _planted(city: City, path: Path, height: float | None) -> City:
     outlines, heights, crs, notes = read_outlines([path], options)
     if crs is not None and city.crs is not None:
         outlines = projection.reproject(outlines, crs, city.crs)
-    if not shapely.dwithin(shapely.box(*city.bounds), outlines, _FURTHEST_WOOD).all():
-        raise InputError(
-            f"Some foliage in {path} lies over {_FURTHEST_WOOD / 1000:g} km from the map. "
-            "Check its CRS, and crop it."
-        )
     return replace(city.with_foliage(outlines, heights), notes=(*city.notes, *notes))
 
 

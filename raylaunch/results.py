@@ -102,6 +102,7 @@ def record(
         "solver": solver,
         **settings,
         "tolerance_db": None if tracing.rays else tracing.converged_db,
+        "converged_share": None if tracing.rays else tracing.converged_share,
         "atmosphere": tracing.atmosphere and repr(tracing.atmosphere),
         "device": backend.name,
         "device_description": backend.description,

@@ -14,11 +14,11 @@ from raylaunch.city import City
 from raylaunch.coverage_solver import coverage
 from raylaunch.files import check_writable, staged
 from raylaunch.loading import load_map
-from raylaunch.materials import Material, named_material
+from raylaunch.materials import Material
 from raylaunch.media import Atmosphere, Foliage
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch.study import MapSection, MaterialSection, Section, Study, parse_study, read_study
-from raylaunch.surface_materials import DEFAULTS
+from raylaunch.surface_materials import Named
 from raylaunch.sweep_solver import sweep
 from raylaunch_maps.errors import InputError
 
@@ -74,17 +74,14 @@ def city_of(section: MapSection) -> City:
     return replace(city, foliage=replace(city.foliage, **losses))
 
 
-def _material(section: MaterialSection) -> Material | str:
+def _material(section: MaterialSection) -> Material | Named:
     options = section.given("itu")
     constants = {"permittivity", "conductivity"}
     if constants & set(options) != (set() if section.itu else constants):
         raise InputError("A material needs either itu, or both permittivity and conductivity.")
     if section.itu is None:
         return Material(**options)
-    if not options:
-        return section.itu
-    # As a bare name does, it scatters like a default wall unless the table says otherwise.
-    return named_material(section.itu, **{"scattering": DEFAULTS["wall"].scattering} | options)
+    return Named(section.itu, options)
 
 
 def _region(given: dict[str, Any]) -> Region:

@@ -6,7 +6,7 @@ also hold the defaults.
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -19,6 +19,7 @@ from raylaunch_maps.errors import InputError, choices
 FORMAT_VERSION = 1
 
 Number = int | float
+Model = TypeVar("Model", bound=BaseModel)
 
 
 class Section(BaseModel):
@@ -153,13 +154,17 @@ def read_study(path: Path) -> Study:
 
 def parse_study(content: dict[str, Any], folder: Path, where: str = "") -> Study:
     """A study whose files, taken as relative to `folder`, have absolute names."""
+    study = validated(Study, content, where)
+    return study.model_copy(update={"map": anchored(study.map, folder)})
+
+
+def validated(model: type[Model], content: dict[str, Any], where: str = "") -> Model:
     try:
-        study = Study.model_validate(content)
+        return model.model_validate(content)
     except ValidationError as error:
         # A misspelt key also makes the right one missing, and is the better clue.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError(where + _explained(fault)) from None
-    return study.model_copy(update={"map": anchored(study.map, folder)})
 
 
 def anchored(section: MapSection, folder: Path) -> MapSection:

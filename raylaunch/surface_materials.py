@@ -2,13 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from raylaunch.materials import Material, named_material
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.surfaces import SurfaceType
 
 MaterialChoice = Material | str | Mapping[str, Material | str] | None
+
+
+class Named(NamedTuple):
+    """A material by its name, with options. It scatters as the default does, unless they say."""
+
+    name: str
+    options: Mapping[str, Any]
+
 
 DEFAULTS = {
     "wall": Material.itu("concrete", scattering=0.4),
@@ -54,9 +62,11 @@ def _names(kind: SurfaceType) -> tuple[str, ...]:
 
 
 def _as_material(chosen: Any, kind: SurfaceType) -> Material:
-    """An ITU name scatters as the default material of that role does."""
     if isinstance(chosen, str):
-        return named_material(chosen, scattering=DEFAULTS[kind.role].scattering)
+        chosen = Named(chosen, {})
+    if isinstance(chosen, Named):
+        default: dict[str, Any] = {"scattering": DEFAULTS[kind.role].scattering}
+        return named_material(chosen.name, **default | dict(chosen.options))
     if not isinstance(chosen, Material):
         raise InputError(f"A material must be a Material or an ITU name, not {chosen!r}.")
     return chosen

@@ -27,7 +27,7 @@ from raylaunch_kernels.edges import (
     strip_width,
 )
 from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shared
-from raylaunch_kernels.rays import CHAINED, DIFFRACTED, IN_PLANE, OFF_ROOFS, OVER_ROOFS, Ray, after
+from raylaunch_kernels.rays import CHAINED, DIFFRACTED, IN_PLANE, OFF_ROOFS, Ray, after
 from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.utd import Wedge, diffract, diffract_at_screen, transition_power
 from raylaunch_kernels.vectors import (
@@ -139,7 +139,7 @@ def _wedge_for(scene: Scene, event: Ray, edge: int) -> Wedge:
     cosine = dot(vector_at(edges.table, edge, AXIS), event.direction)
     incidence = angle_about(edges, edge, scaled(event.direction, -ONE))
     least = ZERO
-    if event.history.roofs == CHAINED:
+    if event.history.roofs & CHAINED:
         least = -PI  # a knife edge may be lit through the thin wall that it stands for
     elif event.history.diffractions > 0:
         # Along a lossy face the field is zero but its slope is not. Meeting the edge at the rms
@@ -167,7 +167,7 @@ def _roofs_after(edges: Edges, edge: int, event: Ray, direction: Vector) -> int:
     if roofs == OFF_ROOFS or not (onward and is_crest(edges, edge)):
         return OFF_ROOFS
     straight = dot(unit((x, y, ZERO)), unit((direction[0], direction[1], ZERO))) > _SAME_BEARING
-    return IN_PLANE if roofs == OVER_ROOFS and straight else roofs
+    return roofs | IN_PLANE if straight else roofs
 
 
 @shared
@@ -194,7 +194,7 @@ def leave_edge(
     before, later = edge_basis(axis, event.direction), edge_basis(axis, direction)
     incident = (component(event.field, before[0]), component(event.field, before[1]))
     wavenumber = scene.rules.wavenumber
-    if event.history.roofs == CHAINED:
+    if event.history.roofs & CHAINED:
         jones, nearness = diffract_at_screen(wedge, angle, incident, wavenumber, span)
     else:
         jones, nearness = diffract(scene.materials, wedge, angle, incident, wavenumber, span)

@@ -1,7 +1,8 @@
 """The direct path, integrated over each cell on a fixed lattice, so without noise.
 
 A coarse pass finds what the antenna sees. A second pass tests many points, but only in cells at
-the border of a shadow.
+the border of a shadow. The host repeats it beside each cell that it finds lit against the probes,
+and so follows a beam that is thinner than a cell.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 from raylaunch_kernels.grid import NO_FACET, Grid, first_hit, is_indoors
 from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, per_index, seldom, shared, u64
 from raylaunch_kernels.medium import foliage_between, has_foliage, surviving
-from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, fraction
+from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, fraction, uniform
 from raylaunch_kernels.rays import DIRECT, Source
 from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import (
@@ -39,6 +40,7 @@ class Sight(NamedTuple):
     least_distance: float  # λ / 4π, within which the gain would pass 1
     probes: Array  # per cell, DARK and LIT
     lit_share: Array  # per cell, the lit part of its outdoor part
+    done: Array  # per cell, whether the second pass has tallied it
 
 
 @seldom
@@ -74,7 +76,10 @@ def probe_sight(
         across = max(receivers.size[0], receivers.size[1]) / _PROBE_SPACING
         count = i32(clamp(across * across, ONE, _BORDER_SAMPLES))
         for sample in range(count):
-            point = point_in_cell(receivers, cell, lattice_point(sample, count, sight.depth))
+            # Shifted from cell to cell, or a gap between two rows of probes would never be seen.
+            x, y, z = lattice_point(sample, count, sight.depth)
+            x, y = x + uniform(u64(1), cell) + HALF, y + uniform(u64(2), cell) + HALF
+            point = point_in_cell(receivers, cell, (x % ONE - HALF, y % ONE - HALF, z))
             found |= LIT if sees(scene.grid, source.position, point) else DARK
     sight.probes[cell] = found
 
@@ -109,13 +114,15 @@ def _outdoor_samples(
 def tally_direct(
     cell: int, scene: Scene, source: Source, receivers: Receivers, sight: Sight, tallies: Tallies
 ) -> None:
+    if sight.done[cell]:
+        return
     grid, (nx, ny, _) = scene.grid, receivers.counts
     y, x = divmod(cell % (nx * ny), nx)
     outdoor, around = receivers.outdoor[cell], _seen_around(cell, receivers, sight.probes)
     on_rim = min(min(x, nx - 1 - x), min(y, ny - 1 - y)) == 0  # a shadow may enter from outside
-    sight.lit_share[cell] = ZERO
     if outdoor == ZERO or not (around & LIT or on_rim):
         return
+    sight.done[cell] = True
     to_centre = minus(point_in_cell(receivers, cell, CENTRE), source.position)
     distance = max(norm(to_centre), sight.least_distance)
     across = max(receivers.size[0], receivers.size[1]) / (distance * sight.resolution)

@@ -87,7 +87,7 @@ def light_edge(
     opening = PI * edges.table[edge, OPENNESS]
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
     clearance = min(incidence, opening - incidence) * arriving.radius
-    if clearance < _IN_PLANE and arriving.history.roofs != CHAINED:  # a knife edge has no faces
+    if clearance < _IN_PLANE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
         if clearance < -_IN_PLANE:
             return
         if arriving.history.diffractions + arriving.history.bounces > 0:

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from raylaunch_kernels.jit import HALF, ONE, TINY, TWO, ZERO, f32, shared
-from raylaunch_kernels.profiles import CROSSED, HULL, NODES, SPARE, STATE, bend_at
+from raylaunch_kernels.profiles import CROSSED, HULL, NODES, NUMBER, STATE, bend_at
 from raylaunch_kernels.vectors import Array, exponential, squared, times
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(NODES)
@@ -26,6 +26,7 @@ _ROOT_HALF = f32(math.sqrt(0.5))
 # In the scratch table, the nodes of the last edge and of the next, and their columns.
 _LAST, _NEXT = CROSSED, CROSSED + NODES
 _HEIGHT, _REAL, _IMAGINARY, _KERNEL = range(4)
+_BEHIND = NUMBER  # of an edge: the variance of its height that the legs behind it allow
 
 
 @shared
@@ -72,14 +73,14 @@ def knife_edge_gain(scratch: Array, edges: int, wavenumber: float) -> float:
     """The power density behind the edges of a profile, for a source that gives 1/r² in the open."""
     behind = ZERO
     for row in range(edges, 0, -1):
-        scratch[row, SPARE] = behind + bend_at(scratch, row - 1, row, row + 1)[2]
-        behind = _held(scratch[row, SPARE], _decay(scratch, row, wavenumber))
+        scratch[row, _BEHIND] = behind + bend_at(scratch, row - 1, row, row + 1)[2]
+        behind = _held(scratch[row, _BEHIND], _decay(scratch, row, wavenumber))
     scratch[_LAST, _HEIGHT], scratch[_LAST, _REAL], scratch[_LAST, _IMAGINARY] = ZERO, ONE, ZERO
     sources, before, length, last_leg = 1, ZERO, ZERO, bend_at(scratch, 0, 1, 1)[1]
     for row in range(1, edges + 1):
         bend, leg, last_leg = bend_at(scratch, row - 1, row, row + 1)
         decay, length, before = _decay(scratch, row, wavenumber), length + leg, before + leg
-        tightness = ONE / before + ONE / scratch[row, SPARE]
+        tightness = ONE / before + ONE / scratch[row, _BEHIND]
         top = _DEPTH / (decay + math.sqrt(decay * decay + _DEPTH * tightness))
         _carry(scratch, sources, leg, top)
         for node in range(NODES):

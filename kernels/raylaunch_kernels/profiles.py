@@ -1,7 +1,7 @@
 """The profile of the city between two points, and the few crests of it that matter.
 
 A profile is worked out in a small scratch table that belongs to one thread. Its rows hold a
-crest's distance along the ground, its z, and its state.
+crest's distance along the ground, its z, its state and its number.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from raylaunch_kernels.grid import cell_on_axis, clip_to_box, reciprocal
 from raylaunch_kernels.jit import FAR, ONE, TINY, TWO, ZERO, f32, i32, shared, u32
-from raylaunch_kernels.vectors import Array, Vector
+from raylaunch_kernels.vectors import Array, Vector, along, dot, minus, unit, vector_at
 
 MOST_EDGES = 7
 NODES = 16  # of the quadrature in `knife_edges`
@@ -19,7 +19,7 @@ NODES = 16  # of the quadrature in `knife_edges`
 CROSSED = MOST_EDGES + 2
 _MOST_CROSSED = 96
 SCRATCH_SHAPE = (CROSSED + _MOST_CROSSED + 1, 4)
-S, Z, STATE, SPARE = range(4)
+S, Z, STATE, NUMBER = range(4)
 # States. A crossed crest is SMOOTH ground or a WEDGE, and a chosen one is on the HULL or a DIP.
 SPENT, SMOOTH, WEDGE, HULL, DIP = map(f32, range(5))
 
@@ -28,7 +28,7 @@ CREST_START, CREST_SPAN, CREST_KIND, CREST_COLUMNS = 0, 3, 6, 7
 
 _CLEAR = f32(-0.78)  # the Fresnel parameter below which a knife edge has no effect (ITU-R P.526)
 _THIN = f32(10)  # wavelengths; a roof this narrow is one edge
-_GRAZING = f32(0.01)  # metres
+_GRAZING, _SAME_ROW = f32(0.01), f32(4)  # metres
 
 
 class Crests(NamedTuple):
@@ -48,6 +48,7 @@ class Profile(NamedTuple):
     needed: int  # those that the path touches. The others lie just under it.
     merged: bool  # some stand for both sides of a thin wall
     wedge: bool  # the highest is a real wedge
+    last: int  # the number of the last crest that the path touches
 
 
 @shared
@@ -62,17 +63,17 @@ def bend_at(scratch: Array, before: int, row: int, after: int) -> tuple[float, f
 
 @shared
 def _copy_row(scratch: Array, source: int, target: int) -> None:
-    for column in range(SPARE):
+    for column in range(SCRATCH_SHAPE[1]):
         scratch[target, column] = scratch[source, column]
 
 
 @shared
-def _insert(scratch: Array, first: int, end: int, s: float, z: float, state: float) -> None:
+def _insert(scratch: Array, first: int, end: int, crest: tuple[float, float, float, float]) -> None:
     """Keep rows `first` to `end` in the order of their distance, with one more among them."""
-    while end > first and scratch[end - 1, S] > s:
+    while end > first and scratch[end - 1, S] > crest[S]:
         _copy_row(scratch, end - 1, end)
         end -= 1
-    scratch[end, S], scratch[end, Z], scratch[end, STATE] = s, z, state
+    scratch[end, S], scratch[end, Z], scratch[end, STATE], scratch[end, NUMBER] = crest
 
 
 @shared
@@ -111,7 +112,7 @@ def _gather(crests: Crests, start: Vector, end: Vector, wavelength: float, scrat
             z = table[crest, CREST_START + 2] + part * table[crest, CREST_SPAN + 2]
             within = (s >= enter) & (s < exit_) & (part >= ZERO) & (part <= ONE)
             if within & (z > start[2] + slope * s - slack):
-                _insert(scratch, CROSSED, rows, s, z, table[crest, CREST_KIND])
+                _insert(scratch, CROSSED, rows, (s, z, table[crest, CREST_KIND], f32(crest)))
                 rows += 1
                 if rows > CROSSED + _MOST_CROSSED:
                     _drop_deepest(scratch, rows)
@@ -167,8 +168,8 @@ def find_profile(
     """Choose up to seven crests, the most obstructive first. If `end` is on one, that counts."""
     east, north = end[0] - start[0], end[1] - start[1]
     length = max(math.sqrt(east * east + north * north), _GRAZING)
-    _insert(scratch, 0, 0, ZERO, start[2], HULL)
-    _insert(scratch, 1, 1, length, end[2], HULL)
+    _insert(scratch, 0, 0, (ZERO, start[2], HULL, ZERO))
+    _insert(scratch, 1, 1, (length, end[2], HULL, ZERO))
     rows = _gather(crests, start, end, wavelength, scratch)
     merged = on_crest and _merge_into(scratch, rows, length, end[2], wavelength)
     edges, needed, wedge = 0, 0, False
@@ -179,6 +180,18 @@ def find_profile(
         s, z = scratch[row, S], scratch[row, Z]
         wedge |= edges == 0 and scratch[row, STATE] == WEDGE
         merged |= _merge_into(scratch, rows, s, z, wavelength) and touches
-        _insert(scratch, 0, edges + 2, s, z, HULL if touches else DIP)
+        _insert(scratch, 0, edges + 2, (s, z, HULL if touches else DIP, scratch[row, NUMBER]))
         edges, needed = edges + 1, needed + touches
-    return Profile(edges, needed, merged, wedge)
+    last = edges
+    while scratch[last, STATE] != HULL:
+        last -= 1
+    return Profile(edges, needed, merged, wedge, i32(scratch[last, NUMBER]))
+
+
+@shared
+def lies_along(crests: Crests, crest: int, point: Vector, wavelength: float) -> bool:
+    """Whether a point is on the line of a crest, as it runs on along a row of houses."""
+    span = unit(vector_at(crests.table, crest, CREST_SPAN))
+    offset = minus(point, vector_at(crests.table, crest, CREST_START))
+    x, y, z = along(offset, span, -dot(offset, span))
+    return math.sqrt(x * x + y * y) < ONE + _THIN * wavelength and abs(z) < _SAME_ROW

@@ -11,9 +11,9 @@ from raylaunch_kernels.vectors import Array, Field, Vector, along, put_vector, v
 DIRECT, REFLECTED, DIFFRACTED, SCATTERED, TRANSMITTED, MECHANISMS = range(6)
 
 # How a path stands to the rooftop chain, which computes those that only go forward over crests.
-# OVER_ROOFS is such a path: on its way to the first crest, or turned sideways by it. IN_PLANE has
-# kept its bearing over that one crest. CHAINED comes from a crest that the chain itself has lit.
-OFF_ROOFS, OVER_ROOFS, IN_PLANE, CHAINED = range(4)
+# These are bits. Such a path is OVER_ROOFS. It is CHAINED if the chain lit its last crest, and
+# IN_PLANE if it kept its bearing there.
+OFF_ROOFS, OVER_ROOFS, CHAINED, IN_PLANE = 0, 1, 2, 4
 
 _ORIGIN, _DIRECTION, _FIELD, _DEPARTURE = 0, 3, 6, 12
 _LENGTH, _RADIUS, _NEARNESS, _EDGE_RADIUS, _FOLIAGE, REAL_COLUMNS = range(14, 20)

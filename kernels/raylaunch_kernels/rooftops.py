@@ -17,7 +17,7 @@ from raylaunch_kernels.jit import ONE, TAU, TWO, ZERO, f32, i32, per_index, shar
 from raylaunch_kernels.knife_edges import knife_edge_gain
 from raylaunch_kernels.medium import foliage_between, surviving
 from raylaunch_kernels.profiles import HULL, STATE, Profile, S, Z, find_profile
-from raylaunch_kernels.rays import CHAINED, DIFFRACTED, DIRECT, History, Ray, Source
+from raylaunch_kernels.rays import CHAINED, DIFFRACTED, DIRECT, OVER_ROOFS, History, Ray, Source
 from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import (
     Receivers,
@@ -77,7 +77,13 @@ def over_profile(
     field = with_gain(field, knife_edge_gain(scratch, profile.edges, scene.rules.wavenumber))
     mechanism, needed = i32(DIFFRACTED if profile.needed else DIRECT), i32(profile.needed)
     history = History(
-        departure_of(unit(departure)), i32(0), needed, mechanism, i32(CHAINED), foliage, ZERO
+        departure_of(unit(departure)),
+        i32(0),
+        needed,
+        mechanism,
+        i32(OVER_ROOFS | CHAINED),
+        foliage,
+        ZERO,
     )
     return Ray(point, direction, field, length, norm(leg), ZERO, ZERO, history)
 
@@ -122,7 +128,7 @@ def tally_rooftops(
         if profile.needed == 0 or (profile.needed == 1 and profile.wedge and not profile.merged):
             continue
         # The share does not depend on the order limit, so raising that only ever adds power.
-        chained += 1
+        chained, receivers.last_crests[cell] = chained + 1, profile.last
         if profile.needed > scene.rules.diffractions:
             continue
         ray = over_profile(scene, source, point, profile, scratch)

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 from raylaunch_kernels.grid import cell_on_axis, clip_to_box, is_indoors, reciprocal
-from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.jit import HALF, ONE, TAU, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.medium import surviving
-from raylaunch_kernels.rays import CHAINED, IN_PLANE, TRANSMITTED, Ray, transition_gain
+from raylaunch_kernels.profiles import lies_along
+from raylaunch_kernels.rays import CHAINED, IN_PLANE, OFF_ROOFS, TRANSMITTED, Ray, transition_gain
 from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.tallies import (
     Angles,
@@ -46,6 +47,21 @@ def span_among_receivers(receivers: Receivers, ray: Ray) -> tuple[float, float]:
 
 
 @shared
+def _share_of_chain(scene: Scene, receivers: Receivers, cell: int, ray: Ray) -> float:
+    """How much of a cell has this ray's path over the roofs from the rooftop chain already."""
+    chained, roofs = receivers.chained[u32(cell)], ray.history.roofs
+    # One crest reaches only those parts of a cell that the chain leaves, if there are any.
+    if chained == ZERO or (chained < ONE and not roofs & CHAINED):
+        return ZERO
+    # A slanting crest turns the path, which still is the chain's.
+    crest, wavelength = receivers.last_crests[u32(cell)], TAU / scene.rules.wavenumber
+    start = along(ray.origin, ray.direction, -ray.radius)
+    return (
+        chained if roofs & IN_PLANE or lies_along(scene.crests, crest, start, wavelength) else ZERO
+    )
+
+
+@shared
 def _score_cell(
     scene: Scene,
     receivers: Receivers,
@@ -72,10 +88,8 @@ def _score_cell(
     density *= surviving(
         scene.absorption, ray.length + middle, history.foliage + history.leafy * middle
     )
-    if history.roofs >= IN_PLANE:
-        # One crest reaches only those parts of a cell that the chain leaves, if there are any.
-        chained = receivers.chained[u32(cell)]
-        density *= ONE - chained if history.roofs == CHAINED or chained == ONE else ONE
+    if history.roofs != OFF_ROOFS:
+        density *= ONE - _share_of_chain(scene, receivers, cell, ray)
     # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
     path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
     add_to_cell(tallies, cell, ray.history.mechanism, density, path, track.angles)

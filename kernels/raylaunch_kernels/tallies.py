@@ -31,6 +31,7 @@ class Receivers(NamedTuple):
     shares: Array  # per column if pooling: how much of it lies in the region
     outdoor: Array  # per cell, the outdoor part of its volume
     chained: Array  # per cell, the share of that for which the rooftop chain stands
+    last_crests: Array  # per cell, where that chain comes down from
     sensitivity: Array  # per cell, ±1 / expected density, with a random sign
     largest_share: float  # one lucky ray must not draw the whole budget to itself
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.extrusion import Polygons, cut_into_plots, plan_triangles
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.surfaces import Floats, Integers
 
 _TILE = 20.0  # metres; on terrain, a wood follows the ground at this spacing
+_TALLEST, _TOUCH = 200, 0.01  # metres
 _BURIED = -1.0  # the base of foliage that reaches down to the ground
 
 
@@ -43,8 +44,10 @@ def checked_woods(outlines: Any, bases: Any, tops: Any) -> Woods:
             f"Foliage outline {usable.argmin()} is not a valid polygon with an area. "
             "Buffer a point to its crown's radius, and mend a polygon with shapely.make_valid."
         )
-    if not ((low >= 0) & (low < high) & (high < 200)).all():
-        raise InputError("Foliage needs 0 ≤ base < height < 200, in metres above the ground.")
+    if not ((low >= 0) & (low < high) & (high < _TALLEST)).all():
+        raise InputError(
+            f"Foliage needs 0 ≤ base < height < {_TALLEST}, in metres above the ground."
+        )
     parts, owner = shapely.get_parts(shapes, return_index=True)
     return Woods(parts, low[owner], high[owner])
 
@@ -59,10 +62,9 @@ def canopy_facets(
     x, y = np.arange(west, east, _TILE), np.arange(south, north, _TILE)[:, None]
     tiles = np.empty(0, object) if level else shapely.box(x, y, x + _TILE, y + _TILE).ravel()
     plots, plot, owner = cut_into_plots(woods.outlines, tiles)
-    spans = np.tile([np.inf, 0], (len(plots), 1))
-    np.minimum.at(spans[:, 0], plot, np.where(woods.bases > 0, woods.bases, _BURIED)[owner])
-    np.maximum.at(spans[:, 1], plot, woods.tops[owner])
-    plots, spans = plots[spans[:, 1] > 0], spans[spans[:, 1] > 0]
+    bases = np.where(woods.bases > 0, woods.bases, _BURIED)
+    plot, spans = _layers(plot, bases[owner], woods.tops[owner])
+    plots = plots[plot]
 
     rings, ring_plot = shapely.get_rings(plots, return_index=True)
     points, ring = shapely.get_coordinates(rings, return_index=True)
@@ -76,3 +78,13 @@ def canopy_facets(
     if np.isnan(z).any():
         raise InputError("Some foliage lies past the end of the terrain. Crop it to the map.")
     return np.dstack([plan, z]), np.arange(len(z)) >= len(z) - len(lids)
+
+
+def _layers(plot: Integers, bases: Floats, tops: Floats) -> tuple[Integers, Floats]:
+    """Join the spans of a plot that overlap in height. Gives each layer's plot, base and top."""
+    order = np.lexsort((bases, plot))
+    plot, bases, tops = plot[order], bases[order], tops[order]
+    lift = 2 * _TALLEST * plot  # sets each plot above those before it
+    reached = np.maximum.accumulate(tops + lift)
+    firsts = np.flatnonzero(bases + lift > np.r_[-np.inf, reached[:-1]] + _TOUCH)
+    return plot[firsts], np.column_stack([bases[firsts], np.maximum.reduceat(tops, firsts)])

@@ -11,7 +11,7 @@ from raylaunch.cli import options as o
 from raylaunch.cli.summaries import summary
 from raylaunch.files import check_writable
 from raylaunch.running import city_of, run
-from raylaunch.study import MapSection, Study, parse_study, read_study
+from raylaunch.study import MapSection, Study, parse_study, read_study, validated
 from raylaunch_maps.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -71,7 +71,7 @@ def map_(
     cube: o.Cube = None,
 ) -> None:
     """Read a city, say what was made of it, and save it."""
-    section = MapSection.model_validate(o.map_table(locals()))
+    section = validated(MapSection, o.map_table(locals()))
     check_writable(output.parent)
     if output.is_dir() or (output.exists() and output.suffix.lower() != ".rlmap"):
         raise InputError(
@@ -92,7 +92,7 @@ def info(
     material: o.Materials = None,
 ) -> None:
     """Describe a map."""
-    typer.echo(city_of(MapSection.model_validate(o.map_table(locals()))).describe())
+    typer.echo(city_of(validated(MapSection, o.map_table(locals()))).describe())
 
 
 @app.command()

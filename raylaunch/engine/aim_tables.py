@@ -23,7 +23,7 @@ class AimTables:
             xp.zeros((tables, GROUPS + 1), np.float32),
             xp.full((tables * GROUPS, SECTORS + 1), 0, np.float32),
         )
-        self.noise = xp.full((tables, GROUPS, SECTORS), 0, np.float32)
+        self.noise = xp.full((tables, GROUPS, SECTORS), 0.0)
         self.place_noise, self.place_hits = xp.zeros(places), xp.zeros(places, np.int32)
 
     def credit(self, births: Births, noise: Array) -> None:
@@ -33,7 +33,7 @@ class AimTables:
         xp.add.at(self.place_noise, places, noise)
         xp.add.at(self.place_hits, places, xp.ones(len(places), np.int32))
         bins = self.aims.numbers[places] * (GROUPS * SECTORS) + births.bins[useful]
-        xp.add.at(self.noise.reshape(-1), bins, (noise * births.chances[useful]).astype(np.float32))
+        xp.add.at(self.noise.reshape(-1), bins, noise.astype(float) * births.chances[useful])
 
     def refresh(self, memory: float) -> None:
         self.noise[NO_TABLE] = 0
@@ -43,7 +43,7 @@ class AimTables:
         self._hand_out_tables()
 
     def _refresh_tables(self, first: int, end: int) -> None:
-        xp, noise, aims = self.xp, self.noise[first:end], self.aims
+        xp, noise, aims = self.xp, self.noise[first:end].astype(np.float32), self.aims
         blurred = noise + 0.1 * (xp.roll(noise, 1, axis=2) + xp.roll(noise, -1, axis=2))
         lent = 0.05 * blurred
         blurred[:, 1:] += lent[:, :-1]

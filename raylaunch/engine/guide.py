@@ -72,7 +72,7 @@ class Guide:
         self.importance = xp.zeros(sites, np.float32)
         self.site_noise, self.site_power, self.site_rays = xp.zeros((3, sites))
         self.allowance = xp.full(sites, _LEAST_ALLOWANCE, np.float32)  # rays that it has freely
-        self._asked = xp.zeros(sites, np.float32)
+        self._asked = xp.zeros(sites)  # sums of float32 in float64, whose order does not matter
         self.tables = AimTables(xp, sites, events)
         self.waves = 0.0  # how many the sums hold
 
@@ -87,8 +87,8 @@ class Guide:
             return xp.full(len(sites), 0.5)  # a ray leaves two events, so generations cannot grow
         asked = xp.clip(powers * importance.astype(float), 1e-9, 1e12)
         rays = xp.where(importance > 0, asked, 1).astype(np.float32)
-        xp.add.at(self._asked, sites, rays)
-        excess = xp.maximum(self._asked[sites] / self.allowance[sites], 1)
+        xp.add.at(self._asked, sites, rays.astype(float))
+        excess = xp.maximum(self._asked[sites].astype(np.float32) / self.allowance[sites], 1)
         self._asked[sites] = 0
         return xp.minimum(rays * (1 + xp.log(excess)) / excess, _MOST_RAYS)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import psutil
 import shapely
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from raylaunch.checks import Bounds
@@ -13,6 +14,7 @@ from raylaunch.city import City
 from raylaunch.settings import Region
 from raylaunch_kernels import survey
 from raylaunch_kernels.cpu import in_threads
+from raylaunch_kernels.grid import Grid
 from raylaunch_kernels.jit import f32, i32
 from raylaunch_kernels.tallies import Receivers
 from raylaunch_maps.errors import check_fits
@@ -20,7 +22,8 @@ from raylaunch_maps.geometry import as_vector, skin_for
 from raylaunch_maps.surfaces import Floats
 
 BYTES_PER_CELL = 768  # the tallies, their totals and the dataset
-_LINE_SPACING = 0.125  # metres between the lines that measure the outdoor part of a cell
+_SLIVER = 4e-3  # of a cell; cuts are only as exact as the grid's skin
+_LINE_SPACING = 0.2  # metres between the lines that measure the outdoor part of a cell
 
 
 @dataclass(frozen=True)
@@ -93,13 +96,25 @@ def pack_receivers(city: City, block: Block) -> Receivers:
         _shares(block).astype(np.float32),
         np.zeros(nx * ny * nz, np.float32),
         np.zeros(nx * ny * nz, np.float32),
+        np.zeros(nx * ny * nz, np.int32),
         np.zeros(nx * ny * nz, np.float32),
         f32(1),
     )
     grid = geometry.grid._replace(skin=max(geometry.grid.skin, skin_for(np.abs([low, high]).max())))
-    lines = int(np.clip(math.ceil(block.size[1] / _LINE_SPACING), 8, 32))
-    in_threads(survey.measure_outdoors, ny * nz, grid, receivers, lines, least=1)
-    return receivers
+    return receivers._replace(outdoor=_outdoor_parts(grid, receivers))
+
+
+def _outdoor_parts(grid: Grid, receivers: Receivers) -> NDArray[np.float32]:
+    """Lines measure exactly across a wall and coarsely along it, so those that cut it decide."""
+    (nx, ny, nz), scans = receivers.counts, []
+    for along_y, rows, width in ((False, ny, receivers.size[1]), (True, nx, receivers.size[0])):
+        lines = int(np.clip(math.ceil(width / _LINE_SPACING), 8, 32))
+        outdoor, cuts = np.zeros((2, len(receivers.outdoor)), np.float32)
+        scans.append(survey.Scan(along_y, lines, outdoor, cuts))
+        in_threads(survey.measure_outdoors, int(rows * nz), grid, receivers, scans[-1], least=1)
+    weights = [(scan.cuts / scan.lines) ** 4 + 1e-9 for scan in scans]
+    parts = np.average([scan.outdoor for scan in scans], axis=0, weights=weights)
+    return np.select([parts < _SLIVER, parts > 1 - _SLIVER], [0, 1], parts).astype(np.float32)
 
 
 def _ground_planes(city: City, block: Block) -> Floats:

@@ -13,7 +13,7 @@ from raylaunch.engine.sums import Bins, Spread, Sums, drain, new_tallies, power_
 from raylaunch.engine.waves import Launcher, Part
 from raylaunch.settings import Tracing
 from raylaunch_kernels.backend import Backend, map_arrays
-from raylaunch_kernels.direct import Sight
+from raylaunch_kernels.direct import DARK, LIT, Sight
 from raylaunch_kernels.jit import f32, i32
 from raylaunch_kernels.rays import Source
 from raylaunch_kernels.scene import Scene
@@ -27,6 +27,8 @@ DB_PER_RELATIVE_ERROR = 10 / math.log(10)
 _EXACT_WEIGHT = 0.1  # a strong direct path must not starve the echoes that make a cell's spreads
 _LEARNING = 0.75  # a batch's weight is its number to this power, as later ones are better aimed
 _LESSON_GROWTH, _MEMORY = 1.3, 0.7  # the guide is refreshed at this growth, and keeps this much
+_LONGEST_UNSEEN_BEAM = 24  # cells
+_BYTES_PER_RAY = 3000  # in a wave, with its events and their rays
 _COVERAGE_RESOLUTION = 0.05  # radians between samples of the direct path
 
 Report = Callable[[float], None]  # takes the part of the work that is done
@@ -87,18 +89,25 @@ class Simulation:
             i32(self.tracing.line_of_sight),
             f32(0.5 / self.scene.rules.wavenumber),
             xp.empty(self.cells, np.uint8),
-            xp.empty(self.cells, np.float32),
+            xp.zeros(self.cells, np.float32),
+            xp.zeros(self.cells, np.uint8),
         )
         arguments = (self.scene, source, self.receivers, sight)
         self.backend.run("probe_sight", self.cells, *arguments)
-        self.backend.run("tally_direct", self.cells, *arguments, tallies=self.tallies)
+        for _ in range(_LONGEST_UNSEEN_BEAM):
+            self.backend.run("tally_direct", self.cells, *arguments, tallies=self.tallies)
+            fresh = (sight.lit_share > 0) & (sight.probes == DARK)
+            if not fresh.any():
+                break
+            sight.probes[fresh] = DARK | LIT
         if self.scene.rules.diffractions:
             self.backend.run("tally_rooftops", self.cells, *arguments, tallies=self.tallies)
         return sight.lit_share
 
     def _batch_shape(self) -> tuple[int, int]:
         """The rays in a wave, and the waves in a batch."""
-        tracing, largest = self.tracing, self.backend.wave
+        tracing, room = self.tracing, self.backend.free_memory() // _BYTES_PER_RAY
+        largest = min(self.backend.wave, max(room, 1024))
         rays = math.ceil((tracing.rays or min(tracing.max_rays, BATCHES * largest)) / BATCHES)
         waves = math.ceil(rays / largest)
         return math.ceil(rays / waves), waves

@@ -145,3 +145,10 @@ def test_the_example_studies_run(path):
     quick = study.tracing.model_copy(update={"rays": 2000})
     for result in running.run(study.model_copy(update={"tracing": quick}), None, False).values():
         assert np.isfinite(result["path_gain_db"]).mean() > 0.3
+
+
+def test_a_thickness_is_checked_and_leaves_the_scattering_as_it_was(capsys):
+    assert run("info example:crossroad --material brick@30cm") == 2
+    assert "thickness of brick" in capsys.readouterr().err
+    assert run("info example:crossroad --material brick@0.3") == 0
+    assert "ground: brick, 0.3 m slab, S = 0.2" in capsys.readouterr().out

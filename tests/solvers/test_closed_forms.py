@@ -123,3 +123,19 @@ def test_a_single_path_has_no_delay_spread_even_at_10_microseconds(reflected):
     length = np.hypot(3000, 401.5 if reflected else 398.5)
     assert cell["mean_delay_ns"] == pytest.approx(1e9 * length / c, abs=0.01)
     assert cell["delay_spread_ns"] < 0.01
+
+
+def test_a_beam_thinner_than_a_cell_keeps_its_power():
+    blocks = [(shapely.box(50, side * 0.25, 70, side * 60), 30) for side in (1, -1)]
+    result = rl.coverage(city_of(blocks), mast(), only(), area=(72, -20, 200, 20))
+    lit_width = 2 * result["line_of_sight_fraction"].sum("y")
+    assert lit_width.values == pytest.approx(0.5 * result["x"].values / 70, abs=0.1)
+
+
+@pytest.mark.parametrize("strip", [0.03, 0.18, 1.31])
+@pytest.mark.parametrize("along_y", [False, True])
+def test_the_outdoor_part_beside_a_wall_is_exact_either_way_round(strip, along_y):
+    wall = (strip, -30, 20, 30) if along_y else (-30, strip, 30, 20)
+    city = city_of([(shapely.box(*wall), 9)])
+    result = rl.coverage(city, mast(-40, -40), only(), area=(-4, -4, 4, 4))
+    assert result["outdoor_fraction"].sel(x=1, y=1) == pytest.approx(strip / 2, abs=1e-3)

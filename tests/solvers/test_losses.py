@@ -237,3 +237,16 @@ def test_hongs_lobes_are_presets():
     assert alphas == sorted(alphas)
     city = rl.load_map("example:crossroad", material="measured:granite")
     assert {material.lobe for material in city.materials} == {"directive"}
+
+
+def test_the_air_between_a_hedge_and_a_crown_stays_clear():
+    outlines = [shapely.box(30, -9, 40, 9)] * 3
+    city = open_ground(AIR).with_foliage(outlines, [2, 12, 9], [0, 8, 6])
+    for height, depth in {1: 10, 4: 0, 8.5: 10}.items():
+        transmitter = mast(height=height, frequency=2117.5e6)
+        expected = decibels(friis(60, transmitter.wavelength)) - woodland_db(depth)
+        assert at_point(city, transmitter, only(), 60, 0, height)["path_gain_db"] == pytest.approx(
+            expected, abs=0.02
+        )
+    with pytest.raises(rl.InputError, match="Check its CRS"):
+        city.with_foliage(shapely.box(4e5, 5e6, 4e5 + 9, 5e6 + 9), 12)

@@ -93,6 +93,25 @@ def test_a_reflection_carries_the_chain_down_into_the_street_once():
     assert both["path_gain_db"] == pytest.approx(expected, abs=0.3)
 
 
+@pytest.mark.parametrize("source", [4, 20])
+def test_a_slanting_path_over_a_thin_wall_is_counted_once(source):
+    cell = at_point(screens(0.3, [40], 10), mast(height=source), EDGES, 50, 50, 1.5, 2)
+    assert np.isfinite(cell["path_gain_db"])
+    plain = at_point(screens("sheet", [40], 10), mast(height=source), EDGES, 50, 50, 1.5, 2)
+    assert cell["path_gain_error_db"] < 1e-3  # no launched ray adds to the chain
+    assert cell["path_gain_db"] == pytest.approx(float(plain["path_gain_db"]), abs=3)
+
+
+def test_a_path_that_turns_past_a_tower_is_not_left_to_the_chain_over_it():
+    low = [
+        (shapely.box(30, -200, 50, 200), 15),
+        (shapely.Polygon([(70, 12), (130, 72), (70, 72)]), 15),
+    ]
+    city = city_of([*low, (shapely.box(70, -60, 90, 10), 150)], material={"ground": AIR})
+    cell = at_point(city, mast(), replace(EDGES, rays=200_000), 110, 5, 1.5, 4)
+    assert cell["eaoa_mean_deg"] < 45  # the tower's top is at 82°
+
+
 def test_a_smooth_hill_shadows_as_a_chain():
     x = np.linspace(0, 400, 81)
     z = 12 * np.sin(np.pi * x / 400) ** 2

@@ -13,6 +13,7 @@ from pyproj import CRS
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.extrusion import Polygons, extrude
+from raylaunch_maps.geojson import checked_source
 from raylaunch_maps.heights import OF_BUILDINGS, Wording, read_heights
 from raylaunch_maps.surfaces import Floats, Surfaces
 
@@ -91,8 +92,9 @@ def _read_file(
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            layer = _choose_layer(path, options.layer)
-            meta, _, shapes, columns = pyogrio.raw.read(path, layer=layer, force_2d=True)
+            source = checked_source(path)
+            layer = _choose_layer(path, source, options.layer)
+            meta, _, shapes, columns = pyogrio.raw.read(source, layer=layer, force_2d=True)
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
         reason = str(error).split("; It might help")[0].rstrip(".")
         raise InputError(
@@ -113,8 +115,8 @@ def _read_file(
     return polygons, heights[owner], projection.parse_crs(meta["crs"]), notes + repairs + assumed
 
 
-def _choose_layer(path: Path, wanted: str | None) -> str | None:
-    layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(path)}
+def _choose_layer(path: Path, source: Path | bytes, wanted: str | None) -> str | None:
+    layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(source)}
     if wanted is not None:
         if wanted not in layers:
             raise InputError(f"{path} has no layer {wanted!r}. {choices(wanted, layers)}")
@@ -126,7 +128,7 @@ def _choose_layer(path: Path, wanted: str | None) -> str | None:
             f"{path} has several layers of polygons: {', '.join(areas)}. "
             "Name the buildings with layer= (--layer)."
         )
-    return next(iter(named or areas), None)
+    return next(iter(named or areas), None) if len(layers) > 1 else None
 
 
 def _polygons(path: Path, shapes: Polygons) -> tuple[Polygons, Any, list[str]]:

@@ -1,5 +1,6 @@
 """The `raylaunch` command."""
 
+import io
 import logging
 import sys
 import warnings
@@ -23,6 +24,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. A user's mistake gets one message and the status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack signs such as × and ε
+        sys.stdout.reconfigure(errors="replace")
     log, handler = logging.getLogger("raylaunch"), _ToStandardError()
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -22,10 +22,12 @@ from raylaunch_kernels.tallies import Receivers
 from raylaunch_kernels.vectors import Array
 
 _MOST_SITES = 1 << 21
-_SITES_ACROSS, _SMALLEST_SITE = 60, 6.0  # over the map's side, and metres
+_SITES_ACROSS, _SMALLEST_SITE = 60, 8.0  # over the map's side, and metres
 _RATE_TOTAL = 2.0**60
-_FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, 0.25  # shares of the rays that go where nothing was found
-_FLOOR_EXPONENT = 0.15  # of a site's power, in its part of that floor
+_FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, 0.3  # shares of the rays that go where nothing was found
+# That floor goes half by each of these powers of a site's power: bright sites hide the worst
+# surprises, and dark ones lead to the cells that nothing else reaches.
+_FLOOR_EXPONENTS = (0.1, 0.45)
 _SLACK, _LEAST_ALLOWANCE = 1.2, 0.1  # a site's allowance: a factor on its rays, and rays
 _MOST_RAYS = 200  # from one event
 
@@ -109,12 +111,11 @@ class Guide:
         known = xp.flatnonzero(self.site_power)
         if len(known):
             power = self.site_power[known]
-            root, floor = (
-                xp.sqrt(self.site_noise[known] * self.site_rays[known]),
-                power**_FLOOR_EXPONENT,
-            )
+            root = xp.sqrt(self.site_noise[known] * self.site_rays[known])
             rays = (1 - _FLOOR_OF_SITES) * root / max(float(root.sum()), 1e-300)
-            rays = (rays + _FLOOR_OF_SITES * floor / floor.sum()) * self.events
+            for floor in (power**exponent for exponent in _FLOOR_EXPONENTS):
+                rays += _FLOOR_OF_SITES / len(_FLOOR_EXPONENTS) * floor / floor.sum()
+            rays *= self.events
             self.allowance[known] = _SLACK * rays + _LEAST_ALLOWANCE
             self.importance[known] = xp.minimum(rays * self.waves / power, 1e36)
         for sums in (

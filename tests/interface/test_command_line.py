@@ -60,7 +60,7 @@ def test_a_sweep_has_normalised_pdfs_for_each_height(paris_folder):
 def test_the_geotiff_is_strongest_at_the_masts_longitude_and_latitude(paris_folder):
     with rasterio.open(paris_folder / "coverage.tif") as raster:
         assert (raster.descriptions[0], raster.units[0]) == ("path_gain_db", "dB")
-        gain = raster.read(1)
+        gain = raster.read(raster.descriptions.index("direct_gain_db") + 1)
         peak = raster.xy(*np.unravel_index(np.nanargmax(gain), gain.shape))
         to_map = pyproj.Transformer.from_crs(4326, raster.crs.to_wkt(), always_xy=True)
     assert peak == pytest.approx(to_map.transform(2.35656, 48.85184), abs=2)

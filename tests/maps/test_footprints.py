@@ -72,3 +72,17 @@ def test_several_files_make_one_map(tmp_path):
     first = write_footprints(tmp_path / "a.geojson", [(BLOCK, 5)])
     second = write_footprints(tmp_path / "b.geojson", [(shapely.box(50, 0, 60, 9), 8)])
     assert rl.load_map([first, second], crs="local").surface_height([5, 55], 5).tolist() == [5, 8]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_geojson_as_windows_saves_it(tmp_path, encoding):
+    path = write_footprints(tmp_path / "a.geojson", [(BLOCK, 5)])
+    path.write_text(path.read_text(), encoding)
+    assert rl.load_map(path, crs="local").surface_height(5, 5) == 5
+
+
+def test_a_feature_that_gdal_would_skip_is_refused(tmp_path):
+    path = write_footprints(tmp_path / "a.geojson", [(BLOCK, 5), (shapely.box(50, 0, 60, 9), 8)])
+    path.write_text(path.read_text().replace('"Feature"', '"feature"', 1))
+    with pytest.raises(rl.InputError, match="feature 1 has the type 'feature'"):
+        rl.load_map(path, crs="local")

@@ -56,7 +56,9 @@ def test_turning_the_city_by_31_degrees_changes_nothing(spot):
 
         city = city_of([(turned(shape), tall) for shape, tall in BLOCKS])
         region = rl.Region(area=turned(shapely.Point(spot).buffer(4)), receivers=200)
-        return rl.sweep(city, mast(), TRACING, region=region).squeeze()
+        return rl.sweep(
+            city, mast(), rl.Tracing(rays=400_000 if spot == (-20, 20) else 100_000), region=region
+        ).squeeze()
 
     plain, turned = sweep(0), sweep(31)
     error = float(np.hypot(plain["path_gain_error_db"], turned["path_gain_error_db"]))

@@ -17,7 +17,9 @@ def differences(city, transmitter, tracing, path, floor):
     result = rl.coverage(city, transmitter, tracing, cell=cell, area=tuple(area))
     compared = (gain > floor) & (result["outdoor_fraction"].values == 1)
     assert compared.sum() > 500
-    return np.nan_to_num(abs(result["path_gain_db"].values - gain)[compared], nan=np.inf)
+    found = np.nan_to_num(abs(result["path_gain_db"].values - gain)[compared], nan=np.inf)
+    print(f"{path.stem}: median {np.median(found):.3f} dB, {np.mean(found < 1):.1%} within 1 dB")
+    return found
 
 
 def test_specular_map_of_the_etoile(shared, etoile):
@@ -55,4 +57,5 @@ def test_height_sweep_of_the_straight_street(shared):
     limits = {"db": 0.2, "deg": 0.3, "ns": 0.5}
     for name in reference.columns[1:]:
         limit = limits[name.rpartition("_")[2]]
+        print(f"{name}: {abs(result[name].values - reference[name].values).max():.3f} at the most")
         assert result[name].values == pytest.approx(reference[name].values, abs=limit), name

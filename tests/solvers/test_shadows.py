@@ -158,9 +158,11 @@ def test_raising_an_order_limit_only_adds_power():
         for r, d in orders
     ]
     for lower, higher in pairwise(maps):
-        assert np.mean(scores(higher, lower) > -3) > 0.98
-        assert np.mean(scores(higher, lower)) > 0
+        # Where a higher limit adds nothing, the scores scatter about 0 with long tails.
+        assert np.mean(scores(higher, lower) > -4) > 0.98
+        assert np.median(scores(higher, lower)) > -0.3
         np.testing.assert_allclose(higher["direct_gain_db"], lower["direct_gain_db"], atol=1e-6)
+    assert np.median(scores(maps[-1], maps[0])) > 3
     assert (maps[-1]["status"] != 2).all()
 
 

@@ -8,10 +8,9 @@ import sys
 import raylaunch as rl
 
 
-def peak_mebibytes(rays: float) -> float:
-    """Of a coverage map with every default mechanism."""
+def peak_mebibytes(tracing: rl.Tracing) -> float:
     mast = rl.Transmitter(x=0, y=0, height=10, frequency=2.4e9)
-    rl.coverage(rl.load_map("example:crossroad"), mast, rl.Tracing(rays=int(rays), device="cpu"))
+    rl.coverage(rl.load_map("example:crossroad"), mast, tracing)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
@@ -19,11 +18,14 @@ def peak_mebibytes(rays: float) -> float:
 def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rays", type=float, nargs=2, default=(1e6, 1e8))
-    counts = parser.parse_args().rays
+    parser.add_argument("--specular", action="store_true", help="no diffraction or scattering")
+    options = parser.parse_args()
+    switches = {"diffractions": 0, "scattering": False} if options.specular else {}
+    runs = [rl.Tracing(rays=rays, device="cpu", **switches) for rays in (100, *options.rays)]
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        pool.apply(peak_mebibytes, (100,))  # compiling takes memory of its own
-        few, many = (pool.apply(peak_mebibytes, (rays,)) for rays in counts)
-    print(f"{counts[0]:.0e} rays: {few:.0f} MiB. {counts[1]:.0e} rays: {many:.0f} MiB.")
+        # The first run fills the cache, as compiling takes memory of its own.
+        _, few, many = (pool.apply(peak_mebibytes, (tracing,)) for tracing in runs)
+    print(f"{options.rays[0]:.0e} rays: {few:.0f} MiB. {options.rays[1]:.0e} rays: {many:.0f} MiB.")
     print(f"Ratio: {many / few:.3f} (target 0.9 to 1.1)")
     return abs(many / few - 1) <= 0.1
 

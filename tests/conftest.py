@@ -32,3 +32,8 @@ def paris(paris_file):
 @pytest.fixture(scope="session")
 def crossroad():
     return rl.load_map("example:crossroad")
+
+
+def pytest_collection_modifyitems(items):
+    """The simulator compiles for itself, so it runs while the other worker fills the cache."""
+    items.sort(key=lambda item: "simulator" not in item.name)

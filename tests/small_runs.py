@@ -1,6 +1,7 @@
 """A whole small coverage map and sweep. As a program: small_runs.py DEVICE FOLDER."""
 
 import sys
+import threading
 from pathlib import Path
 
 import raylaunch as rl
@@ -16,6 +17,13 @@ def small_runs(device, rays=64):
     }
 
 
+def _alive_after_a_wait(thread, is_alive=threading.Thread.is_alive):
+    thread.join(0.01)
+    return is_alive(thread)
+
+
 if __name__ == "__main__":
+    # The simulator polls its threads without a pause, which starves the one that is compiling.
+    threading.Thread.is_alive = _alive_after_a_wait
     for name, result in small_runs(sys.argv[1]).items():
         rl.save(result, Path(sys.argv[2], f"{name}.nc"))

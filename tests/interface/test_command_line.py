@@ -32,7 +32,7 @@ def run(line, *more):
 def paris_folder(paris_file, tmp_path_factory):
     folder = tmp_path_factory.mktemp("paris")
     common = "--height-field H_MED --lonlat 2.35656,48.85184 --frequency 2.4GHz --rays 20000"
-    assert run(f"coverage {common} --tx-height 10", paris_file, "-o", folder) == 0
+    assert run(f"coverage {common} --tx-height 10 --cell 4", paris_file, "-o", folder) == 0
     assert run(f"sweep {common} --heights 4:18:2 --receivers 5000", paris_file, "-o", folder) == 0
     return folder
 

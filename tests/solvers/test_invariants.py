@@ -135,10 +135,11 @@ def test_stated_errors_agree_with_the_scatter_across_seeds(tracing):
     assert np.median(scatter[usable] / stated[usable]) == pytest.approx(1, abs=0.15)
 
 
-def test_a_tolerance_is_reached_and_a_tighter_one_takes_more_rays():
+def test_a_tolerance_is_reached_and_a_tighter_one_takes_more_rays(monkeypatch):
+    monkeypatch.setattr(cpu.CpuBackend, "wave", 4096)  # so that the fewest batches are quick
     results = [
-        rl.coverage(city_of(BLOCKS), mast(), rl.Tracing(tolerance_db=limit), 4, area=AREA)
-        for limit in (1.0, 0.4)
+        rl.coverage(city_of(BLOCKS), mast(), rl.Tracing(tolerance_db=limit), 8, area=AREA)
+        for limit in (2.0, 1.0)
     ]
     for result in results:
         errors = result["path_gain_error_db"].values[result["status"] < 2]

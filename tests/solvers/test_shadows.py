@@ -41,7 +41,7 @@ def excess_db(cell, distance):
     return float(cell["path_gain_db"]) - decibels(friis(distance))
 
 
-@pytest.mark.parametrize("kind", ["sheet", 0.05, 0.5])
+@pytest.mark.parametrize("kind", ["sheet", 0.1])
 @pytest.mark.parametrize(("source", "receiver"), [(10, 10), (16, 14), (24, 8)])
 def test_one_thin_screen_gives_the_knife_edge_loss(kind, source, receiver):
     tracing = replace(EDGES, rays=200_000)

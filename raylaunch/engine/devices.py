@@ -2,6 +2,7 @@
 
 import logging
 from functools import cache
+from importlib.util import find_spec
 
 from raylaunch_kernels.backend import Backend
 from raylaunch_kernels.cpu import CpuBackend
@@ -22,7 +23,9 @@ def find_gpu() -> Backend | str:
 
         return CudaBackend()
     except ImportError as error:
-        return f"the CUDA packages are not installed ({error})"
+        if find_spec("numba_cuda") is None:
+            return "the CUDA packages are not installed"
+        return f"the CUDA packages are incomplete ({error})"
     except Exception as error:  # the driver, numba-cuda and CuPy each have errors of their own
         return str(error).strip().rstrip(".")
 

@@ -52,7 +52,7 @@ def demo(
     quiet: o.Quiet = False,
 ) -> None:
     """Coverage and a height sweep on a generated district, with figures."""
-    tracing = {"rays": 1_000_000} | o.picked(locals(), ("rays", "device"))
+    tracing = {"rays": 250_000} | o.picked(locals(), ("rays", "device"))
     _run(parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet)
 
 

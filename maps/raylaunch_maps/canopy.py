@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from raylaunch_maps.errors import InputError
-from raylaunch_maps.extrusion import Polygons, cut_into_plots, plan_triangles
+from raylaunch_maps.extrusion import Polygons, cut_into_plots, plan_sides, plan_triangles
 from raylaunch_maps.surfaces import Floats, Integers
 
 _TILE = 20.0  # metres; on terrain, a wood follows the ground at this spacing
@@ -66,13 +66,11 @@ def canopy_facets(
     plot, spans = _layers(plot, bases[owner], woods.tops[owner])
     plots = plots[plot]
 
-    rings, ring_plot = shapely.get_rings(plots, return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    starts = np.flatnonzero(ring[1:] == ring[:-1])
+    points, starts, side_plot = plan_sides(plots)
     triangles, triangle_plot = plan_triangles(plots)
     lids = triangles[:, [0, 1, 2, 2]]
-    plan = np.concatenate([points[starts[:, None] + [0, 1, 1, 0]], lids, lids])
-    walls = spans[ring_plot[ring[starts]]][:, [0, 0, 1, 1]]
+    plan = np.concatenate([points[starts[:, None] + np.array([0, 1, 1, 0], np.int64)], lids, lids])
+    walls = spans[side_plot][:, [0, 0, 1, 1]]
     heights = np.concatenate([walls, *(spans[triangle_plot][:, [end] * 4] for end in (0, 1))])
     z = ground(plan[..., 0], plan[..., 1]) + heights
     if np.isnan(z).any():

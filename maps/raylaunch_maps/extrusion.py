@@ -38,6 +38,14 @@ def cut_into_plots(polygons: Polygons, *knives: Polygons) -> tuple[Polygons, Int
     return plots, plot, owner
 
 
+def plan_sides(plots: Polygons) -> tuple[Floats, Integers, Integers]:
+    """The points of all rings; and for each side, the index of its first point, and its plot."""
+    rings, plot = shapely.get_rings(plots, return_index=True)
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    starts = np.flatnonzero(ring[1:] == ring[:-1])
+    return points, starts, plot[ring[starts]]
+
+
 def plan_triangles(plots: Polygons) -> tuple[Floats, Integers]:
     """[triangle, 3, 2] anticlockwise, and the plot of each."""
     pieces = shapely.constrained_delaunay_triangles(plots)
@@ -55,10 +63,8 @@ def _plots(polygons: Polygons, heights: Floats) -> tuple[Polygons, Floats]:
 
 def _walls(plots: Polygons, tops: Floats) -> Floats:
     """A wall on each side of a plot, down to whatever lies across that side."""
-    rings, plot = shapely.get_rings(plots, return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    starts = np.flatnonzero(ring[1:] == ring[:-1])
-    top = tops[plot[ring[starts]]]
+    points, starts, plot = plan_sides(plots)
+    top = tops[plot]
     _, vertex = np.unique(points, axis=0, return_inverse=True)
     first, second = vertex[starts], vertex[starts + 1]
     forward, backward = first * len(points) + second, second * len(points) + first
@@ -67,7 +73,7 @@ def _walls(plots: Polygons, tops: Floats) -> Floats:
     foot = np.where(forward[across] == backward, top[across], 0.0)
 
     walls = np.empty((len(starts), 4, 3))
-    walls[:, :, :2] = points[starts[:, None] + [0, 1, 1, 0]]
+    walls[:, :, :2] = points[starts[:, None] + np.array([0, 1, 1, 0], np.int64)]
     walls[:, :, 2] = np.column_stack([foot, foot, top, top])
     return walls[top > foot]
 

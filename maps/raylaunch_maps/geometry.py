@@ -30,6 +30,11 @@ def skin_for(reach: float) -> float:
     return f32(max(1e-3, 1e-6 * reach))
 
 
+def reaching(grid: Grid, reach: float) -> Grid:
+    """The grid with a skin that also suits points this far from the origin."""
+    return grid._replace(skin=max(grid.skin, skin_for(reach)))
+
+
 def as_vector(values: ArrayLike) -> Vector:
     x, y, z = np.asarray(values, np.float32)
     return x, y, z

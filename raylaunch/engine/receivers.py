@@ -18,7 +18,7 @@ from raylaunch_kernels.grid import Grid
 from raylaunch_kernels.jit import f32, i32
 from raylaunch_kernels.tallies import Receivers
 from raylaunch_maps.errors import check_fits
-from raylaunch_maps.geometry import as_vector, skin_for
+from raylaunch_maps.geometry import as_vector, reaching
 from raylaunch_maps.surfaces import Floats
 
 BYTES_PER_CELL = 768  # the tallies, their totals and the dataset
@@ -100,7 +100,7 @@ def pack_receivers(city: City, block: Block) -> Receivers:
         np.zeros(nx * ny * nz, np.float32),
         f32(1),
     )
-    grid = geometry.grid._replace(skin=max(geometry.grid.skin, skin_for(np.abs([low, high]).max())))
+    grid = reaching(geometry.grid, np.abs([low, high]).max())
     return receivers._replace(outdoor=_outdoor_parts(grid, receivers))
 
 

@@ -20,7 +20,7 @@ from raylaunch_kernels.medium import Absorption
 from raylaunch_kernels.rays import Rules, Source
 from raylaunch_kernels.scene import Scene
 from raylaunch_maps.errors import InputWarning
-from raylaunch_maps.geometry import as_vector, skin_for
+from raylaunch_maps.geometry import as_vector, reaching
 
 _LARGEST_PERMITTIVITY = 1e14  # a perfect conductor to float32, whose square still fits
 _LOBE_TABLE = np.linspace(0, 1, 129)
@@ -44,15 +44,11 @@ def pack_scene(city: City, transmitter: Transmitter, tracing: Tracing, reach: fl
     horizontal = abs((transmitter.antenna or Isotropic()).jones[1]) ** 2
     air = tracing.atmosphere.loss_db_per_km(frequency, horizontal) if tracing.atmosphere else 0
     losses = (air / 1000, *city.foliage.at(frequency))
-    grid, canopy = (
-        one._replace(skin=max(one.skin, skin_for(reach)))
-        for one in (geometry.grid, geometry.canopy)
-    )
     return Scene(
-        grid,
+        reaching(geometry.grid, reach),
         geometry.edges,
         geometry.crests,
-        canopy,
+        reaching(geometry.canopy, reach),
         pack_materials(city.materials, frequency),
         Absorption(*(f32(loss * math.log(10) / 10) for loss in losses)),
         rules,

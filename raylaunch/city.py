@@ -13,9 +13,11 @@ from pyproj import CRS
 from raylaunch import checks, map_file
 from raylaunch.materials import Material
 from raylaunch.media import Foliage
-from raylaunch_maps.canopy import Woods, checked_woods
+from raylaunch_maps.canopy import Woods, checked_woods, woods_within
+from raylaunch_maps.cropping import cropped_surfaces
 from raylaunch_maps.errors import InputError
-from raylaunch_maps.geometry import Geometry
+from raylaunch_maps.frame import in_map
+from raylaunch_maps.geometry import Geometry, build_geometry
 
 _FURTHEST_WOOD = 10_000.0  # metres
 
@@ -29,6 +31,7 @@ class City:
         materials: One for each of `geometry.surfaces.types`.
         notes: What was assumed, repaired or left out when the sources were read.
         foliage: The loss in the map's foliage, if it has any.
+        summary: What was read from each source, and the credit that its data asks for.
     """
 
     geometry: Geometry
@@ -36,10 +39,11 @@ class City:
     materials: tuple[Material, ...]
     notes: tuple[str, ...] = ()
     foliage: Foliage = field(default_factory=Foliage)
+    summary: tuple[str, ...] = ()
 
     @property
     def bounds(self) -> checks.Bounds:
-        """(xmin, ymin, xmax, ymax) of everything in the sources."""
+        """(xmin, ymin, xmax, ymax) of everything in the sources, or of the crop."""
         return self.geometry.bounds
 
     @property
@@ -51,6 +55,24 @@ class City:
         """Height of the topmost solid surface above the ground, with the shape of x and y."""
         top, ground = self.geometry.levels(x, y)
         return (top - ground).round(4)[()]  # float32 holds no more
+
+    def ground_height(self, x: ArrayLike, y: ArrayLike) -> Any:
+        """z of the ground, with the shape of x and y. NaN past the end of a sloping one."""
+        return self.geometry.levels(x, y)[1].round(4)[()]
+
+    def crop(self, area: checks.Bounds) -> "City":
+        """The part in (west, south, east, north), in the map's CRS or in degrees.
+
+        Buildings that reach into it stay whole.
+        """
+        window = in_map(checks.bounds("area", area), self.crs)
+        geometry = build_geometry(cropped_surfaces(self.geometry.surfaces, window), self.cube)
+        woods = woods_within(self.geometry.woods, window)
+        summary = (
+            *self.summary,
+            "Cropped to x {0:.0f} to {2:.0f}, y {1:.0f} to {3:.0f}".format(*window),
+        )
+        return replace(self, geometry=geometry.with_woods(woods), summary=summary)
 
     def with_scattering(
         self, coefficient: float, lobe: str = "lambertian", alpha: float = 4.0, **options: Any
@@ -92,20 +114,31 @@ class City:
             self.notes,
             self.geometry.woods,
             self.foliage,
+            self.summary,
         )
         map_file.write(Path(path), stored)
+
+    def export(self, path: str | PathLike[str]) -> tuple[float, float]:
+        """Write glTF (.glb or .gltf) or a Sionna scene (.xml), without the foliage.
+
+        Returns the x and y on this map of the model's origin.
+        """
+        from raylaunch.output.models import export  # trimesh is slow to import
+
+        return export(self, Path(path))
 
     def describe(self) -> str:
         """A summary for people."""
         west, south, east, north = self.bounds
         geometry, surfaces = self.geometry, self.geometry.surfaces
         lines = [
+            *self.summary,
             f"CRS: {self.crs.name if self.crs else 'none, plain metres'}",
             f"Bounds: {west:.1f}, {south:.1f}, {east:.1f}, {north:.1f}"
             f" ({east - west:.0f} m × {north - south:.0f} m)",
             f"Shape: {len(surfaces.corners):,} facets, "
             f"{len(geometry.edges.table):,} diffracting edges",
-            f"Grid: {self.cube:.3g} m cubes, {geometry.nbytes / 2**20:.1f} MiB",
+            f"Grid: {self.cube:.3g} m cubes, memory {geometry.nbytes / 2**20:.1f} MiB",
         ]
         for kind, material in zip(surfaces.types, self.materials, strict=True):
             made_of = (
@@ -115,7 +148,7 @@ class City:
             name = kind.name if kind.name == kind.role else f"{kind.name} ({kind.role})"
             lines.append(f"Surface {name}: {made_of}, {depth}, S = {material.scattering:g}")
         if count := len(geometry.woods.outlines):
-            area = shapely.union_all(geometry.woods.outlines).area
+            area = shapely.area(shapely.disjoint_subset_union_all(geometry.woods.outlines))
             lines.append(f"Foliage: {count:,} outlines, {area:,.0f} m², {self.foliage}")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
 

@@ -25,8 +25,9 @@ from raylaunch_maps.errors import InputError
 from raylaunch_maps.surfaces import Surfaces, SurfaceType
 
 SUFFIX = ".rlmap"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEADER = "raylaunch_map"
+_SINCE_1 = {"ground_level": 0.0, "extent": None, "summary": ()}  # what version 1 implies
 
 
 class StoredMap(NamedTuple):
@@ -37,6 +38,7 @@ class StoredMap(NamedTuple):
     notes: tuple[str, ...]
     woods: Woods
     foliage: Foliage
+    summary: tuple[str, ...] = ()
 
 
 class _NewerFormatError(InputError):
@@ -58,6 +60,9 @@ def write(path: Path, stored: StoredMap) -> None:
         "crs": stored.crs.to_wkt() if stored.crs else None,
         "cube": stored.cube,
         "endless_ground": surfaces.endless_ground,
+        "ground_level": surfaces.ground_level,
+        "extent": surfaces.extent and [float(side) for side in surfaces.extent],
+        "summary": stored.summary,
         "surfaces": [
             {"name": kind.name, "role": kind.role, "material": asdict(material)}
             for kind, material in zip(surfaces.types, stored.materials, strict=True)
@@ -98,6 +103,8 @@ def _read(path: Path) -> StoredMap:
                 f"{path} has map format {header['format_version']}, from a newer raylaunch; "
                 f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
             )
+        if header["format_version"] == 1:
+            header |= _SINCE_1
         corners, numbers, covers = archive["corners"], archive["surface"], archive["covers"]
         woods = (
             checked_woods(shapely.from_wkb(header["woods"]), *archive["wood_heights"])
@@ -117,7 +124,13 @@ def _read(path: Path) -> StoredMap:
         raise ValueError("its arrays do not agree")
     return StoredMap(
         Surfaces(
-            corners.astype(float), numbers.astype(np.int64), types, covers.astype(bool), ground
+            corners.astype(float),
+            numbers.astype(np.int64),
+            types,
+            covers.astype(bool),
+            ground,
+            checks.number("ground_level", header["ground_level"]),
+            header["extent"] and checks.bounds("extent", header["extent"]),
         ),
         checks.positive("cube", header["cube"]),
         CRS.from_wkt(header["crs"]) if header["crs"] else None,
@@ -125,4 +138,5 @@ def _read(path: Path) -> StoredMap:
         tuple(header["notes"]),
         woods,
         Foliage(**header["foliage"]),
+        tuple(header["summary"]),
     )

@@ -9,7 +9,8 @@ from raylaunch.city import City
 from raylaunch.settings import Transmitter
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError
-from raylaunch_maps.geometry import FURTHEST
+from raylaunch_maps.limits import FURTHEST
+from raylaunch_maps.surfaces import plan_bounds
 
 _OUTSKIRTS = 1000.0  # metres around a map on an endless ground in which a mast may stand
 _BORDER = 20.0  # metres of that ground in the default area
@@ -66,9 +67,9 @@ def antenna_position(
 
 
 def default_area(city: City, x: float, y: float) -> Bounds:
-    """The map and the mast, with a border if the ground goes on."""
+    """The map and the mast, with a border around buildings that stand on an endless ground."""
     west, south, east, north = city.bounds
-    border = 0.0 if _has_finite_ground(city) else _BORDER
+    border = 0.0 if _has_finite_ground(city) or city.geometry.surfaces.extent else _BORDER
     return (
         min(west, x) - border,
         min(south, y) - border,
@@ -98,7 +99,8 @@ def _on_map(city: City, x: float, y: float, area: Bounds | None) -> bool:
         )
 
     if _has_finite_ground(city):
-        return within(city.bounds, 0) and not math.isnan(city.geometry.levels(x, y)[1])
+        ground = plan_bounds(city.geometry.surfaces.corners)
+        return within(ground, 0) and not math.isnan(city.geometry.levels(x, y)[1])
     return within(city.bounds, _OUTSKIRTS) or (area is not None and within(area, _OUTSKIRTS))
 
 

@@ -1,4 +1,4 @@
-"""Figures of results, sized for a journal's page. None needs a display.
+"""Figures of maps and results, sized for a journal's page. None needs a display.
 
 Each function returns a Matplotlib figure to adjust, to save, or to show in a notebook.
 """
@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from raylaunch.city import City
+from raylaunch.output import picture
 from raylaunch.results import STATUSES
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, choices
@@ -23,6 +24,8 @@ from raylaunch_maps.errors import InputError, choices
 _PAGE = 7.2  # inches
 _BUILDING, _UNREACHED, _FOLIAGE = "0.78", "white", "darkorange"
 _MOST_IN_LEGEND = 10
+
+city = picture.city
 
 
 def coverage(

@@ -15,6 +15,7 @@ from raylaunch import typed_values
 from raylaunch.files import read_text
 from raylaunch_maps import examples
 from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.readers.kinds import DOWNLOAD
 
 FORMAT_VERSION = 1
 
@@ -59,12 +60,22 @@ class MapSection(Section):
     source: Annotated[list[str], BeforeValidator(_listed)]
     crs: str | int | None = None
     height_field: str | None = None
-    terrain: str | None = None
+    terrain: str | list[str] | None = None
     default_height: float | None = None
     layer: str | None = None
     cube: float | None = None
     foliage: str | None = None
     foliage_height: float | None = None
+    crop: list[float] | None = None
+    level_height: float | None = None
+    material_field: str | None = None
+    unit: str | float | None = None
+    height_unit: str | float | None = None
+    up: str | None = None
+    raster: str | None = None
+    trees: bool | None = None
+    overpass_url: str | None = None
+    cache: str | None = None
     foliage_loss_db_per_m: float | None = None
     foliage_max_loss_db: float | None = None
     # By the name of a surface, or "all".
@@ -169,17 +180,26 @@ def validated(model: type[Model], content: dict[str, Any], where: str = "") -> M
 
 def anchored(section: MapSection, folder: Path) -> MapSection:
     def absolute(name: str) -> str:
-        if name.startswith(examples.PREFIX):
+        if name.startswith((examples.PREFIX, DOWNLOAD)):
             return name
         return str((folder / Path(name).expanduser()).resolve())
 
-    foliage = section.foliage and absolute(section.foliage)
-    sources = [absolute(name) for name in section.source]
-    return section.model_copy(update={"source": sources, "foliage": foliage})
+    named = {key: getattr(section, key) for key in ("source", "terrain", "foliage", "cache")}
+    return section.model_copy(
+        update={
+            key: absolute(names) if isinstance(names, str) else [absolute(name) for name in names]
+            for key, names in named.items()
+            if names
+        }
+    )
 
 
 def _explained(fault: Any) -> str:
-    keys = [key for key in fault["loc"] if isinstance(key, str) and key not in ("int", "str")]
+    keys = [
+        key
+        for key in fault["loc"]
+        if isinstance(key, str) and key not in ("int", "str", "list[str]")
+    ]
     name = ".".join(keys)
     if fault["type"] == "extra_forbidden":
         return f"there is no key {name!r}. {choices(keys[-1], _section_at(keys[:-1]).model_fields)}"

@@ -1,10 +1,11 @@
 """Which material each surface of a map gets: the user's, the source's, or a default."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from raylaunch.materials import Material, named_material
+from raylaunch.materials import ITU_MATERIALS, Material, named_material
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.surfaces import SurfaceType
 
@@ -23,6 +24,18 @@ DEFAULTS = {
     "roof": Material.itu("concrete", scattering=0.4),
     "ground": Material.itu("medium_dry_ground", scattering=0.2),
 }
+# For the words of OpenStreetMap, Overture and modellers, the ITU material that is most alike.
+_ALIKE = {
+    "concrete": "cement cement_block reinforced_concrete plaster stucco eternit gravel",
+    "brick": "bricks clay tile tiles roof_tiles masonry adobe mud",
+    "marble": "stone granite limestone sandstone slate",
+    "metal": "steel aluminium aluminum copper zinc tin iron metal_sheet metal_plates",
+    "glass": "mirror solar_panels",
+    "wood": "timber timber_framing thatch",
+    "asphalt_concrete": "asphalt bitumen tar_paper",
+}
+_WORDS = {word: name for name, words in _ALIKE.items() for word in words.split()}
+_WORDS |= {name: name for name in ITU_MATERIALS}
 _ROLE_NAMES = {
     "wall": ("wall", "walls", "building", "buildings"),
     "roof": ("roof", "roofs", "building", "buildings"),
@@ -42,6 +55,7 @@ def assign_materials(
                 raise InputError(f"The map has no surface {name!r}. {choices(str(name), shown)}")
     materials: list[Material] = []
     notes: list[str] = []
+    unknown: dict[str, None] = {}
     for number, kind in enumerate(types):
         chosen: Any = choice
         if isinstance(choice, Mapping):
@@ -52,9 +66,25 @@ def assign_materials(
             materials.append(current[number])
         elif kind.stated is None:
             materials.append(DEFAULTS[kind.role])
-        else:
+        elif "word" not in kind.stated:
             materials.append(_from_sionna(kind.name, kind.stated, notes))
+        elif alike := _alike(kind.name):
+            materials.append(_as_material(alike, kind))
+        else:
+            materials.append(DEFAULTS[kind.role])
+            unknown[repr(kind.name)] = None
+    if unknown:
+        notes.append(
+            f"No ITU material is like {', '.join(list(unknown)[:8])}{', …' * (len(unknown) > 8)}, "
+            "so the default stands in. material= (--material NAME=brick) sets another."
+        )
     return tuple(materials), list(dict.fromkeys(notes))
+
+
+def _alike(word: str) -> str | None:
+    """As in "Roof tiles", "brick;glass", or Blender's "itu_glass.001"."""
+    key = re.sub(r"[ -]", "_", word.lower().split(";")[0].strip())
+    return _WORDS.get(re.sub(r"^(mat_)?(itu_)?|\.\d+$", "", key))
 
 
 def _names(kind: SurfaceType) -> tuple[str, ...]:

@@ -8,11 +8,18 @@ import shapely
 from numpy.typing import NDArray
 
 from raylaunch_maps.errors import InputError
-from raylaunch_maps.extrusion import Polygons, cut_into_plots, plan_sides, plan_triangles
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch_maps.plan import (
+    Polygons,
+    cut_into_plots,
+    plan_sides,
+    plan_triangles,
+    polygon_parts,
+    stack_layers,
+)
+from raylaunch_maps.surfaces import Bounds, Floats
 
 _TILE = 20.0  # metres; on terrain, a wood follows the ground at this spacing
-_TALLEST, _TOUCH = 200, 0.01  # metres
+TALLEST_TREE = 200  # metres
 _BURIED = -1.0  # the base of foliage that reaches down to the ground
 
 
@@ -44,12 +51,21 @@ def checked_woods(outlines: Any, bases: Any, tops: Any) -> Woods:
             f"Foliage outline {usable.argmin()} is not a valid polygon with an area. "
             "Buffer a point to its crown's radius, and mend a polygon with shapely.make_valid."
         )
-    if not ((low >= 0) & (low < high) & (high < _TALLEST)).all():
+    if not ((low >= 0) & (low < high) & (high < TALLEST_TREE)).all():
         raise InputError(
-            f"Foliage needs 0 ≤ base < height < {_TALLEST}, in metres above the ground."
+            f"Foliage needs 0 ≤ base < height < {TALLEST_TREE}, in metres above the ground."
         )
     parts, owner = shapely.get_parts(shapes, return_index=True)
     return Woods(parts, low[owner], high[owner])
+
+
+def join_woods(*parts: Woods) -> Woods:
+    return Woods._make(map(np.concatenate, zip(NO_WOODS, *parts, strict=True)))
+
+
+def woods_within(woods: Woods, bounds: Bounds) -> Woods:
+    parts, owner = polygon_parts(shapely.intersection(woods.outlines, shapely.box(*bounds)))
+    return Woods(parts, woods.bases[owner], woods.tops[owner])
 
 
 def canopy_facets(
@@ -58,13 +74,11 @@ def canopy_facets(
     """The corners of the facets, and which of them are tops. Overlapping crowns become one."""
     if not len(woods.outlines):
         return np.empty((0, 4, 3)), np.empty(0, bool)
-    west, south, east, north = shapely.total_bounds(woods.outlines)
-    x, y = np.arange(west, east, _TILE), np.arange(south, north, _TILE)[:, None]
-    tiles = np.empty(0, object) if level else shapely.box(x, y, x + _TILE, y + _TILE).ravel()
+    tiles = np.empty(0, object) if level else _tiles(woods.outlines)
     plots, plot, owner = cut_into_plots(woods.outlines, tiles)
-    bases = np.where(woods.bases > 0, woods.bases, _BURIED)
-    plot, spans = _layers(plot, bases[owner], woods.tops[owner])
-    plots = plots[plot]
+    bases, tops = np.where(woods.bases > 0, woods.bases, _BURIED)[owner], woods.tops[owner]
+    lowest, highest = stack_layers(plot, bases, tops)
+    plots, spans = plots[plot[lowest]], np.column_stack([bases[lowest], tops[highest]])
 
     points, starts, side_plot = plan_sides(plots)
     triangles, triangle_plot = plan_triangles(plots)
@@ -78,11 +92,11 @@ def canopy_facets(
     return np.dstack([plan, z]), np.arange(len(z)) >= len(z) - len(lids)
 
 
-def _layers(plot: Integers, bases: Floats, tops: Floats) -> tuple[Integers, Floats]:
-    """Join the spans of a plot that overlap in height. Gives each layer's plot, base and top."""
-    order = np.lexsort((bases, plot))
-    plot, bases, tops = plot[order], bases[order], tops[order]
-    lift = 2 * _TALLEST * plot  # sets each plot above those before it
-    reached = np.maximum.accumulate(tops + lift)
-    firsts = np.flatnonzero(bases + lift > np.r_[-np.inf, reached[:-1]] + _TOUCH)
-    return plot[firsts], np.column_stack([bases[firsts], np.maximum.reduceat(tops, firsts)])
+def _tiles(outlines: Polygons) -> Polygons:
+    """The squares that cut the wider outlines."""
+    bounds = shapely.bounds(outlines)
+    wide = outlines[(bounds[:, 2:] - bounds[:, :2]).max(axis=1) > 1.5 * _TILE]
+    west, south, east, north = shapely.total_bounds(outlines)
+    x, y = np.arange(west, east + _TILE, _TILE), np.arange(south, north + _TILE, _TILE)[:, None]
+    tiles = shapely.box(x[:-1], y[:-1], x[1:], y[1:]).ravel()
+    return tiles[np.unique(shapely.STRtree(tiles).query(wide, "intersects")[1])]

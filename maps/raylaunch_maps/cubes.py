@@ -15,6 +15,7 @@ from raylaunch_maps.errors import check_fits
 from raylaunch_maps.surfaces import Floats, area_vectors
 
 MARGIN = 0.06  # metres; a cube lists what comes this near, which covers every skin and probe
+_WIDE = 1000.0  # m²; larger facets, such as those around a terrain, say nothing of a city's grain
 
 
 class Lattice(NamedTuple):
@@ -53,10 +54,12 @@ def choose_lattice(corners: Floats, cube: float | None) -> Lattice:
     points = corners.reshape(-1, 3) if len(corners) else np.zeros((1, 3))
     pad = WIDEST_STRIP + MARGIN
     low, high = points.min(axis=0) - pad, points.max(axis=0) + pad
-    area = np.linalg.norm(area_vectors(corners), axis=1).sum()
+    areas = np.linalg.norm(area_vectors(corners), axis=1)
+    area = areas.sum()
     if cube is None:
         # About one facet across, and no finer than gives 30 million bricks.
-        typical = math.sqrt(area / max(len(corners), 1))
+        typical = math.sqrt(np.minimum(areas, _WIDE).sum() / max(len(corners), 1))
+        typical = max(typical, math.sqrt(area / 5e6))
         cube = float(max(np.clip(0.8 * typical, 2, 16), np.cbrt(np.prod(high - low) / 3e7) / BRICK))
     perimeter = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2).sum()
     pairs = 1.5 * area / cube**2 + perimeter / 2 / cube * (1 + 2 * pad / cube) ** 2

@@ -1,23 +1,40 @@
-"""Building footprints from any vector format that GDAL reads."""
+"""Outlines with a table of fields to blocks: their heights, undersides and materials."""
 
-import warnings
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyogrio
 import shapely
-from pyproj import CRS
+from numpy.typing import NDArray
 
-from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, choices
-from raylaunch_maps.extrusion import Polygons, extrude
-from raylaunch_maps.geojson import checked_source
-from raylaunch_maps.heights import OF_BUILDINGS, Wording, read_heights
-from raylaunch_maps.surfaces import Floats, Surfaces
+from raylaunch_maps.extrusion import GROUNDED, Blocks, flat_roofs
+from raylaunch_maps.heights import (
+    HEIGHT_FIELDS,
+    LEVEL_FIELDS,
+    OF_BUILDINGS,
+    Table,
+    Wording,
+    candidates,
+    find_fields,
+    numbers_in,
+    unusable,
+)
+from raylaunch_maps.plan import Polygons, polygon_parts
+from raylaunch_maps.report import Report
+from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.terrain import Terrain
 
-_POLYGON = shapely.GeometryType.POLYGON
+LEVEL_HEIGHT = 3.0  # metres
+_FALLBACK = 10.0  # metres, where a file holds no height at all
+_CANOPY, _SLAB = 4.0, 0.3  # metres: how high and how thick a roof without walls is taken to be
+_HEADROOM = 2.0  # metres that a roof keeps over the ground on its uphill side
+_BASE_FIELDS = ("min_height", "building_min_height", "render_min_height")
+_BASE_LEVEL_FIELDS = ("building_min_level", "min_level", "min_floor")
+_WALL_FIELDS = (
+    *("building_material", "facade_material", "building_facade_material", "wall_material"),
+    *("building_wall_material", "material"),
+)
 
 
 @dataclass(frozen=True)
@@ -27,131 +44,153 @@ class FootprintOptions:
     default_height: float | None = None
     layer: str | None = None
     wording: Wording = OF_BUILDINGS
+    material_field: str | None = None
+    level_height: float | None = None
 
 
-def read_footprints(
-    paths: list[Path], options: FootprintOptions
-) -> tuple[Surfaces, CRS | None, list[str]]:
-    """The surfaces of all files together, their CRS, and notes on what was assumed or left out."""
-    polygons, heights, crs, notes = read_outlines(paths, options)
-    return extrude(polygons, heights), crs, notes
+class Features(NamedTuple):
+    """Valid outlines in the map's CRS, each with a row of the table."""
+
+    source: str
+    outlines: Polygons
+    table: Table
+    height_unit: float | None  # of bare numbers, if it is known
+    plinths: Polygons  # each one's whole building, from whose ground its heights count
+
+    def only(self, kept: NDArray[np.bool_]) -> "Features":
+        table = {name: column[kept] for name, column in self.table.items()}
+        return self._replace(outlines=self.outlines[kept], table=table, plinths=self.plinths[kept])
 
 
-def read_outlines(
-    paths: list[Path], options: FootprintOptions
-) -> tuple[Polygons, Floats, CRS | None, list[str]]:
-    """As `read_footprints`, with the polygons and their heights in place of surfaces."""
-    target: CRS | None = None
-    all_polygons, all_heights, notes = [], [], []
-    for path in paths:
-        polygons, heights, stated, file_notes = _read_file(path, options)
-        source = _source_crs(path, polygons, stated, options.crs)
-        if source is not None:
-            wanted = projection.parse_crs(options.crs) or source
-            if target is None:
-                middle = shapely.points(np.median(shapely.get_coordinates(polygons), axis=0))
-                centre = projection.reproject(np.array([middle]), source, wanted)[0]
-                target = projection.metric_crs(wanted, centre.x, centre.y)
-            polygons = projection.reproject(polygons, source, target)
-            if source.is_projected and not projection.in_metres(source):
-                unit = source.axis_info[0].unit_name
-                file_notes.append(
-                    f"{path}: its CRS is in {unit}, but bare heights are read as metres."
-                )
-        all_polygons.append(polygons)
-        all_heights.append(heights)
-        notes += file_notes
-    return np.concatenate(all_polygons), np.concatenate(all_heights), target, notes
+def heights_of(
+    features: Features, options: FootprintOptions, report: Report, measured: Floats | None = None
+) -> Floats:
+    """A height for each: measured, or else stated, from its levels, or the default.
 
+    A field that the user names comes before the measured heights.
+    """
+    source, table, count = features.source, features.table, len(features.outlines)
+    wording, field = options.wording, options.height_field
+    fields = [field] if field is not None else HEIGHT_FIELDS
+    stated = numbers_in(table, count, fields, features.height_unit)
+    if field is not None and not find_fields(table, fields):
+        raise InputError(f"{source} has no field {field!r}. {candidates(table, wording)[0]}")
+    if typed := unusable(table, fields, stated):
+        examples = ", ".join(map(repr, list(dict.fromkeys(typed))[:3]))
+        report.count(source, len(typed), f"stated heights cannot be used, such as {examples}")
+    levels = numbers_in(table, count, LEVEL_FIELDS)
+    levels += np.nan_to_num(numbers_in(table, count, ["roof_levels"]))
+    level_height = options.level_height or LEVEL_HEIGHT
+    ways = {"stated": stated, f"from levels of {level_height:g} m": levels * level_height}
+    if measured is not None:
+        ways = ({"stated": stated} if field else {}) | {"measured": measured} | ways
+    if np.isnan(stated).all() and measured is None and options.default_height is None:
+        _check_no_field_is_missed(features, options, bool(np.isnan(levels).all()))
 
-def _source_crs(path: Path, polygons: Polygons, stated: CRS | None, given: Any) -> CRS | None:
-    degrees = projection.looks_like_degrees(polygons)
-    if stated is not None and stated.is_geographic and not degrees:
-        stated = None  # GeoJSON claims longitude and latitude whatever it holds
-    if stated is not None and not (stated.is_geographic or stated.is_projected):
-        stated = None
-    source = None if projection.is_local(given) else stated or projection.parse_crs(given)
-    if source is None and given is None:
-        hint = "EPSG:4326 for longitude and latitude" if degrees else "'local' for plain metres"
-        raise InputError(
-            f"{path} states no CRS that fits its coordinates. Give one with crs= (--crs): "
-            f"an EPSG code, or {hint}."
-        )
-    if degrees != (source is not None and source.is_geographic):
-        raise InputError(
-            f"The coordinates of {path} {'look like' if degrees else 'cannot be'} longitude and "
-            f"latitude, but its CRS is given as {source.name if source else 'plain metres'}. "
-            "Correct or leave out crs= (--crs)."
-        )
-    return source
-
-
-def _read_file(
-    path: Path, options: FootprintOptions
-) -> tuple[Polygons, Floats, CRS | None, list[str]]:
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            source = checked_source(path)
-            layer = _choose_layer(path, source, options.layer)
-            meta, _, shapes, columns = pyogrio.raw.read(source, layer=layer, force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, UnicodeError) as error:
-        reason = str(error).split("; It might help")[0].rstrip(".")
-        raise InputError(
-            f"{path} cannot be read as building footprints: {reason}. It may be cut off, damaged, "
-            "or not UTF-8. Export it again as GeoJSON, GeoPackage or a Shapefile."
-        ) from error
-    if shapes is None or not len(shapes):
-        raise InputError(f"{path} holds no features with a shape. Export the building outlines.")
-    remarks = dict.fromkeys(str(item.message) for item in caught)
-    # Features are never looked up by their ids, so it does not matter if those repeat.
-    notes = [f"{path}: {text}" for text in remarks if "features with id" not in text]
-    polygons, features, repairs = _polygons(path, shapely.from_wkb(shapes, on_invalid="fix"))
-    kept, owner = np.unique(features, return_inverse=True)
-    table = {name: column[kept] for name, column in zip(meta["fields"], columns, strict=True)}
-    heights, assumed = read_heights(
-        table, len(kept), options.height_field, options.default_height, str(path), options.wording
+    heights, counts = np.full(count, np.nan), []
+    for way, values in ways.items():
+        taken = np.isnan(heights) & ~np.isnan(values)
+        heights[taken] = values[taken]
+        counts.append(f"{taken.sum():,} {way}")
+    missing = np.isnan(heights)
+    report.facts.append(
+        f"{source}: {count:,} {wording.things}. "
+        f"Heights: {', '.join(counts)}, {missing.sum():,} defaulted"
     )
-    return polygons, heights[owner], projection.parse_crs(meta["crs"]), notes + repairs + assumed
-
-
-def _choose_layer(path: Path, source: Path | bytes, wanted: str | None) -> str | None:
-    layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(source)}
-    if wanted is not None:
-        if wanted not in layers:
-            raise InputError(f"{path} has no layer {wanted!r}. {choices(wanted, layers)}")
-        return wanted
-    areas = [name for name, kind in layers.items() if "Polygon" in kind or kind == "Unknown"]
-    named = [name for name in areas if name.lower() in ("building", "buildings")]
-    if len(named or areas) > 1:
-        raise InputError(
-            f"{path} has several layers of polygons: {', '.join(areas)}. "
-            "Name the buildings with layer= (--layer)."
+    if missing.any():
+        default, why = _default(heights, options)
+        heights[missing] = np.where(_are_canopies(features), min(default, _CANOPY), default)[
+            missing
+        ]
+        report.notes.append(
+            f"{source}: {missing.sum()} of {count} {wording.things} have no usable height, "
+            f"and were given {default:.1f} m ({why})."
         )
-    return next(iter(named or areas), None) if len(layers) > 1 else None
+    return heights
 
 
-def _polygons(path: Path, shapes: Polygons) -> tuple[Polygons, Any, list[str]]:
-    """Valid single polygons, the feature that each came from, and notes on the rest."""
-    if not np.isfinite(shapely.get_coordinates(shapes)).all():
-        raise InputError(f"{path} has coordinates that are not numbers. Export it again.")
-    broken = ~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)
-    shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-    parts, features = shapely.get_parts(shapes, return_index=True)
-    parts, within = shapely.get_parts(
-        parts, return_index=True
-    )  # collections may hold multipolygons
-    usable = (shapely.get_type_id(parts) == _POLYGON) & (shapely.area(parts) > 0)
-    features = features[within][usable]
-    if not usable.any():
-        raise InputError(
-            f"{path} holds no polygons. Buildings must be outlines, not points or lines."
-        )
-    notes = []
-    if broken.any():
-        notes.append(f"{path}: {broken.sum()} broken outlines were repaired.")
-    if skipped := len(shapes) - len(np.unique(features)):
-        notes.append(
-            f"{path}: {skipped} of {len(shapes)} features have no area, and were left out."
-        )
-    return parts[usable], features, notes
+def _check_no_field_is_missed(features: Features, options: FootprintOptions, bare: bool) -> None:
+    """With no height found, a default would hide a field that holds them under another name."""
+    table, field = features.table, options.height_field
+    used = find_fields(table, (*LEVEL_FIELDS, *_BASE_FIELDS, "roof_height", "roof_levels"))
+    advice, likely = candidates({k: v for k, v in table.items() if k not in used}, options.wording)
+    if field is not None:
+        raise InputError(f"The field {field!r} of {features.source} holds no height. {advice}")
+    if likely or (bare and options.wording != OF_BUILDINGS):
+        raise InputError(f"{features.source} has no field with a usual name for height. {advice}")
+
+
+def _default(heights: Floats, options: FootprintOptions) -> tuple[float, str]:
+    name = options.wording.default
+    if options.default_height is not None:
+        return options.default_height, name
+    if np.isnan(heights).all():
+        return _FALLBACK, f"an assumption; {name} sets another, and height_field names a field"
+    return float(np.nanmedian(heights)), f"the median of the rest; {name} sets another"
+
+
+def _are_canopies(features: Features) -> NDArray[np.bool_]:
+    words = _words(features.table, len(features.outlines), ("building", "building_part", "class"))
+    return np.isin(words, ("roof", "carport"))
+
+
+def _words(table: Table, count: int, fields: tuple[str, ...]) -> NDArray[Any]:
+    """For each feature, the text of the first of these fields that has any."""
+    words = np.full(count, "", object)
+    for name in reversed(find_fields(table, fields)):
+        texts = np.array([str(value).strip().lower() for value in table[name]], object)
+        words = np.where(np.isin(texts, ("", "none", "nan")), words, texts)
+    return words
+
+
+def _bases(
+    features: Features, heights: Floats, options: FootprintOptions, report: Report
+) -> Floats:
+    """Metres from the ground to each underside; NaN for those that stand on it."""
+    table, count = features.table, len(heights)
+    bases = numbers_in(table, count, _BASE_FIELDS, features.height_unit)
+    levels = numbers_in(table, count, _BASE_LEVEL_FIELDS)
+    bases = np.where(np.isnan(bases), levels * (options.level_height or LEVEL_HEIGHT), bases)
+    bases = np.where(np.isnan(bases) & _are_canopies(features), heights - _SLAB, bases)
+    inverted = bases > heights - 0.01
+    text = f"parts begin at or above their top, and were made slabs {_SLAB:g} m thick at the top"
+    report.count(features.source, inverted.sum(), text)
+    return np.where(inverted, heights - _SLAB, bases)
+
+
+def materials_in(table: Table, count: int, field: str | None, source: str) -> NDArray[Any]:
+    """For each row, what the table calls the material of the walls and of the roof, or ""."""
+    if field is not None and not find_fields(table, [field]):
+        raise InputError(f"{source} has no field {field!r} of materials. {choices(field, table)}")
+    walls = _words(table, count, _WALL_FIELDS if field is None else (field,))
+    roofs = _words(table, count, ("roof_material",))
+    whole = _words(table, count, (field or "material",))  # these name the roof's too
+    return np.column_stack([walls, np.where(roofs == "", whole, roofs)])
+
+
+def blocks_of(
+    features: Features,
+    terrain: Terrain,
+    options: FootprintOptions,
+    report: Report,
+    measured: Floats | None = None,
+) -> Blocks:
+    """Flat-roofed blocks, whose heights count from the mean ground along the building's outline."""
+    heights = heights_of(features, options, report, measured)
+    bases = _bases(features, heights, options, report)
+    materials = materials_in(features.table, len(heights), options.material_field, features.source)
+    outlines, feature = polygon_parts(features.outlines)
+    own = shapely.equals_exact(features.plinths, features.outlines)[feature]
+    feet, _, highest = terrain.under(outlines)
+    _, datum, _ = terrain.under(np.where(own, outlines, features.plinths[feature]))
+    heights, bases = heights[feature], bases[feature]
+    tops = np.maximum(datum + heights, highest + np.minimum(heights, _HEADROOM))
+    text = f"roofs were raised, to stay {_HEADROOM:g} m over the ground on their uphill side"
+    report.count(features.source, (tops > datum + heights + 0.01).sum(), text)
+    return Blocks(
+        outlines,
+        flat_roofs(tops),
+        np.where(bases > 0, datum + bases, GROUNDED),
+        feet,
+        materials[feature],
+    )

@@ -15,12 +15,11 @@ from raylaunch_kernels.vectors import Vector
 from raylaunch_maps import cubes
 from raylaunch_maps.canopy import NO_WOODS, Woods, canopy_facets
 from raylaunch_maps.crests import index_crests
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.limits import check_extent, check_facets
 from raylaunch_maps.shelter import find_covers
-from raylaunch_maps.surfaces import Floats, Integers, Surfaces
+from raylaunch_maps.surfaces import Bounds, Floats, Integers, Surfaces, plan_bounds
 from raylaunch_maps.wedges import find_wedges
 
-FURTHEST = 30_000.0  # metres from a map's middle; float32 resolves 2 mm there
 _ENDLESS = 1e7 * np.array([[[-1.0, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]])
 _MOST_LOOSE = 2
 
@@ -52,10 +51,8 @@ class Geometry:
     canopy: Grid
 
     @property
-    def bounds(self) -> tuple[float, float, float, float]:
-        plan = self.surfaces.corners[:, :, :2]
-        (west, south), (east, north) = plan.min(axis=(0, 1)), plan.max(axis=(0, 1))
-        return float(west), float(south), float(east), float(north)
+    def bounds(self) -> Bounds:
+        return self.surfaces.extent or plan_bounds(self.surfaces.corners)
 
     @property
     def nbytes(self) -> int:
@@ -93,8 +90,9 @@ class Geometry:
 
 def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
     """Index the surfaces in cubes of this size, or of one that suits them, and find their edges."""
+    check_facets(len(surfaces.corners))
     ground = surfaces.is_ground
-    ground_z = surfaces.corners[ground, :, 2] if ground.any() else np.zeros(1)
+    ground_z = surfaces.corners[ground, :, 2] if ground.any() else np.array([surfaces.ground_level])
     level = float(ground_z.mean()) if np.ptp(ground_z) < 1e-3 else None
     # A level ground of a facet or two is tested by every ray, and so fills no cubes.
     loose = ground & (level is not None and ground.sum() <= _MOST_LOOSE)
@@ -133,6 +131,15 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
     )
 
 
+def levels_among(corners: Floats, ground: NDArray[np.bool_], points: Floats) -> Floats:
+    """Two rows: over each (x, y), the z of the topmost facet and of the topmost of `ground`."""
+    origin = corners.mean(axis=(0, 1))
+    labels = np.column_stack([0 * ground, IS_GROUND * ground])
+    grid, found = _index_facets(corners - origin, labels, 0, None)[0], np.empty((len(points), 2))
+    in_threads(survey.find_levels, len(points), grid, (points - origin[:2]).astype("f4"), found)
+    return found.T + origin[2]
+
+
 def _index_facets(
     corners: Floats, labels: Integers, loose: int, cube: float | None
 ) -> tuple[Grid, cubes.Lattice, cubes.Filed]:
@@ -161,9 +168,5 @@ def _canopy_grid(corners: Floats, tops: NDArray[np.bool_], cube: float) -> Grid:
 
 def _middle(corners: Floats, ground_z: Floats) -> Floats:
     low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
-    if (high - low).max() > 2 * FURTHEST:
-        raise InputError(
-            f"The map spans {(high - low).max() / 1000:,.0f} km, and the limit is "
-            f"{2 * FURTHEST / 1000:g} km. Crop it, check its CRS, and look for stray features."
-        )
+    check_extent(low, high)
     return np.append((low + high)[:2] / 2, ground_z.min())

@@ -1,21 +1,38 @@
-"""Building heights from a table's fields."""
+"""Heights as people type them, in the fields where they usually do."""
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from raylaunch_maps.errors import InputError
 from raylaunch_maps.surfaces import Floats
 
-HEIGHT_FIELDS = ("height", "building:height", "building_height", "height_m", "hauteur", "hoehe")
+# Fields are matched in any letter case, with ":", "-" and " " read as "_".
+HEIGHT_FIELDS = (
+    *("height", "building_height", "height_m", "hauteur", "hoehe", "höhe", "hoogte", "altura"),
+    *("altezza", "measuredheight", "measured_height", "bldg_height", "bldgheight", "bldg_ht"),
+    *("building_h", "render_height", "est_height", "height_ft", "height_feet", "heightroof"),
+    *("height_roof", "hgt"),
+)
+LEVEL_FIELDS = (
+    *("building_levels", "levels", "num_floors", "numfloors", "floors", "storeys", "stories"),
+    *("storeysaboveground", "nb_etages", "nombre_d_etages"),
+)
 TALLEST = 1000.0  # metres; more is a no-data code or the wrong unit
-_UNITS = {"": 1.0, "m": 1.0, "meter": 1.0, "meters": 1.0, "metre": 1.0, "metres": 1.0}
-_UNITS |= dict.fromkeys(("ft", "feet", "foot", "'"), 0.3048)
-_TYPED = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*([a-z']*)")
+FOOT = 0.3048
+UNITS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0)
+UNITS |= dict.fromkeys(("ft", "feet", "foot", "'"), FOOT)
+UNITS |= {"us-ft": 1200 / 3937, "cm": 0.01, "mm": 0.001, "in": FOOT / 12}
+_NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
+_TYPED = re.compile(rf"~?\s*({_NUMBER})\s*([a-z']*)\.?(?:\s*(\d+)\s*(?:\"|''|in))?")
+_IN_FEET = re.compile(r"(_ft|_feet|\(ft\)|^heightroof|^height_roof)$")  # the last are New York's
+_LIKELY = re.compile(
+    r"^h($|[^a-z])|_h$|(^|_)h[g]?t|height|haut|hoeh|höh|hoogte|altur|altez|alt($|_)"
+)
+_UNLIKELY = re.compile(r"id$|area|len|peri|angle|lat|lon|^[xy]$|_[xy]$|conf|width|surf|vol")
 
 Table = Mapping[str, NDArray[Any]]
 
@@ -34,65 +51,70 @@ OF_BUILDINGS = Wording(
 OF_FOLIAGE = Wording("outlines", "foliage_height", "Rename one to 'height'")
 
 
-def metres(value: Any) -> float:
-    """A height as typed (12.5, "12,5", "12 m", "40 ft"), or NaN if it is none."""
-    match = _TYPED.fullmatch(str(value).strip().lower())
-    if not match or match[2] not in _UNITS:
+def metres(value: Any, unit: float = 1.0) -> float:
+    """A height as typed (12.5, "12,5", "12 m", "40 ft", 12'6"), or NaN if it is none.
+
+    `unit` is that of a bare number.
+    """
+    match = _TYPED.fullmatch(str(value).strip().lower().replace("’", "'").replace("”", '"'))
+    if not match or (match[2] and match[2] not in UNITS):
         return math.nan
-    height = float(match[1].replace(",", ".")) * _UNITS[match[2]]
+    height = float(match[1].replace(",", ".")) * UNITS.get(match[2], unit)
+    if match[3]:
+        height += int(match[3]) * UNITS["in"] if UNITS.get(match[2]) == FOOT else math.nan
     return height if 0 < height <= TALLEST else math.nan
 
 
-def read_heights(
-    table: Table,
-    count: int,
-    field: str | None,
-    default: float | None,
-    source: str,
-    wording: Wording,
-) -> tuple[Floats, list[str]]:
-    """A height for every feature, and a note on those that had to be assumed."""
-    name = _find_field(table, field)
-    if name is None and (field is not None or default is None):
-        lack = f"has no field {field!r}" if field else "has no field with a usual name for height"
-        raise InputError(f"{source} {lack}. {_candidates(table, wording)}")
-    heights = np.array([metres(value) for value in table[name]]) if name else np.full(count, np.nan)
-    missing = np.isnan(heights)
-    if not missing.any():
-        return heights, []
-    if missing.all() and default is None:
-        raise InputError(
-            f"The field {name!r} of {source} holds no height between 0 and {TALLEST:g} m. "
-            + _candidates(table, wording)
-        )
-    assumed = float(np.nanmedian(heights)) if default is None else default
-    heights[missing] = assumed
-    why = wording.default if default else f"the median of the rest; {wording.default} sets another"
-    return heights, [
-        f"{source}: {missing.sum()} of {count} {wording.things} have no usable height, "
-        f"and were given {assumed:.1f} m ({why})."
+def _folded(name: str) -> str:
+    return re.sub(r"[:\- ]", "_", name.strip().lower())
+
+
+def find_fields(table: Table, names: Iterable[str]) -> list[str]:
+    """The table's own spelling of those of the names that it has."""
+    folded = {_folded(name): name for name in table}
+    return [
+        name if name in table else folded[_folded(name)]
+        for name in names
+        if _folded(name) in folded
     ]
 
 
-def _find_field(table: Table, wanted: str | None) -> str | None:
-    if wanted in table:
-        return wanted
-    folded = {name.strip().lower(): name for name in table}
-    names = HEIGHT_FIELDS if wanted is None else (wanted.strip().lower(),)
-    return next((folded[name] for name in names if name in folded), None)
+def numbers_in(table: Table, count: int, fields: Iterable[str], unit: float | None = 1.0) -> Floats:
+    """For each feature, the value of the first of these fields that holds a usable one.
+
+    With no `unit`, bare numbers are metres unless the field's name says feet.
+    """
+    values = np.full(count, np.nan)
+    for name in find_fields(table, fields):
+        bare = unit or (FOOT if _IN_FEET.search(_folded(name)) else 1.0)
+        empty = np.flatnonzero(np.isnan(values))
+        values[empty] = [metres(value, bare) for value in table[name][empty]]
+    return values
 
 
-def _candidates(table: Table, wording: Wording) -> str:
-    """The fields whose values could be heights, the likeliest first."""
+def unusable(table: Table, fields: Iterable[str], heights: Floats) -> list[str]:
+    """What is typed, such as "-3" or "tall", for the features that got no height."""
+    typed = (
+        str(value).strip()
+        for name in find_fields(table, fields)[:1]
+        for value in table[name][np.isnan(heights)]
+    )
+    return [text for text in typed if text.lower() not in ("", "none", "nan")]
+
+
+def candidates(table: Table, wording: Wording) -> tuple[str, bool]:
+    """Advice that lists the fields which could hold heights, and whether one likely does."""
     found = []
     for name, values in table.items():
         heights = np.array([metres(value) for value in values[:: max(1, len(values) // 500)]])
-        if np.isfinite(heights).any():
-            median = np.nanmedian(heights)
-            likely = re.search(r"^h($|[^a-z])|height|haut|hoe|höh|hoog|alt", name.lower())
-            found.append((not likely, not 2 < median < 100, f"{name} (median {median:.3g})"))
+        if len(heights := heights[np.isfinite(heights)]):
+            median, folded = np.median(heights), _folded(name)
+            measured = 2 < median < 100 and (heights % 1).any() and not _UNLIKELY.search(folded)
+            rank = 0 if _LIKELY.search(folded) else 1 if measured else 2
+            found.append((rank, not 2 < median < 100, f"{name} (median {median:.3g})"))
     listed = ", ".join(text for *_, text in sorted(found, key=lambda item: item[:2]))
     named = f"{wording.naming}. Candidates: {listed}. Or give"
     fields = f"Its fields ({', '.join(table) or 'none'}) hold no heights. Give"
     argument = f"{wording.default}= (--{wording.default.replace('_', '-')})"
-    return f"{named if found else fields} all {wording.things} one with {argument}."
+    advice = f"{named if found else fields} all {wording.things} one with {argument}."
+    return advice, any(rank < 2 for rank, *_ in found)

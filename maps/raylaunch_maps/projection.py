@@ -1,5 +1,6 @@
 """Choosing a CRS in which a metre is a metre, and moving geometry into it."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import shapely
 from pyproj import CRS
 
 from raylaunch_maps.errors import InputError
-from raylaunch_maps.extrusion import Polygons
+from raylaunch_maps.plan import Polygons
 
 LONLAT = CRS.from_epsg(4326)
 _MOST_STRETCH = 0.005
@@ -31,6 +32,15 @@ def parse_crs(crs: Any) -> CRS | None:
         ) from error
 
 
+def vertical_unit(crs: Any) -> float | None:
+    """Metres in a unit of z, if the CRS has such an axis."""
+    if crs is None or is_local(crs):
+        return None
+    axes = CRS.from_user_input(crs).axis_info
+    return next((axis.unit_conversion_factor for axis in axes if axis.direction == "up"), None)
+
+
+@lru_cache(32)
 def transformer(source: CRS, target: CRS) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 

@@ -28,6 +28,7 @@ from raylaunch_kernels.vectors import UP, Vector, along, cross, dot, scaled, vec
 from raylaunch_maps.surfaces import Floats, Integers
 
 LEAST_BEND = f32(math.radians(2))  # a flatter fold is a seam
+_LEAST_CLIFF = f32(math.radians(30))  # a flatter fold of the ground is part of a smooth hill
 _TOUCH = f32(0.01)  # metres: facets this near meet
 _PROBE = f32(0.025)  # metres from the edge at which to look for a facet, or for open air
 _PARALLEL = f32(0.03)
@@ -116,8 +117,10 @@ def _wedge_at(
     air = along(
         along(point, face, _PROBE * math.cos(half)), cross(axis, face), _PROBE * math.sin(half)
     )
-    rim_of_ground = other == owner and grid.labels[owner, FLAGS] & IS_GROUND
-    return (ZERO, NO_FACET) if rim_of_ground or is_indoors(grid, air) else (opening, other)
+    of_ground = grid.labels[owner, FLAGS] & grid.labels[other, FLAGS] & IS_GROUND
+    if of_ground and (other == owner or opening < PI + _LEAST_CLIFF):
+        return ZERO, NO_FACET
+    return (ZERO, NO_FACET) if is_indoors(grid, air) else (opening, other)
 
 
 @allocating_entry

@@ -1,18 +1,17 @@
 """The commands. Each solver's flags become a study, so a command and its study.toml agree."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import raylaunch
 from raylaunch import typed_values
+from raylaunch.cli import map_commands
 from raylaunch.cli import options as o
 from raylaunch.cli.summaries import summary
-from raylaunch.files import check_writable
-from raylaunch.running import city_of, run
-from raylaunch.study import MapSection, Study, parse_study, read_study, validated
-from raylaunch_maps.errors import InputError
+from raylaunch.running import run
+from raylaunch.study import Study, parse_study, read_study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -56,46 +55,12 @@ def demo(
     _run(parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet)
 
 
-@app.command("map")
-def map_(
-    source: o.Sources,
-    output: Annotated[Path, typer.Option("--output", "-o", help="Such as city.rlmap.")],
-    crs: o.Crs = None,
-    height_field: o.HeightField = None,
-    default_height: o.DefaultHeight = None,
-    layer: o.Layer = None,
-    terrain: o.Terrain = None,
-    material: o.Materials = None,
-    foliage: o.Foliage = None,
-    foliage_height: o.FoliageHeight = None,
-    cube: o.Cube = None,
-) -> None:
-    """Read a city, say what was made of it, and save it."""
-    section = validated(MapSection, o.map_table(locals()))
-    check_writable(output.parent)
-    if output.is_dir() or (output.exists() and output.suffix.lower() != ".rlmap"):
-        raise InputError(
-            f"{output} exists, and is not a saved map. Give a name such as city.rlmap."
-        )
-    city = city_of(section)
-    city.save(output)
-    typer.echo(city.describe())
+app.command("map")(map_commands.map_)
+app.command()(map_commands.info)
 
 
 @app.command()
-def info(
-    source: o.Sources,
-    crs: o.Crs = None,
-    height_field: o.HeightField = None,
-    default_height: o.DefaultHeight = None,
-    layer: o.Layer = None,
-    material: o.Materials = None,
-) -> None:
-    """Describe a map."""
-    typer.echo(city_of(validated(MapSection, o.map_table(locals()))).describe())
-
-
-@app.command()
+@o.with_flags(o.SOLVER_FLAGS)
 def coverage(
     source: o.Sources,
     frequency: o.Frequency,
@@ -112,35 +77,11 @@ def coverage(
     indoor_probability: Annotated[
         float | None, o.flag("Receivers", "That the entry loss is no greater. Default: 0.5.")
     ] = None,
-    xy: o.Xy = None,
-    lonlat: o.Lonlat = None,
-    power_dbm: o.Power = None,
-    polarization: o.Polarization = None,
-    crs: o.Crs = None,
-    height_field: o.HeightField = None,
-    default_height: o.DefaultHeight = None,
-    layer: o.Layer = None,
-    terrain: o.Terrain = None,
-    material: o.Materials = None,
-    foliage: o.Foliage = None,
-    foliage_height: o.FoliageHeight = None,
-    cube: o.Cube = None,
-    reflections: o.Reflections = None,
-    diffractions: o.Diffractions = None,
-    scattering: o.Scattering = None,
-    line_of_sight: o.LineOfSight = None,
-    transmission: o.Transmission = None,
-    atmosphere: o.Atmosphere = False,
-    rain_rate: o.RainRate = None,
-    rays: o.Rays = None,
-    tolerance_db: o.Tolerance = None,
-    max_rays: o.MaxRays = None,
-    seed: o.Seed = None,
-    device: o.Device = None,
     quiet: o.Quiet = False,
+    **shared: Any,
 ) -> None:
     """Map the mean power, the delays and the angles."""
-    flags = locals()
+    flags = locals() | shared
     table = o.picked(flags, ("cell", "height", "indoor", "indoor_probability")) | {
         "area": o.area_of(area)
     }
@@ -148,6 +89,7 @@ def coverage(
 
 
 @app.command()
+@o.with_flags(o.SOLVER_FLAGS)
 def sweep(
     source: o.Sources,
     frequency: o.Frequency,
@@ -160,35 +102,11 @@ def sweep(
     receivers: Annotated[float | None, o.flag("Receivers", "Default: 100000.", "COUNT")] = None,
     angle_bin: Annotated[float | None, o.flag("Receivers", "Degrees. Default: 1.")] = None,
     delay_bin: Annotated[float | None, o.flag("Receivers", "Nanoseconds. Default: 5.")] = None,
-    xy: o.Xy = None,
-    lonlat: o.Lonlat = None,
-    power_dbm: o.Power = None,
-    polarization: o.Polarization = None,
-    crs: o.Crs = None,
-    height_field: o.HeightField = None,
-    default_height: o.DefaultHeight = None,
-    layer: o.Layer = None,
-    terrain: o.Terrain = None,
-    material: o.Materials = None,
-    foliage: o.Foliage = None,
-    foliage_height: o.FoliageHeight = None,
-    cube: o.Cube = None,
-    reflections: o.Reflections = None,
-    diffractions: o.Diffractions = None,
-    scattering: o.Scattering = None,
-    line_of_sight: o.LineOfSight = None,
-    transmission: o.Transmission = None,
-    atmosphere: o.Atmosphere = False,
-    rain_rate: o.RainRate = None,
-    rays: o.Rays = None,
-    tolerance_db: o.Tolerance = None,
-    max_rays: o.MaxRays = None,
-    seed: o.Seed = None,
-    device: o.Device = None,
     quiet: o.Quiet = False,
+    **shared: Any,
 ) -> None:
     """Elevation PDFs and spreads against the antenna's height."""
-    flags = locals()
+    flags = locals() | shared
     table = o.picked(flags, ("heights", "receivers", "angle_bin", "delay_bin"))
     table["area"] = o.area_of(area)
     if receiver_heights is not None:

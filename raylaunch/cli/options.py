@@ -1,5 +1,7 @@
 """The flags that commands share, and the tables of a study that they make."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,54 +23,89 @@ def flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any:
 Sources = Annotated[
     list[str],
     typer.Argument(
-        metavar="MAP...", help="Footprints, a Sionna scene, a saved map, or example:NAME."
+        metavar="MAP...",
+        help="Map files of any kind, a folder of tiles, osm:W,S,E,N or example:NAME.",
     ),
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar.")]
 Area = Annotated[str | None, flag("Receivers", "In the map's CRS. Default: all.", "W,S,E,N")]
 
-Crs = Annotated[str | None, flag("Map", "Such as EPSG:2154, or 'local' for plain metres.")]
-HeightField = Annotated[str | None, flag("Map", "The footprints' field of heights.")]
-DefaultHeight = Annotated[float | None, flag("Map", "Metres, for footprints that have no height.")]
-Layer = Annotated[str | None, flag("Map", "The layer of the buildings, in a file with several.")]
-Terrain = Annotated[str | None, typer.Option(hidden=True)]
-Cube = Annotated[float | None, flag("Map", "Metres. It changes the speed, not the result.")]
-Foliage = Annotated[str | None, flag("Map", "A file with the outlines of woods and crowns.")]
-FoliageHeight = Annotated[float | None, flag("Map", "Metres, for those that have no height.")]
-Materials = Annotated[
-    list[str] | None,
-    flag(
-        "Map",
+Frequency = Annotated[str, flag("Transmitter", "Such as 2.4GHz or 900MHz.")]
+Rays = Annotated[float | None, flag("Tracing", "Rays from the antenna, such as 1e6.", "COUNT")]
+Device = Annotated[str | None, flag("Tracing", "auto, cpu or cuda. Default: auto.")]
+
+
+def _group(panel: str, **flags: tuple[Any, ...]) -> Flags:
+    """From each flag's type, and the further arguments of `flag`."""
+    return {
+        name: Annotated[kind | None, flag(panel, *rest)] for name, (kind, *rest) in flags.items()
+    }
+
+
+MAP_FLAGS = _group(
+    "Map",
+    crs=(str, "Such as EPSG:2154, or 'local' for plain metres."),
+    terrain=(list[str], "A GeoTIFF or a point cloud of the ground. Repeat it for tiles.", "FILE"),
+    crop=(str, "Read only this part, in the map's CRS or in degrees.", "W,S,E,N"),
+    height_field=(str, "The footprints' field of heights."),
+    default_height=(float, "Metres, for footprints that have no height."),
+    level_height=(float, "Metres, for buildings that state only levels. Default: 3."),
+    layer=(str, "The layer of the buildings, in a file with several."),
+    material=(
+        list[str],
         "An ITU material for everything or for one surface, and its thickness: wall=brick@0.3.",
         "[SURFACE=]NAME[@M]",
     ),
-]
+    material_field=(str, "The field that names each building's material."),
+    unit=(str, "Of a source with no CRS: m, ft, us-ft, cm, mm or in."),
+    height_unit=(str, "The same, of z and of heights that are bare numbers."),
+    up=(str, "A mesh's vertical axis: y or z."),
+    raster=(str, "What a raster holds: surface, heights (above the ground) or terrain."),
+    trees=(bool, "Make foliage of the sources' trees. Default: on."),
+    foliage=(str, "A file with the outlines of woods and crowns."),
+    foliage_height=(float, "Metres, for those that have no height."),
+    overpass_url=(str, "The server for osm:W,S,E,N.", "URL"),
+    cache=(str, "The folder in which downloads are kept.", "FOLDER"),
+    cube=(float, "Metres. It changes the speed, not the result."),
+)
+TRANSMITTER_FLAGS = _group(
+    "Transmitter",
+    xy=(str, "Its place in the map's CRS.", "X,Y"),
+    lonlat=(str, "Its place in WGS 84.", "LON,LAT"),
+    power_dbm=(float, "Power into the antenna. Default: 0."),
+    polarization=(str, "vertical, horizontal, +45, -45, or left- or right-circular."),
+)
+TRACING_FLAGS = _group(
+    "Tracing",
+    reflections=(int, "The most bounces on a path. Default: 3."),
+    diffractions=(int, "The most edges on a path. Default: 7."),
+    scattering=(bool, "Count diffuse paths. Default: on."),
+    line_of_sight=(bool, "Count the direct path. Default: on."),
+    transmission=(bool, "Trace through slabs. Default: off."),
+    atmosphere=(bool, "Count the loss in standard air.", None, "--atmosphere"),
+    rain_rate=(float, "mm/h of rain, in standard air."),
+    tolerance_db=(float, "The standard error for 95% of cells to reach."),
+    max_rays=(float, "Where --tolerance-db gives up.", "COUNT"),
+    seed=(int, "One seed gives one result. Default: 0."),
+) | {"rays": Rays, "device": Device}
+SOLVER_FLAGS = TRANSMITTER_FLAGS | MAP_FLAGS | TRACING_FLAGS
 
-Xy = Annotated[str | None, flag("Transmitter", "Its place in the map's CRS.", "X,Y")]
-Lonlat = Annotated[str | None, flag("Transmitter", "Its place in WGS 84.", "LON,LAT")]
-Frequency = Annotated[str, flag("Transmitter", "Such as 2.4GHz or 900MHz.")]
-Power = Annotated[float | None, flag("Transmitter", "Power into the antenna. Default: 0.")]
-Polarization = Annotated[
-    str | None, flag("Transmitter", "vertical, horizontal, +45, -45, or left- or right-circular.")
-]
 
-Reflections = Annotated[int | None, flag("Tracing", "The most bounces on a path. Default: 3.")]
-Diffractions = Annotated[int | None, flag("Tracing", "The most edges on a path. Default: 7.")]
-Scattering = Annotated[bool | None, flag("Tracing", "Count diffuse paths. Default: on.")]
-LineOfSight = Annotated[bool | None, flag("Tracing", "Count the direct path. Default: on.")]
-Transmission = Annotated[bool | None, flag("Tracing", "Trace through slabs. Default: off.")]
-Atmosphere = Annotated[
-    bool, flag("Tracing", "Count the loss in standard air.", None, "--atmosphere")
-]
-RainRate = Annotated[float | None, flag("Tracing", "mm/h of rain, in standard air.")]
-Rays = Annotated[float | None, flag("Tracing", "Rays from the antenna, such as 1e6.", "COUNT")]
-Tolerance = Annotated[
-    float | None, flag("Tracing", "The standard error for 95% of cells to reach.")
-]
-MaxRays = Annotated[float | None, flag("Tracing", "Where --tolerance-db gives up.", "COUNT")]
-Seed = Annotated[int | None, flag("Tracing", "One seed gives one result. Default: 0.")]
-Device = Annotated[str | None, flag("Tracing", "auto, cpu or cuda. Default: auto.")]
+def with_flags(flags: Flags) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these flags too. They reach it among its `**` arguments."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        *own, _ = inspect.signature(command).parameters.values()
+        more = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in flags.items()
+        ]
+        vars(command)["__signature__"] = inspect.Signature([*own, *more])
+        command.__annotations__ |= flags
+        return command
+
+    return decorate
 
 
 def picked(flags: Flags, names: Any) -> Flags:
@@ -81,6 +118,8 @@ def map_table(flags: Flags) -> Flags:
         surface, _, name = text.rpartition("=")
         materials[surface or "all"] = name
     table = picked(flags, MapSection.model_fields)
+    table["terrain"] = list(flags["terrain"] or ()) or None
+    table["crop"] = area_of(flags["crop"], "--crop")
     return table | {"source": list(flags["source"]), "material": materials or None}
 
 
@@ -102,5 +141,5 @@ def common_tables(flags: Flags) -> Flags:
     }
 
 
-def area_of(text: str | None) -> list[float] | None:
-    return None if text is None else typed_values.numbers(text, "--area", "-100,-50,100,50")
+def area_of(text: str | None, name: str = "--area") -> list[float] | None:
+    return None if text is None else typed_values.numbers(text, name, "-100,-50,100,50")

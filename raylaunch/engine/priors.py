@@ -14,6 +14,7 @@ from raylaunch_kernels.jit import f32, i32
 from raylaunch_kernels.tallies import Receivers
 from raylaunch_kernels.vectors import Array, Vector
 from raylaunch_maps.geometry import as_vector
+from raylaunch_maps.plan import spread
 
 SECTORS, BANDS = 256, 64
 _AIMED = 0.3
@@ -73,9 +74,9 @@ def edge_pieces(table: Array, antenna: Vector, target: Target) -> tuple[Pieces, 
     """The edges in short pieces, with shares: more for those whose cone meets the receivers."""
     lengths = table[:, LENGTH].astype(float)
     counts = np.ceil(lengths / max(_PIECE, lengths.sum() / _MOST_PIECES)).astype(int)
-    edge = np.repeat(np.arange(len(table)), counts)
+    edge, place = spread(counts)
     length, axis = (lengths / counts)[edge], table[edge, AXIS : AXIS + 3]
-    start = (np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]) * length
+    start = place * length
     middle = table[edge, START : START + 3] + axis * (start + length / 2)[:, None]
     legs = np.array([middle - antenna, target.centre - middle])
     before, after = distances = np.linalg.norm(legs, axis=2) + 1e-3

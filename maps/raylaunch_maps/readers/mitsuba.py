@@ -10,11 +10,13 @@ import trimesh
 from defusedxml import DefusedXmlException, ElementTree
 
 from raylaunch_maps.errors import InputError, check_readable
+from raylaunch_maps.readers.triangles import read_triangles
 from raylaunch_maps.surfaces import (
     Floats,
     Role,
     Surfaces,
     SurfaceType,
+    are_upright,
     area_vectors,
     pair_triangles,
 )
@@ -31,7 +33,6 @@ _NUMBERS = (
     "lambda_",
 )
 _GROUND_NAME = re.compile(r"(^|[^a-z])(ground|terrain|plane|floor)($|[^a-z])", re.IGNORECASE)
-_STEEP = 0.2  # a facet whose normal has a smaller z is a wall
 
 
 def read_scenes(paths: list[Path]) -> tuple[Surfaces, list[str]]:
@@ -44,9 +45,8 @@ def read_scenes(paths: list[Path]) -> tuple[Surfaces, list[str]]:
         raise InputError(f"{paths[0]} has no triangle with an area. Export the scene again.")
     shape_of, areas = shape_of[origin], area_vectors(corners)
     ground = _find_ground([name for name, _, _ in shapes], shape_of, corners, areas)
-    upright = np.abs(areas[:, 2]) < _STEEP * np.linalg.norm(areas, axis=1)
     roles: tuple[Role, ...] = ("ground", "wall", "roof")
-    role_of = np.where(ground[shape_of], 0, np.where(upright, 1, 2))
+    role_of = np.where(ground[shape_of], 0, np.where(are_upright(corners), 1, 2))
 
     codes, code_of = np.unique(3 * shape_of + role_of, return_inverse=True)
     wanted = [
@@ -160,25 +160,7 @@ def _triangles(shape: Element, folder: Path, where: str) -> Floats:
         )
     path = folder / filename.strip().replace("\\", "/")
     check_readable(path)
-    try:
-        with path.open("rb") as file:
-            if kind == "ply":  # the parser alone: a whole Trimesh for each of thousands is slow
-                loaded = trimesh.exchange.ply.load_ply(file, skip_materials=True, fix_texture=False)
-                vertices, faces = (
-                    loaded["vertices"],
-                    trimesh.geometry.triangulate_quads(loaded["faces"]),
-                )
-            else:
-                mesh = trimesh.load_mesh(file, file_type="obj", process=False, skip_materials=True)
-                vertices, faces = mesh.vertices, mesh.faces
-        triangles = np.asarray(vertices, float)[faces].reshape(-1, 3, 3)
-    except Exception as error:  # the parsers raise whatever the damage leads to
-        raise InputError(
-            f"{path} cannot be read as a mesh ({error}). It may be cut off; export it again."
-        ) from error
-    if not len(triangles) or not np.isfinite(triangles).all():
-        raise InputError(f"{path} has no faces, or corners that are not numbers. Export it again.")
-    return triangles
+    return np.concatenate([mesh for _, mesh in read_triangles(path, kind)])
 
 
 def _placed(triangles: Floats, transform: Element | None, where: str) -> Floats:

@@ -1,0 +1,1 @@
+"""From scanned heights to ground, planar roofs, straight walls and crowns."""

@@ -1,0 +1,144 @@
+"""LAS, LAZ and PLY clouds, as chunks of points that can be read again and again."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import laspy
+import lazrs
+import numpy as np
+import pyproj
+from numpy.typing import NDArray
+
+from raylaunch_maps.errors import InputError
+from raylaunch_maps.heights import UNITS
+from raylaunch_maps.limits import check_points
+from raylaunch_maps.readers import xyz
+from raylaunch_maps.readers.ply import read_header
+from raylaunch_maps.surfaces import Bounds, Floats
+
+CHUNK = 1_000_000  # points
+NOISE = 7  # the class
+_VERTICAL_UNITS_KEY = 4099
+_UNIT_CODES = {9001: 1.0, 9002: UNITS["ft"], 9003: UNITS["us-ft"]}
+
+
+class Points(NamedTuple):
+    x: Floats
+    y: Floats
+    z: Floats
+    classes: NDArray[np.uint8]  # as in LAS
+    early: NDArray[np.bool_]  # whether the pulse went on, and gave a later return
+
+
+class CloudFile(NamedTuple):
+    chunks: Callable[[], Iterator[Points]]
+    crs: Any = None
+    z_unit: float | None = None
+    bounds: Bounds | None = None
+    may_state_crs: bool = False
+
+
+def open_cloud(path: Path) -> CloudFile:
+    if path.suffix.lower() in (".las", ".laz"):
+        return _las(path)
+    if path.suffix.lower() == ".ply":
+        return _ply(path)
+    layout = xyz.find_layout(path)
+    return CloudFile(lambda: map(_points, xyz.read_columns(path, layout, CHUNK)))
+
+
+def _points(columns: dict[str, Any]) -> Points:
+    x, y, z = (np.asarray(columns[axis], float) for axis in "xyz")
+    classes = np.nan_to_num(columns.get("class", np.zeros(len(x)))).clip(0, 255)
+    return Points(x, y, z, classes.astype(np.uint8), np.zeros(len(x), bool))
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        laspy.LaspyException,
+        lazrs.LazrsError,
+        OSError,
+        EOFError,
+        ValueError,
+        TypeError,
+    ) as error:
+        raise InputError(
+            f"{path} cannot be read as a point cloud: {str(error).rstrip('.')}. "
+            "It may be cut off or damaged; download or export it again."
+        ) from error
+
+
+def _check_count(found: int, stated: int) -> None:
+    if found < stated:
+        raise EOFError(f"it holds {max(found, 0):,} of its {stated:,} points")
+
+
+def _las(path: Path) -> CloudFile:
+    with _explained(path), path.open("rb") as file:
+        header = laspy.LasHeader.read_from(file, read_evlrs=True)
+        check_points(header.point_count, path)
+        if not header.are_points_compressed:
+            room = path.stat().st_size - header.offset_to_point_data
+            _check_count(room // header.point_format.size, header.point_count)
+    try:
+        crs = header.parse_crs()
+    except pyproj.exceptions.CRSError:
+        crs = None
+    keys = {
+        key.id: key.value_offset
+        for record in header.vlrs.get("GeoKeyDirectoryVlr")
+        for key in record.geo_keys
+    }
+
+    def chunks() -> Iterator[Points]:
+        found = 0
+        with _explained(path), laspy.open(path) as reader:
+            for chunk in reader.chunk_iterator(CHUNK):
+                found += len(chunk)
+                classes = np.where(chunk.withheld, NOISE, chunk.classification).astype(np.uint8)
+                number = np.asarray(chunk.return_number)
+                early = (number > 0) & (number < np.asarray(chunk.number_of_returns))
+                yield Points(
+                    np.asarray(chunk.x), np.asarray(chunk.y), np.asarray(chunk.z), classes, early
+                )
+            _check_count(found, header.point_count)
+
+    (west, south), (east, north) = header.mins[:2], header.maxs[:2]
+    bounds = (west, south, east, north) if west < east and south < north else None
+    z_unit = _UNIT_CODES.get(keys.get(_VERTICAL_UNITS_KEY, 0))
+    return CloudFile(chunks, crs, z_unit, bounds, may_state_crs=True)
+
+
+def _ply(path: Path) -> CloudFile:
+    header = read_header(path)
+    count, names = header.counts["vertex"], [name for name, _ in header.columns]
+    check_points(count, path)
+    columns = xyz.named_columns(names)
+    if columns is None or next(iter(header.counts)) != "vertex":
+        raise InputError(f"{path} must begin with vertices that have x, y and z. Export it again.")
+
+    def text() -> Iterator[Points]:
+        layout, found = xyz.Layout(header.lines, None, ".", columns), 0
+        for chunk in xyz.read_columns(path, layout, CHUNK, count):
+            found += len(chunk["x"])
+            yield _points(chunk)
+        with _explained(path):
+            _check_count(found, count)
+
+    def binary() -> Iterator[Points]:
+        with _explained(path), path.open("rb") as file:
+            row = np.dtype(header.columns).newbyteorder("<" if header.order == "<" else ">")
+            _check_count((path.stat().st_size - header.size) // row.itemsize, count)
+            file.seek(header.size)
+            for start in range(0, count, CHUNK):
+                rows = np.fromfile(file, row, min(CHUNK, count - start))
+                yield _points({key: rows[names[column]] for key, column in columns.items()})
+
+    return CloudFile(binary if header.order else text)

@@ -1,0 +1,122 @@
+"""Tiles of a point cloud to one scan, in two passes: a survey, and then the grid.
+
+Only a chunk of the points is in memory at any time.
+"""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from raylaunch_maps.errors import InputError
+from raylaunch_maps.fitting import scan as kinds
+from raylaunch_maps.fitting.occupancy import Occupancy
+from raylaunch_maps.fitting.scan import Gridder, Scan
+from raylaunch_maps.frame import Frame, Placing, overlap
+from raylaunch_maps.limits import CROP, check_extent, check_memory
+from raylaunch_maps.readers.cloud_files import NOISE, CloudFile, Points, open_cloud
+from raylaunch_maps.readers.rasters import BYTES_PER_CELL
+from raylaunch_maps.surfaces import Bounds, common_bounds, plan_bounds
+
+# Classes of LAS. 26 is the Dutch class of bridges and quays.
+_GROUND, _BUILDING, _PLANTS = [2, 8, 9, 10, 11, 17, 26], 6, [3, 4, 5]
+_NOISE, _WIRES, _OVERLAP = [NOISE, 18], [13, 14, 15, 16], 12
+_POINTS_PER_CELL, _FINEST = 2.5, 0.5
+_NEAR = 20_000.0  # metres; coordinates under this belong to no national grid
+
+
+class Tile(NamedTuple):
+    path: Path
+    file: CloudFile
+    placing: Placing
+    z_unit: float
+
+
+def open_tile(path: Path, frame: Frame) -> Tile:
+    file = open_cloud(path)
+    first = next(file.chunks(), None)
+    if first is None or not np.isfinite(first.x + first.y).any():
+        raise InputError(f"{path} holds no points. Download or export it again.")
+    low, middle, high = np.nanpercentile([first.x, first.y], [5, 50, 95], axis=1)
+    degrees = np.abs(middle).max() <= 360 and 0 < (high - low).max() < 0.5
+    plain = not (file.may_state_crs or degrees) and np.abs(middle).max() < _NEAR
+    placing = frame.admit(path, file.crs, middle, bool(degrees), optional=bool(plain))
+    return Tile(path, file, placing, frame.z_unit(path, placing, file.z_unit))
+
+
+def _placed(tile: Tile, window: Bounds | None) -> Iterator[tuple[Points, int]]:
+    """The chunks in the map's coordinates, each with its number of points that have none."""
+    bounds = tile.file.bounds and tile.placing.bounds(tile.file.bounds)
+    if window and bounds and not common_bounds(window, bounds):
+        return
+    for chunk in tile.file.chunks():
+        x, y = tile.placing.points(chunk.x, chunk.y)
+        chunk = chunk._replace(x=x, y=y, z=chunk.z * tile.z_unit)
+        kept = np.isfinite(x + y + chunk.z)
+        unknown = len(kept) - int(kept.sum())
+        if window is not None:
+            kept &= (x >= window[0]) & (y >= window[1]) & (x < window[2]) & (y < window[3])
+        yield _only(chunk, kept), unknown
+
+
+def _only(points: Points, kept: NDArray[np.bool_]) -> Points:
+    return points if kept.all() else Points._make(column[kept] for column in points)
+
+
+def _kinds_of_classes(counts: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """In a file that marks its buildings, what has no class is no building."""
+    table = np.full(256, kinds.LEAF if counts[_BUILDING] else kinds.UNKNOWN, np.uint8)
+    table[_GROUND], table[_BUILDING], table[_PLANTS] = kinds.GROUND, kinds.BUILDING, kinds.LEAF
+    table[[*_NOISE, *_WIRES]] = kinds.NOTHING
+    if counts[_BUILDING]:
+        table[_OVERLAP] = kinds.NOTHING
+    return table
+
+
+def read_clouds(tiles: list[Tile], window: Bounds | None, frame: Frame) -> Scan:
+    source = str(tiles[0].path) + (f" and {len(tiles) - 1} more" if len(tiles) > 1 else "")
+    stated = [tile.placing.bounds(tile.file.bounds) for tile in tiles if tile.file.bounds]
+    if window is not None and len(stated) == len(tiles):
+        overlap(source, plan_bounds(np.reshape(stated, (-1, 2))), "the rest of the map", window)
+    occupancy, counts, unknown = Occupancy(), np.zeros((len(tiles), 256), np.int64), 0
+    for tile, count in zip(tiles, counts, strict=True):
+        for chunk, lacking in _placed(tile, window):
+            count += np.bincount(chunk.classes, minlength=256)
+            unknown += lacking
+            chunk = _only(chunk, ~np.isin(chunk.classes, [*_NOISE, *_WIRES]))
+            occupancy.add(chunk.x, chunk.y, chunk.z, ~chunk.early)
+    survey = occupancy.survey()
+    if survey is None:
+        where = " where the rest of the map lies: they do not overlap" if window else ""
+        raise InputError(f"{source} holds no usable points{where}. Check the files and their CRS.")
+    check_extent(survey.bounds[:2], survey.bounds[2:], source)
+    cell = max(round(math.sqrt(_POINTS_PER_CELL / survey.density), 2), _FINEST)
+    west, south, east, north = survey.bounds
+    what = f"{source}, which spans {east - west:,.0f} m × {north - south:,.0f} m,"
+    check_memory(BYTES_PER_CELL * (east - west) * (north - south) / cell**2, what, f"{CROP}.")
+
+    gridder = Gridder(survey.bounds, cell)
+    for tile, count in zip(tiles, counts, strict=True):
+        table = _kinds_of_classes(count)
+        for chunk, _ in _placed(tile, window):
+            kind = table[chunk.classes]
+            kind[chunk.early & (kind == kinds.UNKNOWN)] = kinds.LEAF
+            kind[survey.are_strays(chunk.x, chunk.y, chunk.z)] = kinds.NOTHING
+            gridder.add(chunk.x, chunk.y, chunk.z, kind)
+
+    used = counts[counts.any(axis=1)]
+    has_ground, total, report = bool(used[:, 2].all()), counts.sum(axis=0), frame.report
+    ways = ("shape", "class")
+    report.facts.append(
+        f"{source}: {total.sum():,} points, {survey.density:.2g} to the m², {cell:g} m cells. "
+        f"Ground by {ways[has_ground]}, buildings by {ways[bool(used[:, _BUILDING].all())]}"
+    )
+    report.count(source, unknown, "points have no coordinates, and were left out")
+    report.count(source, total[_NOISE].sum(), "points are marked as noise, and were left out")
+    report.count(source, total[_WIRES].sum(), "points of wires and pylons were left out")
+    text = "stray points (outliers) lie far from all others, and were left out"
+    report.count(source, survey.stray_points, text)
+    return gridder.scan(source, has_ground)

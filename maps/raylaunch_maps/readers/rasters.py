@@ -1,0 +1,148 @@
+"""Rasters of heights, in any number of tiles, on one grid in the map's CRS."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import rasterio
+from rasterio import Affine, warp, windows
+from rasterio.crs import CRS
+
+from raylaunch_maps.errors import InputError
+from raylaunch_maps.frame import Frame, Placing, overlap
+from raylaunch_maps.heightfield import HeightField
+from raylaunch_maps.heights import UNITS
+from raylaunch_maps.limits import CROP, check_extent, check_memory
+from raylaunch_maps.surfaces import Bounds, common_bounds, grown, plan_bounds
+
+BYTES_PER_CELL = 90  # at the peak of fitting
+_LOWEST, _HIGHEST = -450.0, 9000.0  # metres; what lies beyond is a code for no data
+_PLAIN = CRS.from_wkt('LOCAL_CS["plain",UNIT["metre",1]]')
+
+
+class Tile(NamedTuple):
+    path: Path
+    placing: Placing
+    bounds: Bounds  # in the map's CRS
+    pixel: tuple[float, float]  # in metres
+    aligned: bool  # with the map's axes
+    z_unit: float
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path) as raster:
+                yield raster
+    except rasterio.errors.RasterioError as error:
+        raise InputError(
+            f"{path} cannot be read as a raster: {str(error.__cause__ or error).rstrip('.')}. "
+            "It may be cut off or damaged; download or export it again."
+        ) from error
+
+
+def _box(transform: Affine, box: Bounds) -> Bounds:
+    x, y = np.array(box)[[0, 2, 2, 0]], np.array(box)[[1, 1, 3, 3]]
+    a, b, c, d, e, f = transform[:6]
+    return plan_bounds(np.column_stack([a * x + b * y + c, d * x + e * y + f]))
+
+
+def open_tile(path: Path, frame: Frame) -> Tile:
+    with _opened(path) as raster:
+        transform, stated = raster.transform, raster.crs and raster.crs.to_wkt()
+        if transform.is_identity and not stated:
+            raise InputError(f"{path} does not state where it lies. Export it as a GeoTIFF.")
+        if raster.count > 2 and raster.dtypes[0] == "uint8":
+            raise InputError(f"{path} is a colour picture. Give a raster whose values are heights.")
+        bounds = _box(transform, (0, 0, raster.width, raster.height))
+        degrees = np.abs(bounds).max() <= 360 and raster.res[0] < 0.02
+        middle = np.add(bounds[:2], bounds[2:]) / 2
+        placing = frame.admit(path, stated or None, middle, bool(degrees))
+        typed = (raster.units[0] or "").lower()
+        z_unit = frame.z_unit(
+            path, placing, UNITS["us-ft"] if "survey" in typed else UNITS.get(typed)
+        )
+        steps = middle + np.array([[0, 0], [transform.a, transform.d], [transform.b, transform.e]])
+    x, y = placing.points(*steps.T)
+    dx, dy = np.hypot(x[1:] - x[0], y[1:] - y[0])
+    aligned = placing.source == placing.target and transform.b == transform.d == 0
+    if aligned:
+        dx, dy = abs(transform.a) * placing.unit, abs(transform.e) * placing.unit
+    pixel = (dx, dy) if aligned else (min(dx, dy),) * 2
+    return Tile(path, placing, placing.bounds(bounds), pixel, aligned, z_unit)
+
+
+def bounds_of(tiles: list[Tile]) -> Bounds:
+    return plan_bounds(np.reshape([tile.bounds for tile in tiles], (-1, 2)))
+
+
+def read_tiles(
+    tiles: list[Tile], window: Bounds | None, finest: float, smooth: bool, frame: Frame
+) -> tuple[HeightField, float]:
+    """The heights, and the step between their values if those are whole numbers, or else 0.
+
+    Pixels under `finest` metres are thinned. `smooth` heights are interpolated where they must be
+    resampled, which would turn a wall into a ramp.
+    """
+    first, whole = tiles[0], bounds_of(tiles)
+    wanted = whole if window is None else overlap(str(first.path), whole, "the crop", window)
+    check_extent(wanted[:2], wanted[2:], first.path)
+    size = np.multiply(first.pixel, max(math.ceil(finest / max(first.pixel) - 0.1), 1))
+    low = np.floor(np.subtract(wanted[:2], first.bounds[:2]) / size + 1e-6)
+    high = np.ceil(np.subtract(wanted[2:], first.bounds[:2]) / size - 1e-6)
+    columns, rows = np.maximum(high - low, 1).astype(int)
+    what = f"{first.path}, with {columns:,} × {rows:,} cells,"
+    check_memory(BYTES_PER_CELL * float(columns) * rows, what, f"{CROP}.")
+    west, south = first.bounds[:2] + low * size
+    field = HeightField(np.full((rows, columns), np.nan, "f4"), west, south, *size)
+    steps = [_paste(tile, field, smooth, frame) for tile in tiles]
+    if np.isnan(field.z).all():
+        raise InputError(f"{first.path} holds nothing but no-data values where the map lies.")
+    return field, max(steps)
+
+
+def _paste(tile: Tile, field: HeightField, smooth: bool, frame: Frame) -> float:
+    common = common_bounds(tile.bounds, field.bounds)
+    if common is None:
+        return 0.0
+    with _opened(tile.path) as raster:
+        wanted = tile.placing.backwards.bounds(grown(common, 2 * field.cell))
+        low, high = np.reshape(_box(~raster.transform, wanted), (2, 2))
+        low, high = np.maximum(np.floor(low), 0), np.minimum(np.ceil(high), raster.shape[::-1])
+        window = windows.Window(*low, *(high - low))
+        thinning = max(int(field.cell / max(tile.pixel) / 2), 1)
+        shape = np.ceil((high - low)[::-1] / thinning).astype(int)
+        values = raster.read(1, window=window, out_shape=tuple(shape), masked=True)
+        scale, offset = raster.scales[0] * tile.z_unit, raster.offsets[0] * tile.z_unit
+        transform = raster.transform * Affine.translation(*low)
+        transform *= Affine.scale(*((high - low) / shape[::-1]))
+    with np.errstate(over="ignore", invalid="ignore"):
+        z = values.astype("f4").filled(np.nan)
+        known = z[~np.isnan(z)]
+        whole = (known == known.round()).all() and len(np.unique(known[:: len(known) // 9999 + 1]))
+        z = z * np.float32(scale) + np.float32(offset)
+    impossible = (z < _LOWEST) | (z > _HIGHEST)
+    text = "pixels hold heights that are not found on Earth, and were taken as no data"
+    frame.report.count(tile.path, impossible.sum(), text)
+    z[impossible] = np.nan
+    source, target = tile.placing[:2]
+    warp.reproject(
+        z,
+        field.z,
+        src_transform=transform if source else Affine.scale(tile.placing.unit) * transform,
+        src_crs=source.to_wkt() if source else _PLAIN,
+        src_nodata=np.nan,
+        dst_transform=field.transform,
+        dst_crs=target.to_wkt() if target else _PLAIN,
+        dst_nodata=np.nan,
+        init_dest_nodata=False,
+        resampling=warp.Resampling.bilinear if smooth else warp.Resampling.nearest,
+        tolerance=0.01,
+    )
+    return abs(scale) if whole > 2 else 0.0

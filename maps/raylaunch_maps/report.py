@@ -1,0 +1,14 @@
+"""What the readers say of their work."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Report:
+    facts: list[str] = field(default_factory=list)  # what was read
+    notes: list[str] = field(default_factory=list)  # what was assumed, repaired or left out
+
+    def count(self, source: object, number: object, what: str) -> None:
+        """A note, unless the number is 0."""
+        if number:
+            self.notes.append(f"{source}: {number:,} {what}.")

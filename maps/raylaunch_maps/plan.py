@@ -92,7 +92,7 @@ def plan_triangles(plots: Polygons, include_z: bool = False) -> tuple[Floats, In
     for start in range(0, len(plots), 10_000):  # as shapes, triangles take ten times the memory
         pieces = shapely.constrained_delaunay_triangles(plots[start : start + 10_000])
         pieces, plot = shapely.get_parts(pieces, return_index=True)
-        points = shapely.get_coordinates(shapely.orient_polygons(pieces), include_z)
+        points = shapely.get_coordinates(shapely.orient_polygons(pieces), include_z=include_z)
         corners.append(points.reshape(-1, 4, 2 + include_z))
         owners.append(plot + start)
     return np.concatenate(corners)[:, :3], np.concatenate(owners)

@@ -13,6 +13,7 @@ from raylaunch import running
 from raylaunch.cli import main
 from raylaunch.study import read_study
 from scenes import write_footprints
+from surveys import write_raster
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -98,6 +99,28 @@ def test_a_map_is_saved_and_described(tmp_path, capsys):
     assert run("info", tmp_path / "city.rlmap") == 0
     assert capsys.readouterr().out == described
     assert "40 m × 40 m" in described
+    assert (tmp_path / "city.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_picture_replaces_no_file_of_the_users(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    Path("example_crossroad.png").write_text("mine")
+    assert run("info example:crossroad") == 0
+    assert "No picture was drawn" in capsys.readouterr().err
+    assert Path("example_crossroad.png").read_text() == "mine"
+
+
+def test_terrain_and_a_crop_have_flags_and_repeat(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = [(shapely.box(x, 10, x + 10, 20), 8) for x in (0, 80)]
+    write_footprints(Path("a.geojson"), blocks)
+    write_raster(Path("dem.tif"), lambda x, y: 0.1 * x)
+    line = "coverage a.geojson --crs local --terrain dem.tif --crop -10,-10,30,30 --xy 0,0"
+    assert run(line, "--tx-height", 9, "--frequency", "2GHz", "--rays", 2000) == 0
+    result = rl.load_result("out/coverage.nc")
+    assert "1 buildings" in result.attrs["map"]
+    monkeypatch.chdir("out")
+    xr.testing.assert_allclose(rl.run_study("study.toml")["coverage"], result, atol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -150,5 +173,5 @@ def test_the_example_studies_run(path):
 def test_a_thickness_is_checked_and_leaves_the_scattering_as_it_was(capsys):
     assert run("info example:crossroad --material brick@30cm") == 2
     assert "thickness of brick" in capsys.readouterr().err
-    assert run("info example:crossroad --material brick@0.3") == 0
+    assert run("info example:crossroad --material brick@0.3 --no-picture") == 0
     assert "ground: brick, 0.3 m slab, S = 0.2" in capsys.readouterr().out

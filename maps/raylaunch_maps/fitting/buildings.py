@@ -37,16 +37,33 @@ def fitted_blocks(scan: Scan, roofs: Roofs, terrain: Terrain) -> Blocks:
     slopes = regions[:, 1:3] / [field.dx, field.dy]
     planes = np.column_stack([regions[:, 0] - slopes @ field.bounds[:2], slopes])
 
-    # A face may reach far past the cells that its plane was fitted to.
+    faces, planes = _levelled_off(faces, planes, regions[:, [LOWEST, HIGHEST]], terrain, field.cell)
+    return grounded_blocks(faces, planes, terrain.under(faces)[0])
+
+
+def _levelled_off(
+    faces: Polygons, planes: Floats, spans: Floats, terrain: Terrain, cell: float
+) -> tuple[Polygons, Floats]:
+    """Where a face reaches far past the heights of its plane's cells, it goes on level."""
     corners, face = shapely.get_coordinates(faces, return_index=True)
-    z, room = roof_z(planes[face], corners), max(_OVERSHOOT, 1.5 * field.cell)
-    wild = (z < regions[face, LOWEST] - room) | (z > regions[face, HIGHEST] + room)
-    wild = np.bincount(face, wild | (z < terrain.at(*corners.T) + 0.3)) > 0
+    z, room = roof_z(planes[face], corners), max(_OVERSHOOT, 1.5 * cell)
+    wild = (z < spans[face, 0] - room) | (z > spans[face, 1] + room)
+    wild = np.bincount(face, wild | (z < terrain.at(*corners.T))) > 0
+    wild &= planes[:, 1:].any(axis=1)
     middles = shapely.get_coordinates(shapely.centroid(faces[wild]))
-    level = np.clip(roof_z(planes[wild], middles), *regions[wild, LOWEST : HIGHEST + 1].T)
-    feet, _, highest = terrain.under(faces)
-    planes[wild] = flat_roofs(np.maximum(level, highest[wild] + 0.3))
-    return grounded_blocks(faces, planes, feet)
+    steepness = np.hypot(*planes[wild, 1:].T)[:, None]
+    uphill = planes[wild, 1:] / steepness
+    limits = (spans[wild] - roof_z(planes[wild], middles)[:, None]) / steepness
+    far = np.abs(limits).max(axis=1, initial=0)[:, None] + shapely.length(faces[wild])[:, None]
+    cuts, across = np.hstack([-far, limits, far]), far * uphill[:, ::-1] * [-1, 1]
+    parts = [(faces[~wild], planes[~wild])]
+    for band, roofs in enumerate((flat_roofs(spans[:, 0]), planes, flat_roofs(spans[:, 1]))):
+        low, high = (middles + uphill * cuts[:, end, None] for end in (band, band + 1))
+        strips = np.stack([low - across, high - across, high + across, low + across], axis=1)
+        pieces, owner = polygon_parts(faces[wild] & shapely.polygons(strips))
+        parts.append((pieces, roofs[wild][owner]))
+    faces, planes = map(np.concatenate, zip(*parts, strict=True))
+    return faces, planes
 
 
 def _labels_of(faces: Polygons, labels: Labels, field: HeightField) -> Integers:

@@ -64,21 +64,26 @@ def find_roofs(scan: Scan, ground: Heights, trees: bool) -> Roofs:
 
 
 def _noise(scatter: Heights) -> float:
-    """The standard deviation on smooth surfaces, if those are over a quarter of all."""
-    return float(np.nanpercentile(scatter, 25)) / 0.75 if np.isfinite(scatter).any() else 0.0
+    """The standard deviation on the smoothest surfaces: a tenth of nine-cell fits is under 0.6."""
+    return float(np.nanpercentile(scatter, 10)) / 0.6 if np.isfinite(scatter).any() else 0.0
 
 
 def _roof_like(scan: Scan, raised: Mask, labels: Labels, cells: Floats, crisp: Mask) -> Mask:
-    """Planes that the laser does not pass, and the solid clutter among them."""
+    """Planes that the laser does not pass, and the solid clutter among them.
+
+    A smooth crown gives small planes too, but they are not `crisp`: they bend.
+    """
     field = scan.surface
     porous = field.z - scan.low > _STEP + field.cell
     solid = np.bincount(labels[porous], minlength=len(cells)) < 0.5 * cells
-    area = cells * field.dx * field.dy
-    least = _LEAST_ROOF if scan.from_points else 3 * _LEAST_ROOF
-    roofs = (solid & ((area >= _CLEAR_ROOF) | (crisp & (area >= least))))[labels]
+    roofs = solid[labels]
     window = 2 * field.cells_in(2.5 * field.cell) + 1
-    among = _share(roofs, window) > 0.3 * _share(raised, window)
-    return roofs | (among & ~porous & ~(scan.top - field.z > _STEP + field.cell))
+    among = _share(roofs, window) > 0.15 * _share(raised, window)
+    likely = roofs | (raised & among & ~porous)
+    sure = (solid & (crisp | (cells > field.cells_in(_CLEAR_ROOF))))[labels]
+    patches, count = ndimage.label(likely, np.ones((3, 3)))
+    sizes = np.bincount(patches[likely], minlength=count + 1)
+    return (np.bincount(patches[sure], minlength=count + 1) > 0.1 * sizes)[patches]
 
 
 def _share(mask: Mask, window: int) -> Heights:

@@ -41,7 +41,7 @@ def find_crowns(scan: Scan, ground: Heights, built: Mask) -> Woods:
     stepped = [shapely.geometry.shape(shape) for shape, _ in features.shapes(bands, bands > 0)]
     # Neighbours must have the same corners to be simplified alike.
     stepped = shapely.transform(shapely.segmentize(stepped, 1.0), np.round)
-    outlines, _ = polygon_parts(repaired(shapely.coverage_simplify(stepped, 1.3)))
+    outlines, _ = polygon_parts(repaired(shapely.coverage_simplify(stepped, 0.8)))
     outlines = shapely.transform(
         outlines, lambda xy: xy * (coarse.dx, coarse.dy) + field.bounds[:2]
     )

@@ -50,7 +50,7 @@ def find_ground(scan: Scan, report: Report) -> Terrain:
     else:
         rough = field.coarser(scan.low, step, np.fmin)
     pits = lonely(-rough.z, _PIT + _SLOPE * rough.cell) & scan.from_points
-    text = "stray points (outliers) lie under the ground, and were left out"
+    text = "cells hold stray points (outliers) under the ground, which were left out"
     report.count(scan.source, pits.sum(), text)
     z = np.where(pits, np.float32(np.nan), rough.z)
     if not scan.has_ground:
@@ -61,9 +61,12 @@ def find_ground(scan: Scan, report: Report) -> Terrain:
     rise = field.z - rough.on(field)
     rise[~(np.abs(rise) < _BARE) | (scan.has_ground & ~marked)] = np.nan
     z = rough.z + field.means(rise, step).z
-    z = fill_holes(z) if np.isfinite(z).any() else rough.z
+    measured = np.isfinite(z)
+    z = fill_holes(z) if measured.any() else rough.z
     if scan.from_points:
-        z = _blurred(z, 0.8)
+        # Wide enough to leave about 2 cm of the noise, which the median tells from the relief.
+        noise = 2 * np.median(np.abs(z - _blurred(z, 0.8))[measured]) if measured.any() else 0
+        z = _blurred(z, float(np.clip(noise / 0.06, 0.8, 3)))
     return unrounded(replace(rough, z=z), scan.step)
 
 

@@ -103,7 +103,6 @@ def read_clouds(tiles: list[Tile], window: Bounds | None, frame: Frame) -> Scan:
         table = _kinds_of_classes(count)
         for chunk, _ in _placed(tile, window):
             kind = table[chunk.classes]
-            kind[chunk.early & (kind == kinds.UNKNOWN)] = kinds.LEAF
             kind[survey.are_strays(chunk.x, chunk.y, chunk.z)] = kinds.NOTHING
             gridder.add(chunk.x, chunk.y, chunk.z, kind)
 

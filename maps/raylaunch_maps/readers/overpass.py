@@ -6,9 +6,9 @@ import math
 import os
 import re
 import tempfile
-import time
 from importlib.metadata import version
 from pathlib import Path
+from time import sleep
 
 import platformdirs
 import requests
@@ -93,7 +93,7 @@ def _fetch_patiently(url: str, query: str, path: Path) -> None:
                 ) from error
             wait = wait if error.wait is None else error.wait
             _log.info("The download from %s failed: %s. Again in %g s.", url, error, wait)
-            time.sleep(wait)
+            sleep(wait)
     return None
 
 

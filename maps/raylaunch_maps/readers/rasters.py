@@ -120,8 +120,12 @@ def _paste(tile: Tile, field: HeightField, smooth: bool, frame: Frame) -> float:
         shape = np.ceil((high - low)[::-1] / thinning).astype(int)
         values = raster.read(1, window=window, out_shape=tuple(shape), masked=True)
         scale, offset = raster.scales[0] * tile.z_unit, raster.offsets[0] * tile.z_unit
-        transform = raster.transform * Affine.translation(*low)
-        transform *= Affine.scale(*((high - low) / shape[::-1]))
+        (sx, sy), unit = (high - low) / shape[::-1], 1 if tile.placing.source else tile.placing.unit
+        matrix = np.reshape(raster.transform[:6], (2, 3)) @ [
+            [sx, 0, low[0]],
+            [0, sy, low[1]],
+            [0, 0, 1],
+        ]
     with np.errstate(over="ignore", invalid="ignore"):
         z = values.astype("f4").filled(np.nan)
         known = z[~np.isnan(z)]
@@ -135,7 +139,7 @@ def _paste(tile: Tile, field: HeightField, smooth: bool, frame: Frame) -> float:
     warp.reproject(
         z,
         field.z,
-        src_transform=transform if source else Affine.scale(tile.placing.unit) * transform,
+        src_transform=Affine(*unit * matrix.ravel()),
         src_crs=source.to_wkt() if source else _PLAIN,
         src_nodata=np.nan,
         dst_transform=field.transform,

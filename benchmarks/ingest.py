@@ -69,11 +69,12 @@ def measure(small: str, path: str) -> None:
     began = time.perf_counter()
     city = rl.load_map(path, crs="local")
     seconds = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak /= 2**30 if sys.platform == "darwin" else 2**20
     print(seconds, peak, len(city.geometry.surfaces.corners))
 
 
-def main() -> None:
+def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--buildings", type=int, default=100_000)
     parser.add_argument("--points", type=int, default=50_000_000)
@@ -82,11 +83,12 @@ def main() -> None:
     warnings.simplefilter("ignore")
     if arguments.measure:
         measure(*arguments.measure)
-        return
+        return True
     cases = [
         ("buildings", arguments.buildings, write_footprints, "gpkg"),
         ("points", arguments.points, write_cloud, "laz"),
     ]
+    met = True
     for what, most, write, suffix in cases:
         with tempfile.TemporaryDirectory() as folder:
             paths = {most // part: Path(folder, f"{part}.{suffix}") for part in (200, 10, 1)}
@@ -102,10 +104,12 @@ def main() -> None:
                         *rows[-1]
                     )
                 )
-        print(
-            "  ten times as many: {:.1f} × the time, {:.1f} × the memory".format(*rows[1] / rows[0])
-        )
+        slower, larger, _ = rows[1] / rows[0]
+        print(f"  ten times as many: {slower:.1f} × the time, {larger:.1f} × the memory")
+        met &= max(slower, larger) <= 12 and rows[1][1] <= 4
+    print("Targets: 12 × and 4 GiB at the most")
+    return met
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

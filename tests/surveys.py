@@ -42,7 +42,7 @@ def airborne(surface, density=6, noise=0.05, half=60, seed=0):
     return np.column_stack([x, y, surface(x, y)]) + random.normal(0, noise, (len(x), 3))
 
 
-def with_tree(points, x, y, radius, height, seed=0):
+def with_tree(points, x, y, radius, height, seed=99):
     """Most pulses over the crown end within it."""
     random, points = np.random.default_rng(seed), points.copy()
     depth = radius**2 - (points[:, 0] - x) ** 2 - (points[:, 1] - y) ** 2

@@ -46,6 +46,7 @@ def load_map(
     material_field: str | None = None,
     unit: str | float | None = None,
     height_unit: str | float | None = None,
+    terrain_unit: str | float | None = None,
     up: str | None = None,
     raster: str | None = None,
     trees: bool = True,
@@ -77,6 +78,7 @@ def load_map(
         material_field: The field that names each building's material. By default a usual one.
         unit: Of the coordinates of sources with no CRS: "m", "ft", "us-ft", "cm", "mm" or "in".
         height_unit: The same for z and for heights typed as bare numbers, in all sources.
+        terrain_unit: The same for the terrain's z, if that differs.
         up: A mesh's vertical axis, "y" or "z". By default its shape and its format tell.
         raster: What a raster holds: a "surface" model, "heights" above the ground, or bare
             "terrain". By default its values tell.

@@ -12,9 +12,10 @@ from raylaunch_maps.readers.kinds import Kind
 
 _OUTLINES = {Kind.FOOTPRINTS, Kind.PARQUET, Kind.OSM}
 _WHOLE = {Kind.SAVED, Kind.EXAMPLE, Kind.SCENE}
+_UNITS = ("unit", "height_unit", "terrain_unit")
 _APPLIES = {
     **dict.fromkeys(("height_field", "default_height", "level_height"), _OUTLINES),
-    **dict.fromkeys(("terrain", "unit", "height_unit", "trees"), set(Kind) - _WHOLE),
+    **dict.fromkeys(("terrain", *_UNITS, "trees"), set(Kind) - _WHOLE),
     "material_field": _OUTLINES | {Kind.CITYJSON},
     "layer": {Kind.FOOTPRINTS},
     "up": {Kind.MESH},
@@ -28,9 +29,9 @@ def checked_options(arguments: dict[str, Any]) -> MapOptions:
     for name, value in given.items():
         if name in ("default_height", "level_height"):
             given[name] = checks.positive(name, value)
-        elif name in ("unit", "height_unit") and isinstance(value, str):
+        elif name in _UNITS and isinstance(value, str):
             given[name] = UNITS[_one_of(name, value, list(UNITS))]
-        elif name in ("unit", "height_unit"):
+        elif name in _UNITS:
             given[name] = checks.positive(name, value)
         elif name in ("up", "raster"):
             given[name] = _one_of(name, value, UP_AXES if name == "up" else RASTER_KINDS)

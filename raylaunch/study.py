@@ -71,6 +71,7 @@ class MapSection(Section):
     material_field: str | None = None
     unit: str | float | None = None
     height_unit: str | float | None = None
+    terrain_unit: str | float | None = None
     up: str | None = None
     raster: str | None = None
     trees: bool | None = None

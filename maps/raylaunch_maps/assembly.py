@@ -13,11 +13,12 @@ from raylaunch_maps.errors import InputError
 from raylaunch_maps.extrusion import Blocks, skin_of
 from raylaunch_maps.footprints import Features, blocks_of
 from raylaunch_maps.frame import Frame, overlap
+from raylaunch_maps.heights import TALLEST
 from raylaunch_maps.limits import check_extent
 from raylaunch_maps.options import MapOptions
 from raylaunch_maps.readers.kinds import DOWNLOAD, Kind
 from raylaunch_maps.report import Report
-from raylaunch_maps.solids import Solids, implied_terrain, sampled_terrain, settled
+from raylaunch_maps.solids import Solids, implied_terrain, reaches_under, sampled_terrain, settled
 from raylaunch_maps.surfaces import (
     GROUND,
     Bounds,
@@ -116,7 +117,7 @@ def assemble(sources: dict[str, Kind], options: MapOptions) -> Assembled:
         from raylaunch_maps import scans
         from raylaunch_maps.fitting.buildings import measured_heights
 
-        terrain = scans.read_terrain(options.terrain, bounds, frame) if options.terrain else None
+        terrain = scans.read_terrain(options, bounds, frame) if options.terrain else None
     if scan:
         scan, terrain = scans.grounded(scan, terrain, options, report)
     given = terrain is not None
@@ -132,6 +133,7 @@ def assemble(sources: dict[str, Kind], options: MapOptions) -> Assembled:
 
     parts = [skin_of(blocks)] if blocks else []
     parts += [settled(item, terrain, report, lift=given) for item in models.solids]
+    _check_heights(parts, terrain, report)
     surfaces = join_surfaces([ground, *parts])
     if not len(surfaces.corners):
         quad = level_quad(grown(bounds, SKIRT), surfaces.ground_level)
@@ -147,6 +149,15 @@ def assemble(sources: dict[str, Kind], options: MapOptions) -> Assembled:
     return Assembled(
         replace(surfaces, extent=extent), woods_within(join_woods(*woods), reach), frame.crs, report
     )
+
+
+def _check_heights(parts: list[Surfaces], terrain: Terrain, report: Report) -> None:
+    tops = [part.corners[..., 2].max() for part in parts if len(part.corners)]
+    if (tallest := max(tops, default=-np.inf) - terrain.field.z.max()) > TALLEST:
+        report.notes.append(
+            f"The buildings are up to {tallest:,.0f} m high. Check the sources' units, which "
+            "unit= (--unit) and height_unit= (--height-unit) set."
+        )
 
 
 def _scan_among(sources: dict[str, Kind], frame: Frame) -> "Scan | None":
@@ -175,6 +186,8 @@ def _bounds(first: str, models: _Models, scan: "Scan | None", frame: Frame) -> B
             overlap("The footprints", bounds, scan.source, scan.surface.bounds)
         boxes = [bounds or scan.surface.bounds, scan.surface.bounds]
         bounds = plan_bounds(np.reshape(boxes, (-1, 2)))
+    if bounds is None and frame.crop is None:
+        raise InputError(f"{first} holds no buildings that stand above the ground.")
     if bounds is None:
         raise InputError(
             f"{first} has no building within the crop. Check that the two overlap, and that the "
@@ -191,6 +204,9 @@ def _ground(
 
     With `exact`, the models' sloping ground keeps its facets.
     """
+    if models.grounds and not reaches_under(np.concatenate(models.grounds), models.solids):
+        report.notes.append("The model's own ground was left out, as it misses the buildings.")
+        models.grounds = []
     if terrain is not None and models.grounds:
         report.notes.append("The model's own ground was left out, as the terrain takes its place.")
     elif models.grounds:

@@ -145,7 +145,7 @@ def _in_degrees(area: Bounds) -> bool:
     return (
         max(map(abs, area[::2])) <= 180
         and max(map(abs, area[1::2])) <= 90
-        and (area[3] - area[1] < 1)
+        and (area[3] - area[1] < 10)
     )
 
 

@@ -59,7 +59,8 @@ def metres(value: Any, unit: float = 1.0) -> float:
     match = _TYPED.fullmatch(str(value).strip().lower().replace("’", "'").replace("”", '"'))
     if not match or (match[2] and match[2] not in UNITS):
         return math.nan
-    height = float(match[1].replace(",", ".")) * UNITS.get(match[2], unit)
+    thousands = UNITS.get(match[2]) == FOOT and re.fullmatch(r"[1-9],\d{3}", match[1])
+    height = float(match[1].replace(",", "" if thousands else ".")) * UNITS.get(match[2], unit)
     if match[3]:
         height += int(match[3]) * UNITS["in"] if UNITS.get(match[2]) == FOOT else math.nan
     return height if 0 < height <= TALLEST else math.nan

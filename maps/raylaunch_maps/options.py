@@ -16,6 +16,7 @@ class MapOptions(FootprintOptions):
     crop: Bounds | None = None
     unit: float | None = None
     height_unit: float | None = None
+    terrain_unit: float | None = None
     up: str | None = None
     raster: str | None = None
     trees: bool = True

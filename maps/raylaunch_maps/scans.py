@@ -15,12 +15,13 @@ from raylaunch_maps.extrusion import Blocks
 from raylaunch_maps.fitting.buildings import cells_of, fitted_blocks
 from raylaunch_maps.fitting.cover import COARSE, LOWEST, find_roofs
 from raylaunch_maps.fitting.crowns import find_crowns
-from raylaunch_maps.fitting.ground import cleaned_terrain, find_ground, lonely
+from raylaunch_maps.fitting.ground import cleaned_terrain, find_ground
 from raylaunch_maps.fitting.scan import Scan, raster_scan
+from raylaunch_maps.fitting.strays import lonely
 from raylaunch_maps.frame import Frame, overlap
-from raylaunch_maps.heightfield import HeightField
 from raylaunch_maps.options import MapOptions
 from raylaunch_maps.plan import Polygons
+from raylaunch_maps.raster_kinds import MEANINGS, kind_of_raster, lows
 from raylaunch_maps.readers import clouds, rasters
 from raylaunch_maps.readers.kinds import Kind, kind_of
 from raylaunch_maps.report import Report
@@ -31,7 +32,6 @@ HORIZON = 2000.0  # metres past the buildings to which a terrain is kept
 _FINEST = 0.5  # metres
 _MOST_TERRAIN_CELLS = 12e6
 _SPIKE = 100.0  # metres
-_BARE_PIXEL, _BARE_SHARE = 4.0, 0.05  # a coarser raster with less on it is a terrain model
 
 
 def read_scan(names: list[str], kind: Kind, frame: Frame) -> Scan:
@@ -54,8 +54,12 @@ def read_scan(names: list[str], kind: Kind, frame: Frame) -> Scan:
     return raster_scan(names[0], field, step)
 
 
-def read_terrain(names: tuple[str, ...], around: Bounds, frame: Frame) -> Terrain:
+def read_terrain(options: MapOptions, around: Bounds, frame: Frame) -> Terrain:
     """The terrain about these bounds, from rasters or from the ground of a cloud."""
+    names, frame = (
+        options.terrain,
+        replace(frame, height_unit=options.terrain_unit or frame.height_unit),
+    )
     kinds, window = {kind_of(name) for name in names}, grown(around, HORIZON)
     if kinds == {Kind.CLOUD}:
         tiles = [clouds.open_tile(Path(name), frame) for name in names]
@@ -91,23 +95,17 @@ def grounded(
             _check_datum(scan, terrain, report)
         return scan, terrain or find_ground(scan, report)
     field = scan.surface
-    kind = options.raster or ("heights" if _holds_heights(field, terrain) else "surface")
-    if kind == "surface" and terrain is None:
-        terrain = find_ground(scan, report)
-        raised = field.z - terrain.field.on(field) > LOWEST
-        if not options.raster and field.cell >= _BARE_PIXEL and raised.mean() < _BARE_SHARE:
-            kind, terrain = "terrain", None
-    elif kind == "surface" and terrain is not None:
+    kind, found = (
+        (options.raster, None) if options.raster else kind_of_raster(scan, terrain, report)
+    )
+    if kind == "surface" and terrain is not None:
         _check_datum(scan, terrain, report)
-    meaning = {
-        "heights": "heights above the ground",
-        "surface": "a surface model",
-        "terrain": "bare terrain, with no buildings",
-    }[kind]
+    elif kind == "surface":
+        terrain = found or find_ground(scan, report)
     rows, columns = field.z.shape
     report.facts.append(
-        f"{scan.source}: {columns:,} × {rows:,} cells of {field.cell:.3g} m, read as {meaning}"
-        + ("" if options.raster else " (raster= sets another)")
+        f"{scan.source}: {columns:,} × {rows:,} cells of {field.cell:.3g} m, "
+        f"read as {MEANINGS[kind]}" + ("" if options.raster else " (raster= sets another)")
     )
     if kind == "terrain":
         return None, cleaned_terrain(scan.source, field, scan.step, report)
@@ -119,27 +117,8 @@ def grounded(
     return scan, terrain
 
 
-def _lows(field: HeightField) -> HeightField:
-    """The lowest value in each square of 100 m, which is on the ground."""
-    return field.coarser(field.z, max(round(100 / field.cell), 1), np.fmin)
-
-
-def _holds_heights(field: HeightField, terrain: Terrain | None) -> bool:
-    """Whether a raster's ground is at 0 everywhere, or is left out."""
-    known = ~np.isnan(field.z)
-    if terrain is not None:
-        above = replace(field, z=field.z - terrain.on(field))
-        return bool(np.nanmedian(np.abs(_lows(field).z)) < np.nanmedian(np.abs(_lows(above).z)))
-    if known.mean() < 0.7 and np.nanpercentile(field.z, 5) >= LOWEST:
-        patches = np.bincount(ndimage.label(known)[0][known])
-        if patches.max() < 0.5 * patches.sum() or np.nanstd(field.z) < 0.5:
-            return True
-    lows = _lows(field).z
-    return bool((field.z == 0).mean() > 0.1 and np.nanpercentile(np.abs(lows), 80) < 0.5)
-
-
 def _check_datum(scan: Scan, terrain: Terrain, report: Report) -> None:
-    gap = np.nanmedian(_lows(replace(scan.surface, z=scan.low - terrain.on(scan.surface))).z)
+    gap = np.nanmedian(lows(replace(scan.surface, z=scan.low - terrain.on(scan.surface))).z)
     if gap > LOWEST or gap < -3 * LOWEST:
         report.notes.append(
             f"The ground in {scan.source} lies {abs(gap):.1f} m {'over' if gap > 0 else 'under'} "
@@ -161,8 +140,8 @@ def standing_in(
         text = "m² of roofs lie outside the footprints, and were left out"
         report.count(scan.source, round((built & ~beside).sum() * field.dx * field.dy), text)
         built |= drawn
-    elif built.any():
-        blocks.append(fitted_blocks(scan, roofs, terrain))
+    elif built.any() and len((fitted := fitted_blocks(scan, roofs, terrain)).outlines):
+        blocks.append(fitted)
         report.facts.append(
             f"{scan.source}: {shapely.area(blocks[0].outlines).sum():,.0f} m² of buildings, "
             f"with {len(blocks[0].outlines):,} roof faces"

@@ -92,6 +92,14 @@ def _lattice(bounds: Bounds, least: float) -> tuple[HeightField, Floats, Floats]
     return field, field.west + x * field.dx, field.south + y * field.dy
 
 
+def reaches_under(ground: Floats, parts: list[Solids]) -> bool:
+    """Whether a ground extends to most of the bodies, which a pond among them does not."""
+    if not parts:
+        return True
+    feet, box = np.concatenate([_feet(part) for part in parts]), grown(plan_bounds(ground), 20)
+    return bool(shapely.contains_xy(shapely.box(*box), *feet.T[:2]).mean() > 0.7)
+
+
 def sampled_terrain(ground: Floats) -> Terrain:
     """From the corners of a ground's facets, which may leave holes."""
     field, x, y = _lattice(plan_bounds(ground), 2.0)
@@ -106,7 +114,8 @@ def implied_terrain(parts: list[Solids], report: Report) -> Terrain:
     parts = [part for part in parts if part.stands] or parts
     feet = np.concatenate([_feet(part) for part in parts])
     middle = float(np.sort(feet[:, 2])[(len(feet) - 1) // 2])
-    if (np.abs(feet[:, 2] - middle) < _SAME).mean() >= 0.5:
+    share = (np.abs(feet[:, 2] - middle) < _SAME).mean()
+    if share > 0.5 or (share == 0.5 and abs(middle) < _SAME):
         return level_terrain(middle)
     from scipy.interpolate import griddata  # slow to import
 
@@ -143,7 +152,12 @@ def settled(solids: Solids, terrain: Terrain, report: Report, lift: bool) -> Sur
         shift = (gaps + feet[:, 2])[solids.body, None, None] * [0, 0, 1]
         surfaces = replace(surfaces, corners=surfaces.corners + shift)
         feet[:, 2], gaps = gaps + 2 * feet[:, 2], -feet[:, 2]
-    elif lift and abs(np.median(gaps)) > _STOREY:
+        roofs = surfaces.corners[~are_upright(surfaces.corners)].mean(axis=1)
+        sunk = roofs[:, 2] < terrain.at(*roofs.T[:2])
+        sunk &= roofs[:, 2] > feet[solids.body[~are_upright(surfaces.corners)], 2] + _SAME
+        text = "roof facets lie under the terrain, as buildings that touch are lifted as one"
+        report.count(solids.source, sunk.sum(), text)
+    elif abs(np.median(gaps)) > 2 * _STOREY:
         report.notes.append(
             f"{solids.source}: its buildings' bases lie {abs(np.median(gaps)):.1f} m "
             f"{'under' if np.median(gaps) > 0 else 'over'} the terrain. "

@@ -20,6 +20,7 @@ Picture = Annotated[Path | None, typer.Option(help="Where to draw the map: a .pn
 NoPicture = Annotated[bool, typer.Option("--no-picture", help="Draw none.")]
 
 _MODELS = (".glb", ".gltf", ".xml")
+_FOREIGN = (".obj", ".ply", ".stl", ".tif", ".png", ".json", ".geojson", ".gpkg", ".shp")
 _MARK = "raylaunch map picture"  # in a PNG that may be replaced without asking
 _log = logging.getLogger("raylaunch")
 
@@ -45,6 +46,8 @@ def map_(
         raise InputError(
             f"{output} exists, and is not a saved map. Give a new name, such as city.rlmap."
         )
+    if output.suffix.lower() in _FOREIGN:
+        raise InputError(f"{output} cannot be written. Use {SUFFIX}, {', '.join(_MODELS)}.")
     city = city_of(section)
     if output.suffix.lower() in _MODELS:
         _log.info("The origin of %s is at x = %.0f, y = %.0f.", output, *city.export(output))

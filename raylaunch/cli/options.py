@@ -60,6 +60,7 @@ MAP_FLAGS = _group(
     material_field=(str, "The field that names each building's material."),
     unit=(str, "Of a source with no CRS: m, ft, us-ft, cm, mm or in."),
     height_unit=(str, "The same, of z and of heights that are bare numbers."),
+    terrain_unit=(str, "The same, of the terrain's z, if that differs."),
     up=(str, "A mesh's vertical axis: y or z."),
     raster=(str, "What a raster holds: surface, heights (above the ground) or terrain."),
     trees=(bool, "Make foliage of the sources' trees. Default: on."),

@@ -88,7 +88,9 @@ def test_the_delft_cloud_finds_the_registered_buildings(shared, tmp_path, classe
     inside = shapely.contains_xy(
         outlines_in(shared / "data/footprints/delft_bgt_pand.sqlite"), x, y
     )
-    assert (city.surface_height(x[inside], y[inside]) > 1.5).mean() > share
+    found = (city.surface_height(x[inside], y[inside]) > 1.5).mean()
+    print(f"{found:.1%} of the outlines' area is building")
+    assert found > share
 
     roofs, high = points[points[:, 3] == 6], points[(points[:, 3] == 1) & (points[:, 2] > 5)][::10]
     leaves = high[KDTree(roofs[:, :2]).query(high[:, :2])[0] > 2]

@@ -53,6 +53,7 @@ def test_one_block_gives_one_coverage_from_every_kind_of_source(tmp_path, points
     )
     for city, gain in zip(cities[1:], others, strict=True):
         difference = np.abs(gain - exact).fillna(99).values[np.isfinite(exact)]
+        print(f"{np.median(difference):.2f} dB, {(difference < 3).mean():.1%} within 3 dB")
         assert np.median(difference) < 1
         assert (difference < 3).mean() > 0.9
         assert degrees_off_square(city, 31).max() < 2

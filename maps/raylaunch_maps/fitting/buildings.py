@@ -89,7 +89,7 @@ def measured_heights(scan: Scan, outlines: Polygons, terrain: Terrain) -> Floats
     rows, columns = np.nonzero((numbers > 0) & np.isin(scan.kinds, (BUILDING, UNKNOWN)))
     owner, z = numbers[rows, columns] - 1, scan.surface.z[rows, columns]
     rise = z - terrain.under(outlines)[1][owner]
-    roofed = rise > LOWEST_BUILDING / 2
+    roofed = (z - terrain.on(scan.surface)[rows, columns] > LOWEST_BUILDING / 2) & (rise > 0)
     owner, rise = owner[roofed], rise[roofed]
     counts = np.bincount(owner, minlength=len(outlines))
     seen = (counts > 0) & (counts >= 0.1 * np.bincount(numbers.ravel(), None, len(counts) + 1)[1:])

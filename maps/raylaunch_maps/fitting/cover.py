@@ -46,7 +46,7 @@ def find_roofs(scan: Scan, ground: Heights, trees: bool) -> Roofs:
     if not trees or (field.cell > COARSE and not scan.from_points):
         built = raised
     elif (unknown := raised & (scan.kinds == UNKNOWN)).any():
-        crisp = regions[:, SCATTER] < np.hypot(1.3 * noise, tolerance / 4)
+        crisp = regions[:, SCATTER] < np.hypot(1.3 * noise, max(tolerance / 4, scan.step / 3))
         built |= unknown & _roof_like(scan, raised, labels, regions[:, CELLS], crisp)
     built = _closed(scan, built, raised)
 

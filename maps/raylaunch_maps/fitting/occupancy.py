@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from raylaunch_maps.heightfield import Mask
 from raylaunch_maps.plan import groups_of
 from raylaunch_maps.surfaces import Bounds, Floats, Integers
 
@@ -43,15 +44,19 @@ class Occupancy:
         self._origin: Floats | None = None
         self._parts: list[tuple[Integers, Floats]] = []
 
-    def add(self, x: Floats, y: Floats, z: Floats, last: NDArray[np.bool_]) -> None:
+    def add(self, x: Floats, y: Floats, z: Floats, last: Mask, built: Mask) -> None:
+        """`last` marks last returns, and `built` the points that are classed as building."""
         if not len(x):
             return
         if self._origin is None:
             self._origin = np.floor(np.median([x, y, z], axis=1) / _CUBE) * _CUBE
         keys = _keys(x, y, z, self._origin)
         found, counts = np.unique(keys, return_counts=True)
-        early = np.bincount(np.searchsorted(found, keys[~last]), minlength=len(found))
-        self._parts.append((found, np.array([counts, counts - early], float)))
+        early, sure = (
+            np.bincount(np.searchsorted(found, keys[some]), None, len(found))
+            for some in (~last, built)
+        )
+        self._parts.append((found, np.array([counts, counts - early, sure], float)))
         if len(self._parts) > 16:  # points in no order repeat every cube in every chunk
             self._parts = [self._merged()]
 
@@ -63,13 +68,14 @@ class Occupancy:
     def survey(self) -> Survey | None:
         if self._origin is None:
             return None
-        keys, (counts, last) = self._merged()
+        keys, (counts, last, sure) = self._merged()
         density = _density(keys, last)
         steps = [i * _X + j * _Y + k for i, j, k in product((-1, 0, 1), repeat=3)][14:]
         pairs = [np.intersect1d(keys + step, keys, True, True)[1:] for step in steps]
         group = groups_of(len(keys), *np.concatenate(pairs, axis=1))
         sizes = np.bincount(group, counts)
-        stray = (sizes < min(max(_LEAST_AREA * density, 3), sizes.max()))[group]
+        small = sizes < min(max(_LEAST_AREA * density, 3), sizes.max())
+        stray = (small & (np.bincount(group, sure) < max(_LEAST_AREA * density / 4, 3)))[group]
         places = np.array([keys // _X, keys % _X // _Y])[:, ~stray] - _HALF
         west, south = self._origin[:2] + _CUBE * places.min(axis=1)
         east, north = self._origin[:2] + _CUBE * (places.max(axis=1) + 1)
@@ -82,6 +88,8 @@ def _density(keys: Integers, counts: Floats) -> float:
     columns, column = np.unique(keys // _Y, return_inverse=True)
     totals = np.bincount(column, counts)
     inner = np.all([np.isin(columns + step, columns) for step in (1, -1, _Y, -_Y)], axis=0)
-    inner &= totals > 0.1 * np.median(totals[inner]) if inner.any() else False
-    typical = np.percentile(totals[inner], 30) if inner.any() else totals.max()
+    if not inner.any():
+        return max(float(totals.max()), 1.0) / _CUBE**2
+    usual = np.median(totals[inner])
+    typical = max(np.percentile(totals[inner & (totals > 0.05 * usual)], 15), usual / 5)
     return max(float(typical), 1.0) / _CUBE**2

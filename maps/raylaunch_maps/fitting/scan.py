@@ -13,6 +13,7 @@ from raylaunch_maps.surfaces import Bounds, Floats
 
 NOTHING, GROUND, BUILDING, UNKNOWN, LEAF = range(5)
 OFFSET_STEPS = 250  # in a cell
+_GROUND_EVERY = 50.0  # metres; marks of ground that leave wider gaps are not all of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class Gridder:
         columns, rows = (x - self._corner[0]) / self._cell, (y - self._corner[1]) / self._cell
         _enter(columns, rows, z, kinds, *self._arrays)
 
-    def scan(self, source: str, has_ground: bool) -> Scan:
+    def scan(self, source: str) -> Scan:
         """Without the empty rows and columns around the points."""
         known = ~np.isnan(self._arrays[-1])
         rows, columns = (np.flatnonzero(known.any(axis=axis)) for axis in (1, 0))
@@ -56,7 +57,13 @@ class Gridder:
         z, offsets, kinds, low, top = (np.ascontiguousarray(item[used]) for item in self._arrays)
         west, south = np.add(self._corner, self._cell * np.array([columns[0], rows[0]]))
         surface = HeightField(z, float(west), float(south), self._cell, self._cell)
-        return Scan(source, surface, offsets, kinds, low, top, True, has_ground)
+        step = math.ceil(_GROUND_EVERY / self._cell)
+        marked, bare = (
+            surface.coarser(kinds == kind, step, np.add).z for kind in (GROUND, UNKNOWN)
+        )
+        lacking = (marked < 3) & (bare > 0.3 * min(step**2, z.size))
+        has_ground = marked.sum() > 0.02 * bare.sum() and lacking.sum() <= 0.1 * (marked > 0).sum()
+        return Scan(source, surface, offsets, kinds, low, top, True, bool(has_ground))
 
 
 @entry
@@ -77,6 +84,9 @@ def _enter(
         v = int((y[point] - row - 0.5) * OFFSET_STEPS)
         held = int(offsets[row, column, 0]) ** 2 + int(offsets[row, column, 1]) ** 2
         nearer = u * u + v * v < held or (u * u + v * v == held and z[point] > sample[row, column])
+        if (kind[point], kinds[row, column]) == (UNKNOWN, BUILDING):  # a branch over a roof
+            continue
+        nearer |= (kind[point], kinds[row, column]) == (BUILDING, UNKNOWN)
         if kind[point] != LEAF and (nearer or kinds[row, column] == NOTHING):
             sample[row, column], kinds[row, column] = z[point], kind[point]
             offsets[row, column, 0], offsets[row, column, 1] = u, v

@@ -127,6 +127,8 @@ def _outlines(
     corners = (cells.starts.real + 1j * aspect * cells.starts.imag)[:, None]
     stepped = shapely.polygons(_shapes(shapely.linearrings, corners, cells.chain))
     poor = np.flatnonzero(np.abs(shapely.area(areas) / shapely.area(stepped) - 1) > 0.4)
+    areas[poor] = repaired(shapely.simplify(stepped[poor], 1.0))
+    poor = poor[shapely.length(stepped[poor]) < 30]
     for number, box in zip(poor, shapely.oriented_envelope(stepped[poor]), strict=True):
         factor, middle = np.sqrt(stepped[number].area / box.area), np.array(box.centroid.coords)
         areas[number] = shapely.polygons(middle + factor * (np.array(box.exterior.coords) - middle))

@@ -13,7 +13,8 @@ from raylaunch_maps.footprints import materials_in
 from raylaunch_maps.frame import Frame, overlap
 from raylaunch_maps.limits import check_extent, check_facets
 from raylaunch_maps.options import MapOptions
-from raylaunch_maps.plan import plan_triangles, polygon_parts, repaired
+from raylaunch_maps.plan import polygon_parts, repaired
+from raylaunch_maps.polygons import triangulated
 from raylaunch_maps.readers.cityjson_objects import CityObject, read_objects
 from raylaunch_maps.solids import Solids, cropped
 from raylaunch_maps.surfaces import (
@@ -58,11 +59,14 @@ def read_cityjson(
     polygons = [polygon for item in objects for polygon in item.polygons]
     ring_of = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
     polygon_of = np.repeat(np.arange(len(polygons)), [len(polygon) for polygon in polygons])
-    triangles, polygon = _triangulated(points, ring_of, polygon_of, str(path), frame)
+    triangles, polygon, mended = triangulated(points, ring_of, polygon_of)
+    frame.report.count(path, mended, "broken polygons were repaired")
     owner = np.repeat(np.arange(len(objects)), [len(item.polygons) for item in objects])[polygon]
     corners, origin = pair_triangles(triangles, owner)
     owner = owner[origin]
     use = np.array([_USES[item.kind] for item in objects])[owner]
+    plants = np.array([item.kind == "PlantCover" and item.is_solid for item in objects])
+    use[plants[owner]] = "tree"
     family = np.unique([item.family for item in objects], return_inverse=True)[1][owner]
 
     fields = {key for item in objects for key in item.attributes}
@@ -105,33 +109,11 @@ def _usable(objects: list[CityObject], source: str, frame: Frame) -> list[CityOb
     return usable
 
 
-def _triangulated(
-    points: Floats, ring_of: Integers, polygon_of: Integers, source: str, frame: Frame
-) -> tuple[Floats, Integers]:
-    """Triangles, and the polygon of each. A polygon is cut as seen along the axis that it faces."""
-    firsts = np.searchsorted(ring_of, np.arange(len(polygon_of)))
-    local = points - points[firsts][ring_of]
-    turns = np.cross(local, np.roll(local, -1, axis=0))  # 0 from one ring's end to the next ring
-    outer = np.searchsorted(polygon_of, np.arange(polygon_of[-1] + 1))
-    facing = np.abs(np.add.reduceat(turns, firsts)[outer]).argmax(axis=1)
-    axes = (facing[:, None] + [1, 2, 3]) % 3
-    seen = np.take_along_axis(points, axes[polygon_of[ring_of]], axis=1)
-    shapes = shapely.polygons(shapely.linearrings(seen, indices=ring_of), indices=polygon_of)
-    broken = ~shapely.is_valid(shapes)
-    shapes[broken] = repaired(shapes[broken])
-    frame.report.count(source, broken.sum(), "broken polygons were repaired")
-    parts, polygon = polygon_parts(shapes)
-    triangles, part = plan_triangles(parts, include_z=True)
-    polygon = polygon[part]
-    triangles = np.take_along_axis(triangles, np.argsort(axes)[polygon, None], axis=2)
-    whole = np.isfinite(triangles).all(axis=(1, 2))
-    return triangles[whole], polygon[whole]
-
-
 def _trees(corners: Floats, owner: Integers) -> Woods:
     """Each as its outline from above, with a crown over the lowest quarter of its height."""
-    trees = [corners[owner == number].reshape(-1, 3) for number in np.unique(owner)]
-    outlines = np.array([shapely.multipoints(tree[:, :2]).convex_hull for tree in trees], object)
-    tops = np.array([np.ptp(tree[:, 2]) for tree in trees])
-    kept = (shapely.area(outlines) > 0) & (tops > 0) & (tops < TALLEST_TREE)
+    trees = [corners[owner == number] for number in np.unique(owner)]
+    shadows = [shapely.union_all(repaired(shapely.polygons(tree[..., :2]))) for tree in trees]
+    outlines, tree = polygon_parts(np.array(shadows, object))
+    tops = np.array([np.ptp(corners[..., 2]) for corners in trees])[tree]
+    kept = (tops > 0) & (tops < TALLEST_TREE)
     return Woods(outlines[kept], tops[kept] / 4, tops[kept])

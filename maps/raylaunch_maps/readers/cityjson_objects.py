@@ -24,6 +24,7 @@ class CityObject(NamedTuple):
     attributes: dict[str, Any]  # its own, over those of its family
     lod: str | None  # None if it has no surfaces
     polygons: list[list[Floats]]
+    is_solid: bool
     has_children: bool
 
 
@@ -71,16 +72,17 @@ def _objects(document: Any, head: Any) -> Iterator[CityObject]:
                 family = parents[0]
         shapes = [_instanced(geometry, vertices, head) for geometry in item.get("geometry") or ()]
         shapes = [shape for shape in shapes if shape[0]["type"] in _DEPTHS]
-        lod, polygons = None, []
+        lod, polygons, solid = None, [], False
         if shapes:
             finest, points = max(shapes, key=lambda shape: float(shape[0].get("lod", 1)))
             lod, polygons = str(finest.get("lod", 1)), finest["boundaries"]
+            solid = "Solid" in finest["type"]
             for _ in range(_DEPTHS[finest["type"]] - 1):
                 polygons = [inner for outer in polygons for inner in outer]
             polygons = [[points[np.array(ring, int)] for ring in rings] for rings in polygons]
         attributes = (objects[family].get("attributes") or {}) | (item.get("attributes") or {})
         yield CityObject(
-            item["type"], family, attributes, lod, polygons, bool(item.get("children"))
+            item["type"], family, attributes, lod, polygons, solid, bool(item.get("children"))
         )
 
 

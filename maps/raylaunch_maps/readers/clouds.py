@@ -23,7 +23,7 @@ from raylaunch_maps.surfaces import Bounds, common_bounds, plan_bounds
 
 # Classes of LAS. 26 is the Dutch class of bridges and quays.
 _GROUND, _BUILDING, _PLANTS = [2, 8, 9, 10, 11, 17, 26], 6, [3, 4, 5]
-_NOISE, _WIRES, _OVERLAP = [NOISE, 18], [13, 14, 15, 16], 12
+_NOISE, _WIRES = [NOISE, 18], [13, 14, 15, 16]
 _POINTS_PER_CELL, _FINEST = 2.5, 0.5
 _NEAR = 20_000.0  # metres; coordinates under this belong to no national grid
 
@@ -66,13 +66,11 @@ def _only(points: Points, kept: NDArray[np.bool_]) -> Points:
     return points if kept.all() else Points._make(column[kept] for column in points)
 
 
-def _kinds_of_classes(counts: NDArray[np.int64]) -> NDArray[np.uint8]:
-    """In a file that marks its buildings, what has no class is no building."""
-    table = np.full(256, kinds.LEAF if counts[_BUILDING] else kinds.UNKNOWN, np.uint8)
+def _kinds_of_classes() -> NDArray[np.uint8]:
+    """What has no telling class is left to its shape, as a file may be classified only in part."""
+    table = np.full(256, kinds.UNKNOWN, np.uint8)
     table[_GROUND], table[_BUILDING], table[_PLANTS] = kinds.GROUND, kinds.BUILDING, kinds.LEAF
     table[[*_NOISE, *_WIRES]] = kinds.NOTHING
-    if counts[_BUILDING]:
-        table[_OVERLAP] = kinds.NOTHING
     return table
 
 
@@ -81,13 +79,13 @@ def read_clouds(tiles: list[Tile], window: Bounds | None, frame: Frame) -> Scan:
     stated = [tile.placing.bounds(tile.file.bounds) for tile in tiles if tile.file.bounds]
     if window is not None and len(stated) == len(tiles):
         overlap(source, plan_bounds(np.reshape(stated, (-1, 2))), "the rest of the map", window)
-    occupancy, counts, unknown = Occupancy(), np.zeros((len(tiles), 256), np.int64), 0
-    for tile, count in zip(tiles, counts, strict=True):
+    occupancy, total, unknown = Occupancy(), np.zeros(256, np.int64), 0
+    for tile in tiles:
         for chunk, lacking in _placed(tile, window):
-            count += np.bincount(chunk.classes, minlength=256)
+            total += np.bincount(chunk.classes, minlength=256)
             unknown += lacking
             chunk = _only(chunk, ~np.isin(chunk.classes, [*_NOISE, *_WIRES]))
-            occupancy.add(chunk.x, chunk.y, chunk.z, ~chunk.early)
+            occupancy.add(chunk.x, chunk.y, chunk.z, ~chunk.early, chunk.classes == _BUILDING)
     survey = occupancy.survey()
     if survey is None:
         where = " where the rest of the map lies: they do not overlap" if window else ""
@@ -98,24 +96,22 @@ def read_clouds(tiles: list[Tile], window: Bounds | None, frame: Frame) -> Scan:
     what = f"{source}, which spans {east - west:,.0f} m × {north - south:,.0f} m,"
     check_memory(BYTES_PER_CELL * (east - west) * (north - south) / cell**2, what, f"{CROP}.")
 
-    gridder = Gridder(survey.bounds, cell)
-    for tile, count in zip(tiles, counts, strict=True):
-        table = _kinds_of_classes(count)
+    gridder, table = Gridder(survey.bounds, cell), _kinds_of_classes()
+    for tile in tiles:
         for chunk, _ in _placed(tile, window):
             kind = table[chunk.classes]
             kind[survey.are_strays(chunk.x, chunk.y, chunk.z)] = kinds.NOTHING
             gridder.add(chunk.x, chunk.y, chunk.z, kind)
 
-    used = counts[counts.any(axis=1)]
-    has_ground, total, report = bool(used[:, 2].all()), counts.sum(axis=0), frame.report
-    ways = ("shape", "class")
+    scan, report = gridder.scan(source), frame.report
     report.facts.append(
         f"{source}: {total.sum():,} points, {survey.density:.2g} to the m², {cell:g} m cells. "
-        f"Ground by {ways[has_ground]}, buildings by {ways[bool(used[:, _BUILDING].all())]}"
+        f"Ground by {'class' if scan.has_ground else 'shape'}, "
+        f"buildings by {'class and ' * bool(total[_BUILDING])}shape"
     )
     report.count(source, unknown, "points have no coordinates, and were left out")
     report.count(source, total[_NOISE].sum(), "points are marked as noise, and were left out")
     report.count(source, total[_WIRES].sum(), "points of wires and pylons were left out")
     text = "stray points (outliers) lie far from all others, and were left out"
     report.count(source, survey.stray_points, text)
-    return gridder.scan(source, has_ground)
+    return scan

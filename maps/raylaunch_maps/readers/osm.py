@@ -94,9 +94,13 @@ def _with_parts(features: Features, heights: list[str], frame: Frame) -> Feature
         for key in set(keys) & set(table):
             table[key][part[lacking]] = table[key][whole[lacking]]
     raised = _has_any(table, _BASES, count)
+    tops, bases = numbers_in(table, count, ["height"]), numbers_in(table, count, _BASES[:2])
+    are_roofs = table.get("building:part", np.zeros(count)) == "roof"
     numbers, firsts = np.unique(whole, return_index=True)
     for number, own in zip(numbers, np.split(part, firsts[1:]), strict=False):
         rest = outlines[number] - shapely.union_all(outlines[own])
+        if raised[own].all() and (are_roofs[own].all() or tops[number] <= bases[own].min() + 1):
+            continue  # they stand on the building
         if rest.area < (1 - _WHOLLY) * outlines[number].area:
             outlines[number] = None
         else:

@@ -4,6 +4,7 @@ Extracts cut ways and relations at their borders, editors write negative ids, an
 ways before their nodes. libosmium's area builder drops all of those, so rings are joined here.
 """
 
+import re
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
@@ -15,7 +16,9 @@ import shapely
 
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.plan import repaired
-from raylaunch_maps.readers.kinds import head_of
+from raylaunch_maps.readers.kinds import encoding_of, head_of
+
+_MARK = r"\s(?:action=.delete|visible=.false)"
 
 Tags = dict[str, str]
 Line = list[tuple[float, float]]
@@ -44,16 +47,22 @@ def _items(file: Any, kind: Any) -> Any:
 
 
 def _read(path: Path, wanted: Callable[[Any], bool]) -> list[Element]:
-    file = osmium.io.File(str(path), "osm" if "<osm" in head_of(path)[:1000] else "")
+    is_text = "<osm" in head_of(path)[:1000]
+    file = osmium.io.File(str(path), "osm" * is_text)
+    deleted = _deleted_in(path) if is_text else set()
+    # In the old style, a relation has no tags of its own, and its outer way has them.
     relations = [
         (dict(item.tags), [member.ref for member in item.members if member.type == "w"])
         for item in _items(file, osmium.osm.RELATION)
-        if item.tags.get("type") == "multipolygon" and wanted(item.tags)
+        if item.tags.get("type") == "multipolygon"
+        and (wanted(item.tags) or len(item.tags) == 1)
+        and ("relation", item.id) not in deleted
     ]
     members = {number for _, ways in relations for number in ways}
+    own: dict[int, Element] = {}
     locate, lines, elements = _Locator(file), {}, []
     for way in _items(file, osmium.osm.WAY):
-        tagged = wanted(way.tags)
+        tagged = wanted(way.tags) and ("way", way.id) not in deleted
         if not (tagged or way.id in members):
             continue
         line = [point for node in way.nodes if (point := locate(node))]
@@ -65,17 +74,32 @@ def _read(path: Path, wanted: Callable[[Any], bool]) -> list[Element]:
             elements.append(Element(dict(way.tags), row, False))
         elif tagged:
             mended = not (whole and line[:1] == line[-1:])
-            elements.append(Element(dict(way.tags), _ring(line), mended))
+            own[way.id] = Element(dict(way.tags), _ring(line), mended)
     for tags, ways in relations:
         present = [lines[number] for number in dict.fromkeys(ways) if number in lines]
         shape, mended = _multipolygon([line for line, _ in present])
         whole = sum(whole for _, whole in present) == len(set(ways))
-        elements.append(Element(tags, shape, mended or not whole))
+        for number in ways:
+            outer = own.get(number)
+            if outer and outer.shape and shape and outer.shape.area >= shape.area:
+                if len(tags) == 1 or ("building" in tags and "building" in outer.tags):
+                    tags = own.pop(number).tags | tags
+        if wanted(tags):
+            elements.append(Element(tags, shape, mended or not whole))
+    elements += own.values()
     trees = osmium.filter.TagFilter(("natural", "tree"))
     for node in _items(file, osmium.osm.NODE).with_filter(trees):
-        if node.location.valid() and wanted(node.tags):
+        if node.location.valid() and wanted(node.tags) and ("node", node.id) not in deleted:
             elements.append(Element(dict(node.tags), shapely.Point(node.lon, node.lat), False))
     return elements
+
+
+def _deleted_in(path: Path) -> set[tuple[str, int]]:
+    """What an editor has marked as deleted, which libosmium reads like the rest."""
+    with path.open(encoding=encoding_of(path), errors="replace") as file:
+        lines = [line for line in file if "delete" in line or "false" in line]
+    marked = re.finditer(rf"<(node|way|relation)(?=[^>]*{_MARK})[^>]*\sid=.(-?\d+)", "".join(lines))
+    return {(match[1], int(match[2])) for match in marked}
 
 
 class _Locator:

@@ -46,7 +46,7 @@ def as_features(
     shapes = shapes.copy()
     shapes[broken] = repaired(shapes[broken])
     parts, owner = polygon_parts(shapes[kept])
-    if not len(parts) and frame.window is None:
+    if not len(parts) and kept.all() and frame.window is None:
         raise _no_polygons(source)
     usable, owner = np.unique(owner, return_inverse=True)
     rows = np.flatnonzero(kept)[usable]

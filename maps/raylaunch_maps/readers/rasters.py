@@ -21,6 +21,7 @@ from raylaunch_maps.surfaces import Bounds, common_bounds, grown, plan_bounds
 
 BYTES_PER_CELL = 90  # at the peak of fitting
 _LOWEST, _HIGHEST = -450.0, 9000.0  # metres; what lies beyond is a code for no data
+_GAP = 40.0  # metres; so is a negative value this far under all others
 _PLAIN = CRS.from_wkt('LOCAL_CS["plain",UNIT["metre",1]]')
 
 
@@ -132,6 +133,10 @@ def _paste(tile: Tile, field: HeightField, smooth: bool, frame: Frame) -> float:
         whole = (known == known.round()).all() and len(np.unique(known[:: len(known) // 9999 + 1]))
         z = z * np.float32(scale) + np.float32(offset)
     impossible = (z < _LOWEST) | (z > _HIGHEST)
+    if (lowest := np.fmin.reduce(z, axis=None)) < -_GAP and not (
+        z[z > lowest] < lowest + _GAP
+    ).any():
+        impossible |= (z == lowest) & (z > lowest).any()
     text = "pixels hold heights that are not found on Earth, and were taken as no data"
     frame.report.count(tile.path, impossible.sum(), text)
     z[impossible] = np.nan

@@ -9,6 +9,7 @@ import trimesh
 
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.limits import check_facets, check_memory
+from raylaunch_maps.polygons import face_triangles
 from raylaunch_maps.readers.kinds import encoding_of, head_of
 from raylaunch_maps.readers.ply import read_header
 from raylaunch_maps.surfaces import Floats
@@ -17,10 +18,6 @@ _STL_HEADER, _STL_FACET = 84, 50  # bytes
 _GROWTH = 20  # bytes of memory for each of a file, while it is parsed
 _SMALL = 1 << 20  # bytes; a scene has thousands of such files
 _UNNAMED = re.compile(r"|none|\(null\)|(default|material)[\W_\d]*(material)?", re.IGNORECASE)
-_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_BAD_LINE = re.compile(
-    rf"^(v(?!( +{_NUMBER}){{3}}( |$))|f(?!( +-?\d+[-\d/]*){{3,}} *$))( .*)?$", re.MULTILINE
-)
 
 
 def read_triangles(path: Path, kind: str | None = None) -> list[tuple[str, Floats]]:
@@ -50,11 +47,23 @@ def _ply(path: Path) -> list[tuple[str, Floats]]:
     stated = read_header(path).counts.get("face", 0)
     check_facets(stated, path)
     with path.open("rb") as file:
-        loaded = trimesh.exchange.ply.load_ply(file, skip_materials=True, fix_texture=False)
-    if len(loaded["faces"]) < stated:
-        raise EOFError(f"it holds {len(loaded['faces']):,} of its {stated:,} faces")
-    faces = trimesh.geometry.triangulate_quads(loaded["faces"])
-    return [("", np.asarray(loaded["vertices"], float)[faces].reshape(-1, 3, 3))]
+        try:
+            loaded = trimesh.exchange.ply.load_ply(file, skip_materials=True, fix_texture=False)
+        except ValueError as error:
+            raise ValueError(f"{error} A binary PLY must not mix triangles and quads") from error
+    rows = loaded["metadata"]["_ply_raw"]["face"]["data"]
+    names = list(rows) if isinstance(rows, dict) else rows.dtype.names
+    faces = rows[next(name for name in names if name.startswith("vertex_ind"))]
+    faces = faces["f1"] if faces.dtype.names else faces
+    if len(faces) < stated:
+        raise EOFError(f"it holds {len(faces):,} of its {stated:,} faces")
+    vertices = np.asarray(loaded["vertices"], float)
+    if faces.shape[1:] == (3,):
+        return [("", vertices[faces])]
+    sizes = np.array([len(face) for face in faces])
+    if sizes.min() < 3:
+        raise EOFError("a face has under three corners")
+    return [("", face_triangles(vertices[np.concatenate(faces).astype(int)], sizes))]
 
 
 def _text(path: Path) -> str:
@@ -77,16 +86,33 @@ def _stl(path: Path) -> list[tuple[str, Floats]]:
 
 
 def _obj(path: Path) -> list[tuple[str, Floats]]:
-    text = re.sub(r"^ +| *#.*", "", _text(path).replace("\\\n", " "), flags=re.MULTILINE)
-    if bad := _BAD_LINE.search(text):
-        line = text.count("\n", 0, bad.start()) + 1
-        raise ValueError(f"line {line}, {bad[0][:60]!r}, needs three numbers with decimal points")
-    # A library made of the names in use, as the file's own may be missing and has no radio data.
-    used = dict.fromkeys(re.findall(r"^usemtl +(.*\S)", text, re.MULTILINE))
-    library = {"library": "".join(f"newmtl {name}\n" for name in used)}
-    text = "mtllib library\n" * bool(used) + re.sub(r"^mtllib.*", "", text, flags=re.MULTILINE)
-    scene = trimesh.load_scene(io.BytesIO(text.encode()), "obj", library, process=False)
-    return _placed(scene)
+    """trimesh cuts every face into a fan, which would roof over the yard of a concave one."""
+    vertices: list[tuple[float, float, float]] = []
+    faces: dict[str, tuple[list[int], list[int]]] = {"": ([], [])}
+    corners, sizes = faces[""]
+    for number, line in enumerate(_text(path).replace("\\\n", " ").split("\n"), 1):
+        try:
+            match line.partition("#")[0].split():
+                case ["v", x, y, z, *_]:
+                    vertices.append((float(x), float(y), float(z)))
+                case ["f", *words] if len(words) > 2:
+                    stated = [int(word.partition("/")[0]) for word in words]
+                    corners += [n - 1 if n > 0 else n + len(vertices) for n in stated]
+                    sizes.append(len(words))
+                case ["usemtl", *words]:
+                    corners, sizes = faces.setdefault(" ".join(words), ([], []))
+                case [word, *_] if re.match(r"[vf]($|[,;])|[VF]$", word):
+                    raise ValueError
+        except ValueError:
+            raise ValueError(
+                f"line {number}, {line[:60]!r}, needs v or f and three numbers with decimal points"
+            ) from None
+    points = np.reshape(vertices, (-1, 3))
+    return [
+        (name, face_triangles(points[corners], np.array(sizes)))
+        for name, (corners, sizes) in faces.items()
+        if sizes
+    ]
 
 
 def _gltf(path: Path) -> list[tuple[str, Floats]]:

@@ -1,5 +1,6 @@
 """Outlines from any vector format that GDAL reads."""
 
+import struct
 import warnings
 import zipfile
 from pathlib import Path
@@ -60,10 +61,7 @@ def _read(path: Path, frame: Frame, wanted: str | None) -> tuple[Polygons, Table
         source, wanted = _in_archive(path, wanted)
     else:
         source = checked_source(path)
-    if path.suffix.lower() == ".shp":
-        with path.open("rb") as file:
-            if 2 * int.from_bytes(file.read(28)[24:], "big") > path.stat().st_size:
-                raise EOFError("it is shorter than its header says")
+    _check_whole(path)
     layer = _choose_layer(path, source, wanted)
 
     def features(**selection: Any) -> tuple[Polygons, Table, Any]:
@@ -89,6 +87,26 @@ def _read(path: Path, frame: Frame, wanted: str | None) -> tuple[Polygons, Table
     return shapes, table, placing_of(path, shapes, crs, frame)
 
 
+def _check_whole(path: Path) -> None:
+    """GDAL reads what is left of these without a word."""
+    suffix, size = path.suffix.lower(), path.stat().st_size
+    if suffix == ".shp":
+        with path.open("rb") as file:
+            if 2 * int.from_bytes(file.read(28)[24:], "big") > size:
+                raise EOFError("it is shorter than its header says")
+        if (table := path.with_suffix(".dbf")).is_file():
+            with table.open("rb") as file:
+                rows, start, width = struct.unpack("<4xIHH", file.read(12).ljust(12, b"\xff"))
+            if start + rows * width > table.stat().st_size:
+                raise EOFError(f"{table.name} is shorter than its header says")
+    elif suffix in (".geojsonl", ".geojsons", ".jsonl", ".ndjson"):
+        with path.open("rb") as file:
+            file.seek(max(size - (1 << 24), 0))
+            last = file.read().strip().rpartition(b"\n")[2]
+        if last.count(b"{") != last.count(b"}"):
+            raise EOFError("its last feature has no end")
+
+
 def _in_archive(path: Path, wanted: str | None) -> tuple[str, str | None]:
     """GDAL's name for the data set in a zip, in whichever folder; and the layer still to choose."""
     with zipfile.ZipFile(path) as archive:
@@ -106,6 +124,8 @@ def _in_archive(path: Path, wanted: str | None) -> tuple[str, str | None]:
 
 def _choose_layer(path: Path, source: Source, wanted: str | None) -> str | None:
     layers = {str(name): str(kind) for name, kind in pyogrio.list_layers(source)}
+    if not layers:
+        raise EOFError("it has no layer")
     return _buildings_among(path, layers, wanted) if wanted or len(layers) > 1 else None
 
 

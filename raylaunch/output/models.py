@@ -83,7 +83,8 @@ def _write_scene(city: City, path: Path, origin: Floats) -> None:
         for name, _, material, mesh in _meshes(city, origin):
             (scratch / f"{name}.ply").write_bytes(trimesh.exchange.ply.export_ply(mesh))
             root.append(_radio_material(f"mat-{name}", material))
-            shape = ET.SubElement(root, "shape", type="ply", id=f"mesh-{name}")
+            # Sionna drops "mat-" and "mesh-", and then wants every name to be unique.
+            shape = ET.SubElement(root, "shape", type="ply", id=f"mesh-{name}-facets")
             ET.SubElement(shape, "string", name="filename", value=f"{folder}/{name}.ply")
             ET.SubElement(shape, "boolean", name="face_normals", value="true")
             ET.SubElement(shape, "ref", id=f"mat-{name}", name="bsdf")

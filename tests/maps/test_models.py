@@ -1,6 +1,7 @@
 """Meshes and CityJSON, and maps that are cropped, exported and stored."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +133,13 @@ def test_an_export_reads_back_as_the_same_city(tmp_path, hillside, name):
         hillside.ground_height(x + x0, y + y0), abs=1e-3
     )
     assert {m.itu_name for m in again.materials} == {"brick", "medium_dry_ground"}
+
+
+def test_a_sionna_scene_has_no_name_twice(tmp_path, hillside):
+    hillside.export(tmp_path / "a.xml")
+    text = (tmp_path / "a.xml").read_text()
+    names = re.findall(r'<(?:bsdf|shape) [^>]*id="(?:mat-|mesh-)([^"]+)', text)
+    assert len(set(names)) == len(names) == 6
 
 
 def test_a_crop_keeps_whole_buildings_and_is_stored(tmp_path, hillside):

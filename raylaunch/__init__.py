@@ -4,6 +4,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
+from raylaunch import antennas, channel, mimo
 from raylaunch.antennas import Isotropic
 from raylaunch.city import City
 from raylaunch.coverage_solver import coverage
@@ -12,6 +13,7 @@ from raylaunch.loading import load_map
 from raylaunch.materials import Material
 from raylaunch.media import Atmosphere, Foliage
 from raylaunch.output.formats import load_result, save
+from raylaunch.path_solver import paths
 from raylaunch.running import run_study
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch.sweep_solver import sweep
@@ -31,9 +33,13 @@ __all__ = [
     "Region",
     "Tracing",
     "Transmitter",
+    "antennas",
+    "channel",
     "coverage",
     "load_map",
     "load_result",
+    "mimo",
+    "paths",
     "run_study",
     "save",
     "sweep",

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,21 @@ def bounds(name: str, value: Any) -> Bounds:
             f"{name} must be (xmin, ymin, xmax, ymax), each min below its max, not {value!r}."
         )
     return west, south, east, north
+
+
+def array(name: str, value: Any, shape: tuple[int, ...], kind: type = float) -> Any:
+    """Finite numbers in this shape, in which −1 is any length above 0."""
+    try:
+        values: Any = np.array(value, kind, ndmin=len(shape))
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    fits = values.ndim == len(shape) and all(
+        wanted in (size, -1) for wanted, size in zip(shape, values.shape, strict=True)
+    )
+    if not (fits and values.size and np.isfinite(values).all()):
+        wanted = " × ".join(str(size) if size > 0 else "n" for size in shape)
+        raise InputError(f"{name} must be {wanted} finite numbers, not {reprlib.repr(value)}.")
+    return values
 
 
 def settle(instance: Any, **values: Any) -> None:

@@ -63,7 +63,8 @@ def coverage(
     with progress_bar(f"Coverage ({backend.name})", progress) as report:
         source, receivers = pack_source(city, transmitter, antenna), pack_receivers(city, block)
         scene = pack_scene(city, transmitter, tracing, np.abs(source.position).max())
-        sums = Simulation(backend, scene, receivers, tracing, None).run(source, report)
+        simulation = Simulation(backend, scene, receivers, tracing, None)
+        sums = simulation.run(source, report, transmitter.beamwidth)
 
     variables = _cell_variables(sums, receivers.outdoor, transmitter, tracing)
     shape = block.counts[1], block.counts[0]

@@ -3,11 +3,12 @@
 import json
 import os
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from raylaunch_maps.errors import InputError, check_readable
+from raylaunch_maps.errors import InputError, InputWarning, check_readable
 
 
 def check_writable(folder: Path) -> None:
@@ -34,6 +35,18 @@ def staged(folder: Path) -> Iterator[Path]:
             f"Writing to {folder} failed: {error.strerror or error}. "
             "Free some space, or choose another place."
         ) from error
+
+
+def read_legacy_text(path: Path) -> str:
+    """As `read_text`, or else in the Western code page of Windows, with a warning."""
+    try:
+        return read_text(path)
+    except InputError as error:
+        if not isinstance(error.__cause__, UnicodeError):
+            raise
+    message = f"{path} is not Unicode, and is read as Windows-1252. Its names may be garbled."
+    warnings.warn(message, InputWarning, stacklevel=4)
+    return path.read_text("cp1252", errors="replace")
 
 
 def read_text(path: Path) -> str:

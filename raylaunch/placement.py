@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from raylaunch.checks import Bounds
 from raylaunch.city import City
@@ -10,7 +11,7 @@ from raylaunch.settings import Transmitter
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.limits import FURTHEST
-from raylaunch_maps.surfaces import plan_bounds
+from raylaunch_maps.surfaces import Floats, plan_bounds
 
 _OUTSKIRTS = 1000.0  # metres around a map on an endless ground in which a mast may stand
 _BORDER = 20.0  # metres of that ground in the default area
@@ -33,16 +34,28 @@ def ground_position(
         x, y = _from_lonlat(city, first, second)
     if _on_map(city, x, y, area):
         return x, y
+    remedy = "give them as lon and lat (--lonlat)"
+    raise off_the_map(city, "The transmitter", (first, second), remedy)
+
+
+def off_the_map(city: City, what: str, typed: tuple[float, float], remedy: str) -> InputError:
+    """`remedy` says how to give longitude and latitude."""
+    first, second = typed
     if city.crs is not None and _on_map(city, *_from_lonlat(city, first, second), None):
-        hint = "These look like longitude and latitude: give them as lon and lat (--lonlat)."
+        hint = f"These look like longitude and latitude: {remedy}."
     elif city.crs is not None and _on_map(city, *_from_lonlat(city, second, first), None):
         hint = f"Longitude and latitude look swapped: try lon={second}, lat={first}."
     else:
         hint = "Move it onto the map."
-    raise InputError(
-        f"The transmitter at ({first}, {second}) is off the map, "
-        f"which covers {_extent(city)}. {hint}"
+    return InputError(
+        f"{what} at ({first}, {second}) is off the map, which covers {_extent(city)}. {hint}"
     )
+
+
+def are_near_map(city: City, x: Floats, y: Floats) -> NDArray[np.bool_]:
+    """Whether receivers can stand there: within the size limit, and over a known ground."""
+    offsets = np.abs(np.column_stack([x, y]) - city.geometry.origin[:2]).max(axis=1)
+    return (offsets <= FURTHEST + _OUTSKIRTS) & ~np.isnan(city.geometry.levels(x, y)[1])
 
 
 def antenna_position(

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from raylaunch.city import City
-from raylaunch.output import picture
+from raylaunch.output import path_figure, picture
 from raylaunch.results import STATUSES
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, choices
@@ -26,6 +26,7 @@ _BUILDING, _UNREACHED, _FOLIAGE = "0.78", "white", "darkorange"
 _MOST_IN_LEGEND = 10
 
 city = picture.city
+paths = path_figure.paths
 
 
 def coverage(

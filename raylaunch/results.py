@@ -22,9 +22,13 @@ _ANGLES = {
     "aod": "azimuth of departure",
     "aoa": "azimuth of arrival",
 }
-_UNITS = {"db": "dB", "dbm": "dBm", "ns": "ns", "deg": "degree"}
+_UNITS = {"db": "dB", "dbm": "dBm", "ns": "ns", "deg": "degree", "hz": "Hz", "mhz": "MHz"}
 _UNITS_BY_NAME = {
-    **dict.fromkeys(("x", "y", "tx_height"), "m"),
+    **dict.fromkeys(("x", "y", "tx_height", "rx_x", "rx_y", "rx_z", "rx_height"), "m"),
+    "vertices": "m",
+    "time": "s",
+    "capacity": "bit/s/Hz",
+    "frequency": "Hz",
     **dict.fromkeys(("eaod_pdf", "eaoa_pdf"), "1/degree"),
     "joint_pdf": "1/degree^2",
     "delay_profile": "1/ns",
@@ -50,6 +54,54 @@ _LONG_NAMES = {
     "converged_fraction": "share of the reached receivers that have converged",
     "rays": "rays launched from the antenna",
     "entry_loss_db": "building entry loss",
+    "receiver": "number of the path's receiver",
+    "gain_db": "gain between the two antennas",
+    "amplitude": "complex gain between the two antennas, with the carrier's phase",
+    "jones": "complex gain between isotropic antennas of each polarisation",
+    "sent": "polarisation at the transmitter",
+    "received": "polarisation at the receiver",
+    "vertices": "the path's corners, from the transmitter to the receiver",
+    "interactions": "what happens at each vertex",
+    "normals": "normal of the surface at each vertex, or direction of the edge",
+    "axis": "coordinate",
+    "reflections": "specular reflections",
+    "diffractions": "edges",
+    "scatterings": "diffuse bounces",
+    "transmissions": "slabs crossed",
+    "rx": "number of the receiver",
+    "rx_x": "easting of the receiver",
+    "rx_y": "northing of the receiver",
+    "rx_z": "z of the receiver",
+    "rx_height": "receiver height",
+    "rx_name": "name of the receiver",
+    "indoor": "the receiver is inside a building",
+    "omitted_paths": "paths that were found and left out",
+    "omitted_gain_db": "total gain of the omitted paths",
+    "all_edge_pairs": "every pair of the edges in view was tried",
+    "path_count": "paths",
+    "coherence_bandwidth_mhz": "coherence bandwidth",
+    "departure_spread": "spread of the unit vectors of departure",
+    "arrival_spread": "spread of the unit vectors of arrival",
+    "cluster": "number of the cluster",
+    "cluster_of_path": "number of the path's cluster",
+    "tap_power_dbm": "power of the tap",
+    "tap": "complex gain of the tap",
+    "first_delay_ns": "delay of the first path",
+    "excess_delay_ns": "delay after the first path",
+    "port_delay_ns": "delay between two ports, less that between the arrays' centres",
+    "doppler_hz": "Doppler shift",
+    "mean_doppler_hz": "mean Doppler shift",
+    "doppler_spread_hz": "rms Doppler spread",
+    "frequency_response": "frequency response",
+    "impulse_response": "impulse response",
+    "power_delay_profile": "gain in the bin of delay",
+    "power_angle_profile": "gain in the bin of angle",
+    "link_correlation": "correlation of two links",
+    "mean_correlation": "mean correlation of the links",
+    "capacity": "capacity",
+    "relative_gain": "capacity over that of one link",
+    "frequency": "frequency",
+    "time": "time",
     **{f"{name}_gain_db": f"path gain of the {name} paths" for name in MECHANISM_NAMES},
     **{f"{key}_deg": name for key, name in _ANGLES.items()},
     **{f"{key}_mean_deg": f"mean {name}" for key, name in _ANGLES.items()},
@@ -59,10 +111,12 @@ _LONG_NAMES = {
 
 
 def labelled(dataset: xr.Dataset) -> xr.Dataset:
-    """Give every variable its `units` and `long_name`."""
+    """Give every variable its `units` and `long_name`, but for those that a user has added."""
     for key, variable in dataset.variables.items():
         name = str(key)
         plain = name.removeprefix("receiver_")
+        if plain not in _LONG_NAMES:
+            continue
         variable.attrs["long_name"] = _LONG_NAMES[plain] + ", mean over receivers" * (plain != name)
         variable.attrs["units"] = _UNITS_BY_NAME.get(name) or _UNITS.get(
             name.rpartition("_")[2], "1"

@@ -9,20 +9,30 @@ from typing import Any
 
 import xarray as xr
 
-from raylaunch.antennas import Isotropic
+from raylaunch.antennas import antenna_named
 from raylaunch.city import City
 from raylaunch.coverage_solver import coverage
 from raylaunch.files import check_writable, staged
 from raylaunch.loading import load_map
 from raylaunch.materials import Material
 from raylaunch.media import Atmosphere, Foliage
+from raylaunch.path_solver import paths
 from raylaunch.settings import Region, Tracing, Transmitter
-from raylaunch.study import MapSection, MaterialSection, Section, Study, parse_study, read_study
+from raylaunch.study import (
+    ANALYSES,
+    MapSection,
+    MaterialSection,
+    Section,
+    Study,
+    parse_study,
+    read_study,
+)
 from raylaunch.surface_materials import Named
 from raylaunch.sweep_solver import sweep
 from raylaunch_maps.errors import InputError
 
 _HEADER = "# Repeats the run in this folder: raylaunch run study.toml -o OUT\n"
+_OF_ANTENNA = ("polarization", "bearing", "downtilt", "roll")
 _log = logging.getLogger("raylaunch")
 
 
@@ -36,8 +46,10 @@ def run_study(
 def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Dataset]:
     if output is not None:
         check_writable(output)
-    antenna = Isotropic(study.transmitter.polarization or "vertical")
-    transmitter = Transmitter(**study.transmitter.given("polarization"), antenna=antenna)
+    transmitter = _transmitter(study.transmitter.given())
+    path_options = study.paths.given() if study.paths else {}
+    if "receiver_antenna" in path_options:
+        path_options["receiver_antenna"] = antenna_named(path_options["receiver_antenna"])
     air = study.tracing.atmosphere
     atmosphere = None if air is None else Atmosphere(**air.given())
     tracing = Tracing(**study.tracing.given("atmosphere"), atmosphere=atmosphere)
@@ -49,9 +61,7 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
         """At once, so that a later analysis that fails does not lose it."""
         solver = result.attrs["solver"]
         results[solver] = result
-        done = study.model_copy(
-            update={name: None for name in ("coverage", "sweep") if name not in results}
-        )
+        done = study.model_copy(update={name: None for name in ANALYSES if name not in results})
         result.attrs["study"] = done.to_toml()
         if output is not None:
             _write(result, city, done, output)
@@ -61,7 +71,14 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
     if study.sweep:
         options = study.sweep.given("area", "receiver_heights", "receivers")
         keep(sweep(city, transmitter, tracing, region=region, **options, progress=progress))
+    if study.paths:
+        keep(paths(city, transmitter, tracing=tracing, **path_options, progress=progress))
     return results
+
+
+def _transmitter(given: dict[str, Any]) -> Transmitter:
+    own = {key: given.pop(key) for key in _OF_ANTENNA if key in given}
+    return Transmitter(antenna=antenna_named(given.pop("antenna", "isotropic"), **own), **given)
 
 
 def city_of(section: MapSection) -> City:
@@ -105,6 +122,8 @@ def _with_defaults(study: Study, tracing: Tracing, region: Region) -> Study:
     if study.sweep:
         settings = {"receiver_heights": list(region.heights), "receivers": region.receivers}
         content["sweep"] = filled(study.sweep, sweep) | settings
+    if study.paths:
+        content["paths"] = filled(study.paths, paths)
     return parse_study(content, Path())
 
 
@@ -123,7 +142,7 @@ def _write(result: xr.Dataset, city: City, study: Study, output: Path) -> None:
 
 
 def _joined(study: Study, record: Path) -> Study:
-    """The study, and the other analysis of an earlier run in its folder if their settings agree."""
+    """The study, and the other analyses of an earlier run in its folder if their settings agree."""
     try:
         earlier = read_study(record)
     except InputError:
@@ -134,8 +153,14 @@ def _joined(study: Study, record: Path) -> Study:
 
     if common(earlier) != common(study):
         return study
-    if study.coverage is None and study.sweep and study.sweep.heights:
-        return earlier.model_copy(update={"sweep": study.sweep})
-    if study.sweep is None and earlier.sweep and earlier.sweep.heights:
-        return study.model_copy(update={"sweep": earlier.sweep})
-    return study
+
+    def at_own_height(one: Study) -> set[str]:
+        """The analyses that take the transmitter's height. A sweep may have heights instead."""
+        swept = one.sweep and one.sweep.heights
+        return {name for name in ANALYSES if getattr(one, name) and not (swept and name == "sweep")}
+
+    if not at_own_height(study):
+        study = study.model_copy(update={"transmitter": earlier.transmitter})
+    stale = at_own_height(earlier) if study.transmitter != earlier.transmitter else set()
+    kept = [name for name in ANALYSES if getattr(study, name) is None and name not in stale]
+    return study.model_copy(update={name: getattr(earlier, name) for name in kept})

@@ -1,12 +1,13 @@
 """What a user asks for: a transmitter, the mechanisms to trace, and a region of receivers."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import shapely
 
 from raylaunch import checks
-from raylaunch.antennas import Isotropic
+from raylaunch.antennas.base import Antenna, checked_antenna
 from raylaunch.media import Atmosphere
 from raylaunch_maps.errors import InputError, choices
 
@@ -23,7 +24,7 @@ class Transmitter:
         height: Metres above the ground. A sweep sets its own, and needs none.
         frequency: Hertz.
         power_dbm: Power into the antenna.
-        antenna: By default isotropic and vertically polarised.
+        antenna: One of `raylaunch.antennas`. By default isotropic and vertically polarised.
     """
 
     x: float | None = None
@@ -33,7 +34,7 @@ class Transmitter:
     height: float | None = None
     frequency: float
     power_dbm: float = 0.0
-    antenna: Isotropic | None = None
+    antenna: Antenna | None = None
 
     def __post_init__(self) -> None:
         given = [name for name in ("x", "y", "lon", "lat") if getattr(self, name) is not None]
@@ -59,13 +60,17 @@ class Transmitter:
                 f"The frequency must be from 10 MHz to 1 THz, not {self.frequency:g} Hz. "
                 "For 2.4 GHz write 2.4e9, or 2.4GHz on the command line."
             )
-        if not isinstance(self.antenna, Isotropic | None):
-            raise InputError(f"antenna must be a raylaunch.Isotropic, not {self.antenna!r}.")
+        checked_antenna("antenna", self.antenna)
         checks.settle(
             self,
             frequency=float(self.frequency),
             power_dbm=checks.number("power_dbm", self.power_dbm),
         )
+
+    @property
+    def beamwidth(self) -> float:
+        """Of its antenna, in degrees."""
+        return self.antenna.beamwidth if self.antenna else math.inf
 
     @property
     def wavelength(self) -> float:
@@ -89,7 +94,7 @@ class Tracing:
         rays: Rays from the antenna. Edges and rough surfaces launch about four times as many.
         tolerance_db: In place of `rays`: go on until 95% of the cells that are reached have a
             standard error this small. With neither, `coverage` goes on until 91% are within 1 dB,
-            and `sweep` takes 700,000 rays for each height.
+            `sweep` takes 700,000 rays for each height, and `paths` takes a million.
         max_rays: Where `tolerance_db` gives up, with a warning.
         seed: One seed gives one result.
         device: "cpu", "cuda", or "auto" for a GPU if one works.

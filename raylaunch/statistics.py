@@ -39,6 +39,15 @@ def error_db(power: Any, variance: Any) -> Floats:
     return DB_PER_RELATIVE_ERROR * np.sqrt(variance) / np.where(power > 0, power, np.nan)
 
 
+def circular_spread(sine: Floats, cosine: Floats, scale: Any = 1.0) -> tuple[Floats, Floats]:
+    """From the mean unit vector: its azimuth, and the spread of 3GPP TR 38.901 annex A."""
+    spread = scale * np.sqrt(np.abs(np.log(np.clip(sine**2 + cosine**2, 1e-300, 1))))
+    mean = np.degrees(np.arctan2(sine, cosine))
+    return np.where(mean < -1e-4, mean + 360, np.abs(mean)), np.minimum(
+        np.degrees(spread), _WIDEST_AZIMUTH_SPREAD
+    )
+
+
 def means_and_spreads(moments: Floats, variance: Any) -> dict[str, Floats]:
     """Delay and angle statistics by their variable names, over the last axis of `moments`.
 
@@ -56,13 +65,7 @@ def means_and_spreads(moments: Floats, variance: Any) -> dict[str, Floats]:
         return scale * mean, scale * bessel * np.sqrt(np.maximum(square - mean**2, 0))
 
     def circular(column: int) -> tuple[Floats, Floats]:
-        """The circular standard deviation, as in 3GPP TR 38.901 annex A."""
-        sine, cosine = pair(column)
-        spread = bessel * np.sqrt(np.abs(np.log(np.clip(sine**2 + cosine**2, 1e-300, 1))))
-        mean = np.degrees(np.arctan2(sine, cosine))
-        return np.where(mean < -1e-4, mean + 360, np.abs(mean)), np.minimum(
-            np.degrees(spread), _WIDEST_AZIMUTH_SPREAD
-        )
+        return circular_spread(*pair(column), bessel)
 
     found = {}
     found["mean_delay_ns"], found["delay_spread_ns"] = linear(tallies.PATH, NS_PER_METRE)

@@ -12,12 +12,14 @@ import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from raylaunch import typed_values
+from raylaunch.antennas.names import names_a_file
 from raylaunch.files import read_text
 from raylaunch_maps import examples
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.readers.kinds import DOWNLOAD
 
 FORMAT_VERSION = 1
+ANALYSES = ("coverage", "sweep", "paths")
 
 Number = int | float
 Model = TypeVar("Model", bound=BaseModel)
@@ -92,6 +94,10 @@ class TransmitterSection(Section):
     frequency: Annotated[float, BeforeValidator(typed_values.hertz)]
     power_dbm: float | None = None
     polarization: str | None = None
+    antenna: str | None = None
+    bearing: float | None = None
+    downtilt: float | None = None
+    roll: float | None = None
 
 
 class AtmosphereSection(Section):
@@ -132,6 +138,16 @@ class SweepSection(Section):
     delay_bin: float | None = None
 
 
+class PathsSection(Section):
+    receivers: str | list[list[float]]
+    receiver_antenna: str | None = None
+    receiver_height: float | None = None
+    receiver_crs: str | int | None = None
+    diffuse_paths: Number | None = None
+    dynamic_range_db: float | None = None
+    max_paths: Number | None = None
+
+
 class Study(Section):
     format_version: int = FORMAT_VERSION
     map: MapSection
@@ -139,6 +155,7 @@ class Study(Section):
     tracing: TracingSection = TracingSection()
     coverage: CoverageSection | None = None
     sweep: SweepSection | None = None
+    paths: PathsSection | None = None
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.model_dump(exclude_none=True))
@@ -159,15 +176,20 @@ def read_study(path: Path) -> Study:
             f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
         )
     study = parse_study(content, path.parent, f"{path}: ")
-    if study.coverage is None and study.sweep is None:
-        raise InputError(f"{path} asks for no analysis. Add a [coverage] or a [sweep] table.")
+    if not any(getattr(study, name) for name in ANALYSES):
+        raise InputError(
+            f"{path} asks for no analysis. Add a [coverage], [sweep] or [paths] table."
+        )
     return study
 
 
 def parse_study(content: dict[str, Any], folder: Path, where: str = "") -> Study:
     """A study whose files, taken as relative to `folder`, have absolute names."""
     study = validated(Study, content, where)
-    return study.model_copy(update={"map": anchored(study.map, folder)})
+    tables = {name: getattr(study, name) for name in ("map", "transmitter", "paths")}
+    return study.model_copy(
+        update={name: anchored(table, folder) for name, table in tables.items() if table}
+    )
 
 
 def validated(model: type[Model], content: dict[str, Any], where: str = "") -> Model:
@@ -179,27 +201,29 @@ def validated(model: type[Model], content: dict[str, Any], where: str = "") -> M
         raise InputError(where + _explained(fault)) from None
 
 
-def anchored(section: MapSection, folder: Path) -> MapSection:
-    def absolute(name: str) -> str:
-        if name.startswith((examples.PREFIX, DOWNLOAD)):
+def anchored(section: Model, folder: Path) -> Model:
+    def absolute(name: Any) -> Any:
+        if isinstance(name, list):
+            return [absolute(item) for item in name]
+        if not isinstance(name, str) or name.startswith((examples.PREFIX, DOWNLOAD)):
             return name
         return str((folder / Path(name).expanduser()).resolve())
 
-    named = {key: getattr(section, key) for key in ("source", "terrain", "foliage", "cache")}
-    return section.model_copy(
-        update={
-            key: absolute(names) if isinstance(names, str) else [absolute(name) for name in names]
-            for key, names in named.items()
-            if names
-        }
-    )
+    named = {}
+    for key, value in section:
+        if value and key in ("source", "terrain", "foliage", "cache", "receivers"):
+            named[key] = absolute(value)
+        elif value and key.endswith("antenna") and names_a_file(value):
+            name, mark, options = value.partition("?")
+            named[key] = absolute(name) + mark + options
+    return section.model_copy(update=named)
 
 
 def _explained(fault: Any) -> str:
     keys = [
         key
         for key in fault["loc"]
-        if isinstance(key, str) and key not in ("int", "str", "list[str]")
+        if isinstance(key, str) and key not in ("int", "str") and not key.startswith("list[")
     ]
     name = ".".join(keys)
     if fault["type"] == "extra_forbidden":

@@ -79,7 +79,9 @@ def sweep(
         scene = pack_scene(city, transmitter, tracing, reach)
         simulation, rows = Simulation(backend, scene, receivers, tracing, bins), []
         for done, source in enumerate(sources):
-            sums = simulation.run(source, part_of(report, done, len(sources)))
+            sums = simulation.run(
+                source, part_of(report, done, len(sources)), transmitter.beamwidth
+            )
             rows.append(
                 _summary(sums, weights, transmitter, tracing)
                 | _densities(sums, angle_bin, delay_bin)

@@ -1,4 +1,4 @@
-"""A whole small coverage map and sweep. As a program: small_runs.py DEVICE FOLDER."""
+"""A whole small coverage map, sweep and set of paths. As a program: small_runs.py DEVICE FOLDER."""
 
 import sys
 import threading
@@ -14,6 +14,7 @@ def small_runs(device, rays=64):
     return {
         "coverage": rl.coverage(city, transmitter, tracing, cell=10),
         "sweep": rl.sweep(city, transmitter, tracing, region=rl.Region(receivers=30), angle_bin=10),
+        "paths": rl.paths(city, transmitter, [(25, 4, 1.5), (-3, 30, 2)], tracing),
     }
 
 

@@ -17,6 +17,7 @@ from raylaunch_kernels.events import Events
 from raylaunch_kernels.grid import OPEN_SKY, shelter_of
 from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, per_index, shared
 from raylaunch_kernels.medium import foliage_between
+from raylaunch_kernels.pattern import radiated
 from raylaunch_kernels.randomness import GOLDEN, Comb, mix, pick, sequence, tooth_number
 from raylaunch_kernels.rays import (
     DIRECT,
@@ -39,10 +40,8 @@ from raylaunch_kernels.vectors import (
     Vector,
     along,
     cross,
-    field_from,
     minus,
     norm,
-    polarisation_basis,
     scaled,
     vector_at,
     with_gain,
@@ -68,8 +67,7 @@ class Pieces(NamedTuple):
 @shared
 def emitted(source: Source, direction: Vector, power: float, distance: float) -> Ray:
     """The ray that leaves the antenna in this direction, held at `distance` from it."""
-    vertical, horizontal = polarisation_basis(direction)
-    field = with_gain(field_from(source.vertical, vertical, source.horizontal, horizontal), power)
+    field = with_gain(radiated(source, direction, direction), power)
     roofs = i32(OVER_ROOFS if source.open_sky else OFF_ROOFS)
     history = History(departure_of(direction), i32(0), i32(0), i32(DIRECT), roofs, ZERO, ZERO)
     origin = along(source.position, direction, distance)

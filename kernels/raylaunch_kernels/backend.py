@@ -14,6 +14,7 @@ Pass = Literal[
     "probe_sight",
     "tally_direct",
     "tally_rooftops",
+    "explore",
 ]
 
 

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 import psutil
 
-from raylaunch_kernels import antenna, direct, relaunch, rooftops, transport
+from raylaunch_kernels import antenna, direct, exploring, relaunch, rooftops, transport
 from raylaunch_kernels.backend import Pass, map_arrays
 from raylaunch_kernels.jit import entry, i32
 from raylaunch_kernels.profiles import SCRATCH_SHAPE
@@ -62,6 +62,12 @@ def tally_direct(start: int, stop: int, *arguments: Any) -> None:
 def tally_rooftops(start: int, stop: int, *arguments: Any) -> None:
     for index in range(start, stop):
         rooftops.tally_rooftops(index, *arguments)
+
+
+@entry
+def explore(start: int, stop: int, *arguments: Any) -> None:
+    for index in range(start, stop):
+        exploring.explore(index, *arguments)
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 import psutil
 from numba import config, cuda
 
-from raylaunch_kernels import antenna, direct, relaunch, rooftops, transport
+from raylaunch_kernels import antenna, direct, exploring, relaunch, rooftops, transport
 from raylaunch_kernels.atomics import accumulate
 from raylaunch_kernels.backend import Pass, map_arrays
 from raylaunch_kernels.jit import versioned
@@ -95,6 +95,12 @@ def tally_rooftops(count: int, arguments: Any) -> None:
     if cuda.grid(1) < count:
         scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
         rooftops.tally_rooftops(cuda.grid(1), scratch, *arguments)
+
+
+@_kernel
+def explore(count: int, arguments: Any) -> None:
+    if cuda.grid(1) < count:
+        exploring.explore(cuda.grid(1), *arguments)
 
 
 def kernel_arguments(arguments: tuple[Any, ...], tallies: Tallies | None) -> tuple[Any, ...]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from raylaunch_kernels.grid import NO_FACET, Grid, first_hit, is_indoors
 from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, per_index, seldom, shared, u64
 from raylaunch_kernels.medium import foliage_between, has_foliage, surviving
+from raylaunch_kernels.pattern import gain_towards
 from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, fraction, uniform
 from raylaunch_kernels.rays import DIRECT, Source
 from raylaunch_kernels.scene import Scene
@@ -140,7 +141,7 @@ def tally_direct(
         path = minus(point, source.position)
         part = weight / max(dot(path, path), sight.least_distance * sight.least_distance)
         foliage = foliage_between(scene.canopy, source.position, point)
-        part *= surviving(scene.absorption, norm(path), foliage)
+        part *= surviving(scene.absorption, norm(path), foliage) * gain_towards(source, unit(path))
         lit, density = lit + 1, density + part
         if sight.counted and len(tallies.angles):
             angles = angles_of(departure_of(unit(path)), unit(path))

@@ -66,11 +66,12 @@ def allocating_entry(function: Function) -> Function:
 
 def versioned(function: Function) -> Function:
     """Tie a function's cache to this package's source; Numba checks only the function's file."""
-    function.__qualname__ += f"_{_source_digest()}"
+    top, own = Path(__file__).parent, Path(function.__code__.co_filename).parent
+    function.__qualname__ += f"_{_source_digest(top, own if own.parent == top else top)}"
     return function
 
 
 @cache
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+def _source_digest(*folders: Path) -> str:
+    sources = sorted({path for folder in folders for path in folder.glob("*.py")})
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:10]

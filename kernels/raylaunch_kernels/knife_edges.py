@@ -71,6 +71,12 @@ def _carry(scratch: Array, sources: int, leg: float, top: float) -> None:
 @shared
 def knife_edge_gain(scratch: Array, edges: int, wavenumber: float) -> float:
     """The power density behind the edges of a profile, for a source that gives 1/r² in the open."""
+    return squared(knife_edge_field(scratch, edges, wavenumber))
+
+
+@shared
+def knife_edge_field(scratch: Array, edges: int, wavenumber: float) -> complex:
+    """The field of that density. Its phase leaves out that of the line through all edges."""
     behind = ZERO
     for row in range(edges, 0, -1):
         scratch[row, _BEHIND] = behind + bend_at(scratch, row - 1, row, row + 1)[2]
@@ -96,4 +102,4 @@ def knife_edge_gain(scratch: Array, edges: int, wavenumber: float) -> float:
         height = scratch[row, _HEIGHT]
         field = complex(scratch[row, _REAL], scratch[row, _IMAGINARY])
         total += times(field, math.exp(-height * height / (TWO * last_leg)))
-    return squared(total) / max(last_leg * (length + last_leg), TINY)
+    return times(total, ONE / math.sqrt(max(last_leg * (length + last_leg), TINY)))

@@ -35,6 +35,7 @@ class Source(NamedTuple):
     vertical: complex  # the polarisation, of unit power
     horizontal: complex
     open_sky: int  # under a canopy or an arch, no path starts over the roofs
+    pattern: Array  # see `pattern.py`. If it is empty, the two above hold in every direction.
 
 
 class History(NamedTuple):

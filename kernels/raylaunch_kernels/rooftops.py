@@ -16,6 +16,7 @@ from raylaunch_kernels.grid import (
 from raylaunch_kernels.jit import ONE, TAU, TWO, ZERO, f32, i32, per_index, shared
 from raylaunch_kernels.knife_edges import knife_edge_gain
 from raylaunch_kernels.medium import foliage_between, surviving
+from raylaunch_kernels.pattern import radiated
 from raylaunch_kernels.profiles import HULL, STATE, Profile, S, Z, find_profile
 from raylaunch_kernels.rays import CHAINED, DIFFRACTED, DIRECT, OVER_ROOFS, History, Ray, Source
 from raylaunch_kernels.scene import Scene
@@ -35,10 +36,8 @@ from raylaunch_kernels.vectors import (
     along,
     clamp,
     dot,
-    field_from,
     minus,
     norm,
-    polarisation_basis,
     power_of,
     unit,
     with_gain,
@@ -72,8 +71,7 @@ def over_profile(
             foliage += foliage_between(scene.canopy, corner, crest)
             length, corner = length + norm(leg), crest
     direction = unit(leg)
-    vertical, horizontal = polarisation_basis(direction)
-    field = field_from(source.vertical, vertical, source.horizontal, horizontal)
+    field = radiated(source, unit(departure), direction)
     field = with_gain(field, knife_edge_gain(scratch, profile.edges, scene.rules.wavenumber))
     mechanism, needed = i32(DIFFRACTED if profile.needed else DIRECT), i32(profile.needed)
     history = History(

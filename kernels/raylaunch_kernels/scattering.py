@@ -61,7 +61,7 @@ def _horizon_density(z: float) -> float:
 
 
 @shared
-def _repolarised(
+def repolarised(
     field: Field, specular: Vector, direction: Vector, crossed: float, key: int
 ) -> Field:
     """Vertical stays vertical and horizontal stays horizontal, but for the `crossed` share."""
@@ -114,7 +114,7 @@ def scatter(
     if HALF * dot(miss, miss) < cap or (point[0] >= learnt and u < ZERO):
         density += direct / (TAU * cap)
     crossed = scene.materials.properties[surface, CROSS_SHARE]
-    field = _repolarised(event.field, specular, direction, crossed, key)
+    field = repolarised(event.field, specular, direction, crossed, key)
     field = with_gain(field, lobe / max(density, TINY))
     history = after(event.history, SCATTERED, 0, 0, OFF_ROOFS)
     ray = Ray(event.origin, direction, field, event.length, ZERO, ZERO, ZERO, history)

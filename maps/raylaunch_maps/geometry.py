@@ -49,6 +49,8 @@ class Geometry:
     level_ground: float | None  # the ground's z, if it is the same everywhere
     woods: Woods
     canopy: Grid
+    wedges: Floats  # the table of `edges`, in float64
+    wedge_faces: Integers  # per edge, the grid's two facets that form it
 
     @property
     def bounds(self) -> Bounds:
@@ -56,8 +58,15 @@ class Geometry:
 
     @property
     def nbytes(self) -> int:
-        parts = (*self.grid, *self.edges, *self.crests, *self.canopy)
+        parts = (*self.grid, *self.edges, *self.crests, *self.canopy, self.wedges)
         return sum(getattr(item, "nbytes", 0) for item in parts)
+
+    def facet_corners(self) -> Floats:
+        """Those of the grid's facets, about the origin."""
+        surfaces = self.surfaces
+        extra = int(surfaces.endless_ground is not None)
+        order = np.argsort(~(surfaces.is_ground & (self.grid.loose > extra)), kind="stable")
+        return np.concatenate([_ENDLESS[:extra], surfaces.corners[order] - self.origin])
 
     def with_woods(self, woods: Woods) -> "Geometry":
         """The same city with this foliage in place of its own."""
@@ -126,9 +135,8 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
         index_crests(wedges, terrain),
         _canopy_grid(corners[:0], ground[:0], lattice.cube),
     )
-    return Geometry(
-        replace(surfaces, covers=covers), origin, grid, edges, crests, level, NO_WOODS, canopy
-    )
+    surfaces = replace(surfaces, covers=covers)
+    return Geometry(surfaces, origin, grid, edges, crests, level, NO_WOODS, canopy, wedges, faces)
 
 
 def levels_among(corners: Floats, ground: NDArray[np.bool_], points: Floats) -> Floats:

@@ -11,7 +11,7 @@ from raylaunch.cli import map_commands
 from raylaunch.cli import options as o
 from raylaunch.cli.summaries import summary
 from raylaunch.running import run
-from raylaunch.study import Study, parse_study, read_study
+from raylaunch.study import PathsSection, Study, parse_study, read_study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -64,7 +64,7 @@ app.command()(map_commands.info)
 def coverage(
     source: o.Sources,
     frequency: o.Frequency,
-    tx_height: Annotated[float, o.flag("Transmitter", "Metres above the ground.")],
+    tx_height: o.TxHeight,
     output: o.Output = Path("out"),
     cell: Annotated[
         float | None, o.flag("Receivers", "A cell's side in metres. Default: 2.")
@@ -114,6 +114,39 @@ def sweep(
             receiver_heights, "--receiver-heights", "1,2"
         )
     _run(parse_study(o.common_tables(flags) | {"sweep": table}, Path()), output, quiet)
+
+
+@app.command()
+@o.with_flags(o.SOLVER_FLAGS)
+def paths(
+    source: o.Sources,
+    frequency: o.Frequency,
+    tx_height: o.TxHeight,
+    receivers: Annotated[
+        str, o.flag("Receivers", "CSV or GeoJSON: x and y, or lon and lat; height; name.", "FILE")
+    ],
+    output: o.Output = Path("out"),
+    receiver_antenna: Annotated[str | None, o.flag("Receivers", o.ANTENNAS, "NAME|FILE")] = None,
+    receiver_height: Annotated[
+        float | None, o.flag("Receivers", "For those that state none. Default: 1.5.")
+    ] = None,
+    receiver_crs: Annotated[
+        str | None, o.flag("Receivers", "Of their x and y. Default: the map's.")
+    ] = None,
+    diffuse_paths: Annotated[
+        int | None, o.flag("Tracing", "That carry a receiver's diffuse power. Default: 200.")
+    ] = None,
+    dynamic_range_db: Annotated[
+        float | None, o.flag("Tracing", "Of a receiver's diffracted paths. Default: 50.")
+    ] = None,
+    max_paths: Annotated[int | None, o.flag("Tracing", "To one receiver. Default: 20000.")] = None,
+    quiet: o.Quiet = False,
+    **shared: Any,
+) -> None:
+    """Each path to each receiver, with its complex gain."""
+    flags = locals() | shared
+    table = o.picked(flags, PathsSection.model_fields)
+    _run(parse_study(o.common_tables(flags) | {"paths": table}, Path()), output, quiet)
 
 
 @app.command("run")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from raylaunch import typed_values
+from raylaunch.antennas.names import KINDS
 from raylaunch.study import MapSection, TracingSection, TransmitterSection
 from raylaunch_maps.errors import InputError
 
@@ -34,6 +35,12 @@ Area = Annotated[str | None, flag("Receivers", "In the map's CRS. Default: all."
 Frequency = Annotated[str, flag("Transmitter", "Such as 2.4GHz or 900MHz.")]
 Rays = Annotated[float | None, flag("Tracing", "Rays from the antenna, such as 1e6.", "COUNT")]
 Device = Annotated[str | None, flag("Tracing", "auto, cpu or cuda. Default: auto.")]
+TxHeight = Annotated[float, flag("Transmitter", "Metres above the ground.")]
+
+ANTENNAS = (
+    f"A Planet file or one of {', '.join(KINDS)}, with options as in "
+    "'sector?vertical_beamwidth=7'. Default: isotropic."
+)
 
 
 def _group(panel: str, **flags: tuple[Any, ...]) -> Flags:
@@ -76,6 +83,10 @@ TRANSMITTER_FLAGS = _group(
     lonlat=(str, "Its place in WGS 84.", "LON,LAT"),
     power_dbm=(float, "Power into the antenna. Default: 0."),
     polarization=(str, "vertical, horizontal, +45, -45, or left- or right-circular."),
+    antenna=(str, ANTENNAS, "NAME|FILE"),
+    bearing=(float, "Of the antenna, in degrees clockwise from north."),
+    downtilt=(float, "Mechanical, in degrees below the horizon."),
+    roll=(float, "About its boresight, in degrees clockwise as seen from behind."),
 )
 TRACING_FLAGS = _group(
     "Tracing",

@@ -18,6 +18,11 @@ def summary(result: xr.Dataset) -> str:
     if result.attrs["solver"] == "sweep":
         table = result[list(_COLUMNS)[1:]].to_dataframe().reset_index().rename(columns=_COLUMNS)
         return str(table.to_string(index=False, float_format="{:.2f}".format))
+    if result.attrs["solver"] == "paths":
+        return (
+            f"{result.sizes['path']:,} paths reach {len(np.unique(result['receiver'])):,} of "
+            f"{result.sizes['rx']:,} receivers. Indoors: {int(result['indoor'].sum()):,}."
+        )
     counts = dict(
         zip(
             STATUSES,

@@ -3,13 +3,13 @@
 import math
 import warnings
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.constants import epsilon_0
 
-from raylaunch.antennas import Isotropic
+from raylaunch.antennas import Antenna, Isotropic
 from raylaunch.city import City
 from raylaunch.materials import Material
 from raylaunch.media import Atmosphere
@@ -41,7 +41,9 @@ def pack_scene(city: City, transmitter: Transmitter, tracing: Tracing, reach: fl
         i32(tracing.scattering and diffuse and tracing.reflections > 0),
         i32(tracing.transmission),
     )
-    horizontal = abs((transmitter.antenna or Isotropic()).jones[1]) ** 2
+    antenna = transmitter.antenna or Isotropic()
+    ahead = np.abs(antenna.field(antenna.axes[1])) ** 2
+    horizontal = float(ahead[1] / max(ahead.sum(), 1e-30))
     air = tracing.atmosphere.loss_db_per_km(frequency, horizontal) if tracing.atmosphere else 0
     losses = (air / 1000, *city.foliage.at(frequency))
     return Scene(
@@ -78,9 +80,20 @@ def _cautions(city: City, frequency: float, tracing: Tracing) -> Iterator[str | 
 def pack_source(
     city: City, transmitter: Transmitter, position: tuple[float, float, float]
 ) -> Source:
-    vertical, horizontal = np.array((transmitter.antenna or Isotropic()).jones, np.complex64)
+    vertical, horizontal, pattern = _pack_antenna(transmitter.antenna or Isotropic())
     open_sky = city.geometry.levels(*position[:2])[0] < position[2]
-    return Source(as_vector(position - city.geometry.origin), vertical, horizontal, i32(open_sky))
+    local = as_vector(position - city.geometry.origin)
+    return Source(local, vertical, horizontal, i32(open_sky), pattern)
+
+
+@lru_cache(4)
+def _pack_antenna(antenna: Antenna) -> tuple[complex, complex, NDArray[np.float32]]:
+    jones, table = np.zeros(2, np.complex64), np.zeros((0, 0, 2), np.complex64)
+    if isinstance(antenna, Isotropic) and not (antenna.downtilt or antenna.roll):
+        jones[:] = antenna.jones
+    else:
+        table = np.ascontiguousarray(antenna.field(antenna.sampled_directions()), np.complex64)
+    return jones[0], jones[1], table.view(np.float32)
 
 
 def pack_materials(materials: tuple[Material, ...], frequency: float) -> reflection.Materials:

@@ -30,6 +30,7 @@ _LESSON_GROWTH, _MEMORY = 1.3, 0.7  # the guide is refreshed at this growth, and
 _LONGEST_UNSEEN_BEAM = 24  # cells
 _BYTES_PER_RAY = 3000  # in a wave, with its events and their rays
 _COVERAGE_RESOLUTION = 0.05  # radians between samples of the direct path
+_SAMPLES_PER_BEAM = 6
 
 Report = Callable[[float], None]  # takes the part of the work that is done
 
@@ -53,9 +54,10 @@ class Simulation:
         self.shares = backend.xp.tile(self.receivers.shares, int(receivers.counts[2]))
         self.counted = (self.receivers.outdoor > 0) & (self.shares > 0)
 
-    def run(self, source: Source, report: Report) -> Sums:
-        host = self.backend.to_host
-        lit_share = self._tally_exact_terms(source)
+    def run(self, source: Source, report: Report, beamwidth: float) -> Sums:
+        """`beamwidth` is the antenna's, in degrees."""
+        host, source = self.backend.to_host, map_arrays(self.backend.xp.asarray, source)
+        lit_share = self._tally_exact_terms(source, math.radians(beamwidth) / _SAMPLES_PER_BEAM)
         exact_power, *exact = (drain(lanes) for lanes in self.tallies[:5])
         cells, region, rays, traced = Spread(), Spread(), 0, 0
         rules = self.scene.rules
@@ -81,11 +83,12 @@ class Simulation:
             traced,
         )
 
-    def _tally_exact_terms(self, source: Source) -> Array:
+    def _tally_exact_terms(self, source: Source, coarsest: float) -> Array:
         xp = self.backend.xp
+        resolution = math.pi / self.bins.angles / 2 if self.bins else _COVERAGE_RESOLUTION
         sight = Sight(
             f32(self.bins is not None),
-            f32(math.pi / self.bins.angles / 2 if self.bins else _COVERAGE_RESOLUTION),
+            f32(min(resolution, coarsest)),
             i32(self.tracing.line_of_sight),
             f32(0.5 / self.scene.rules.wavenumber),
             xp.empty(self.cells, np.uint8),

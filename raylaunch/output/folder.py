@@ -5,7 +5,7 @@ from pathlib import Path
 import xarray as xr
 from matplotlib.figure import Figure
 
-from raylaunch import plot
+from raylaunch import channel, plot
 from raylaunch.city import City
 from raylaunch.output import formats
 
@@ -18,6 +18,10 @@ def write_result(result: xr.Dataset, city: City, folder: Path) -> None:
     if solver == "coverage":
         formats.write_geotiff(result, folder / "coverage.tif")
         _write_figure(plot.coverage(result, city), folder / "coverage")
+    elif solver == "paths":
+        receivers = channel.statistics(result).assign(indoor=result["indoor"])
+        formats.write_table(receivers, folder / "paths_receivers.csv")
+        _write_figure(plot.paths(result, city), folder / "paths")
     else:
         pdfs = result[["eaod_pdf"]].rename(eaod_deg="elevation_deg")
         pdfs["eaoa_pdf"] = result["eaoa_pdf"].rename(eaoa_deg="elevation_deg")

@@ -1,4 +1,4 @@
-"""A result as NetCDF, GeoTIFF or CSV. See docs/formats.md."""
+"""A result as NetCDF, GeoTIFF, CSV or MATLAB data. See docs/formats.md."""
 
 from collections.abc import Callable
 from os import PathLike
@@ -10,22 +10,36 @@ import xarray as xr
 from pyproj import CRS
 
 from raylaunch.files import staged
+from raylaunch.path_table import receiver_rows
 from raylaunch.results import FORMAT_VERSION, STATUSES
+from raylaunch.tables import as_text
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, check_readable, choices
 
+_UNROUNDED = ("_pdf", "_profile", "_real", "_imag", "time")  # their tiny values count
 
-def save(result: xr.Dataset, path: str | PathLike[str]) -> None:
+
+def save(result: xr.Dataset | xr.DataArray, path: str | PathLike[str]) -> None:
     """Write a result, in the format that the suffix names.
 
     ".nc" keeps everything. ".tif" takes a coverage map, with a band for each variable. ".csv" has
-    a row for each cell of a coverage map, or for each height of a sweep.
+    a row for each cell of a coverage map, each height of a sweep, or each path. ".mat" has every
+    variable, for MATLAB and Octave.
     """
+    if isinstance(result, xr.DataArray):
+        result = _dataset_of(result)
     path = Path(path)
     if path.suffix.lower() not in WRITERS:
         raise InputError(f"{path} has no known suffix. {choices(path.suffix, WRITERS)}")
     with staged(path.parent) as scratch:
         WRITERS[path.suffix.lower()](result, scratch / path.name)
+
+
+def _dataset_of(array: xr.DataArray) -> xr.Dataset:
+    record = dict(array.attrs)
+    own = {key: record.pop(key) for key in ("long_name", "units") if key in record}
+    variable = xr.Variable(array.dims, array.data, own)
+    return xr.Dataset({array.name or "values": variable}, array.coords, record)
 
 
 def load_result(path: str | PathLike[str]) -> xr.Dataset:
@@ -44,11 +58,28 @@ def load_result(path: str | PathLike[str]) -> xr.Dataset:
             f"{path} has result format {result.attrs['format_version']}, from a newer raylaunch; "
             f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
         )
+    for name in [str(key).removesuffix("_real") for key in result if str(key).endswith("_real")]:
+        parts = [f"{name}_real", f"{name}_imag"]
+        if parts[1] in result:
+            real, imaginary = (result[part].variable for part in parts)
+            whole = xr.Variable(real.dims, real.data + 1j * imaginary.data, real.attrs)
+            result = result.drop_vars(parts).assign({name: whole})
+    return result
+
+
+def _in_parts(result: xr.Dataset) -> xr.Dataset:
+    """Few programs read complex numbers from NetCDF or CSV, so each becomes two real ones."""
+    for name, values in result.items():
+        if np.iscomplexobj(values):
+            parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
+            result = result.drop_vars([name]).assign(parts)
     return result
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
-    encoding = {name: {"zlib": True, "complevel": 1} for name in result.data_vars}
+    result = _in_parts(result)
+    numeric = [name for name, values in result.items() if values.dtype.kind in "biuf"]
+    encoding = {name: {"zlib": True, "complevel": 1} for name in numeric}
     try:
         result.to_netcdf(path, engine="netcdf4", encoding=encoding)
     except RuntimeError as error:  # how the library reports a full disk
@@ -89,10 +120,37 @@ def write_geotiff(result: xr.Dataset, path: Path) -> None:
         path.write_bytes(memory.getbuffer())
 
 
+def write_matlab(result: xr.Dataset, path: Path) -> None:
+    from scipy.io import savemat  # slow to import, and needed only here
+
+    content: dict[str, Any] = {"attributes": result.attrs, "dimensions": {}, "units": {}}
+    for key, variable in result.variables.items():
+        name, values = str(key), variable.to_numpy()
+        if values.nbytes >= 2**31:
+            raise InputError(f"{name} is over a MAT-file's 2 GiB. Save a part of it, or use .nc.")
+        content[name] = values.astype(object) if values.dtype.kind == "U" else values
+        content["dimensions"][name] = ", ".join(map(str, variable.dims))
+        content["units"][name] = variable.attrs.get("units", "")
+    with path.open("wb") as file:
+        savemat(file, content, long_field_names=True, do_compression=True, oned_as="column")
+
+
 def write_csv(result: xr.Dataset, path: Path) -> None:
     if "tx_height" in result.dims:
         write_table(_over(result, "tx_height"), path)
-        return
+    elif "jones" in result:
+        rows = _over(result, "path")
+        rows["rx_name"] = ("path", result["rx_name"].to_numpy()[receiver_rows(result)])
+        write_table(rows[list(dict.fromkeys(["receiver", "rx_name", *rows]))], path)
+    elif "cluster" in result.dims:
+        write_table(_over(result, "cluster"), path)
+    elif result.attrs.get("solver") == "channel":
+        write_table(result, path)
+    else:
+        _write_cells(result, path)
+
+
+def _write_cells(result: xr.Dataset, path: Path) -> None:
     cells, crs = _over(result, "y", "x"), _crs(result)
     if "status" in cells:
         cells["status"] = cells["status"].copy(data=np.array(STATUSES)[cells["status"]])
@@ -105,11 +163,13 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
 
 def write_table(variables: xr.Dataset, path: Path) -> None:
     """One row for each combination of the dimensions. A missing value is an empty field."""
-    table: Any = variables.to_dataframe().reset_index()
+    table: Any = _in_parts(variables).to_dataframe().reset_index()
+    if "rx_name" in table:
+        table["rx_name"] = table["rx_name"].map(as_text)
     for name in table.select_dtypes("float"):
         if name in ("lon", "lat"):
             table[name] = table[name].round(8)
-        elif not str(name).endswith(("_pdf", "_profile")):  # their tails are tiny, and count
+        elif not str(name).endswith(_UNROUNDED):
             table[name] = table[name].round(4)
     first = [name for name in ("x", "y") if name in table]
     table[first + [name for name in table if name not in first]].to_csv(path, index=False)
@@ -132,4 +192,5 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
     ".tif": write_geotiff,
     ".tiff": write_geotiff,
     ".csv": write_csv,
+    ".mat": write_matlab,
 }

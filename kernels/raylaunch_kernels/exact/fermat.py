@@ -1,0 +1,78 @@
+"""The shortest way from one point to another over one straight line, or over two."""
+
+import math
+from typing import NamedTuple
+
+from raylaunch_kernels.edges import AXIS, LENGTH, START
+from raylaunch_kernels.exact.world import World, image_in
+from raylaunch_kernels.grid import PLANE
+from raylaunch_kernels.jit import shared
+from raylaunch_kernels.vectors import Vector, along, dot, minus, mirrored, unit, vector_at
+
+_HALVINGS = 50
+
+
+class Segment(NamedTuple):
+    start: Vector
+    axis: Vector
+    length: float
+
+
+@shared
+def segment_of(world: World, edge: int) -> Segment:
+    table = world.edges.table
+    return Segment(vector_at(table, edge, START), vector_at(table, edge, AXIS), table[edge, LENGTH])
+
+
+@shared
+def segment_in(world: World, patch: int, segment: Segment) -> Segment:
+    """Its mirror image."""
+    axis = mirrored(segment.axis, vector_at(world.patches, patch, PLANE))
+    return Segment(image_in(world, patch, segment.start), axis, segment.length)
+
+
+@shared
+def about(segment: Segment, point: Vector) -> tuple[float, float]:
+    """A point's place along a line, and its distance from it."""
+    offset = minus(point, segment.start)
+    place = dot(offset, segment.axis)
+    return place, math.sqrt(max(dot(offset, offset) - place * place, 1e-18))
+
+
+@shared
+def place_between(first: tuple[float, float], second: tuple[float, float]) -> float:
+    """Where the path touches the line: turned about it into one plane, the path is straight."""
+    return (first[0] * second[1] + second[0] * first[1]) / (first[1] + second[1])
+
+
+@shared
+def place_on(segment: Segment, source: Vector, target: Vector) -> float:
+    return place_between(about(segment, source), about(segment, target))
+
+
+@shared
+def _slope(source: Vector, first: Segment, place: float, second: Segment, target: Vector) -> float:
+    """Of the least length against the place on the first line. It rises, as that is convex."""
+    here = along(first.start, first.axis, place)
+    there = along(second.start, second.axis, place_on(second, here, target))
+    return dot(minus(unit(minus(here, source)), unit(minus(there, here))), first.axis)
+
+
+@shared
+def touches_first(source: Vector, first: Segment, second: Segment, target: Vector) -> bool:
+    """Whether the shortest way over both lines meets the first one within its segment."""
+    if _slope(source, first, 0.0, second, target) > 1e-12:
+        return False
+    return _slope(source, first, first.length, second, target) >= -1e-12
+
+
+@shared
+def place_on_first(source: Vector, first: Segment, second: Segment, target: Vector) -> float:
+    low, high = 0.0, first.length
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        if _slope(source, first, middle, second, target) > 0:
+            high = middle
+        else:
+            low = middle
+    return (low + high) / 2

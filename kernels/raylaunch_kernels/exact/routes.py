@@ -1,0 +1,190 @@
+"""A path as its vertices. Those that are not reflections are anchors, and between two anchors
+runs a line that mirrors unfold.
+"""
+
+from typing import NamedTuple
+
+from raylaunch_kernels.edges import AXIS, LEAST_SKEW_SINE, OUTWARD
+from raylaunch_kernels.exact.world import (
+    BLOCKED,
+    SKIN,
+    TOUCH,
+    World,
+    cross_leg,
+    faces_open_side,
+    facet_at,
+    image_in,
+)
+from raylaunch_kernels.grid import NO_FACET, PLANE, height_above
+from raylaunch_kernels.jit import TAU, seldom, shared
+from raylaunch_kernels.vectors import (
+    Array,
+    Vector,
+    along,
+    cross,
+    dot,
+    minus,
+    mirrored,
+    norm,
+    put_vector,
+    scaled,
+    vector_at,
+)
+
+# Kinds of vertex. A CREST is a knife edge of the rooftop chain.
+NOTHING, TERMINAL, REFLECTION, DIFFRACTION, CREST, SCATTERING = range(6)
+
+_STANDOFF = 3e-3  # metres off an edge, so that a leg may run along its face
+_FLATNESS = 3e-4  # metres within which a facet is in its patch's plane
+
+
+class Routes(NamedTuple):
+    """Arrays over [path, vertex], or over the vertices of one path. NOTHING follows the last."""
+
+    points: Array
+    kinds: Array
+    elements: Array  # the edge of a diffraction, and the patch of a bounce
+    facets: Array  # of a bounce
+
+
+class Tree(NamedTuple):
+    """Branches: the runs of reflections that rays from one point have made. The first has none."""
+
+    parents: Array
+    patches: Array  # the last one
+    depths: Array
+    images: Array  # of the point
+
+
+@shared
+def route_at(routes: Routes, row: int) -> Routes:
+    """Rows past the end share the last one, so that a search can still count what it finds."""
+    row = min(row, len(routes.kinds) - 1)
+    return Routes(routes.points[row], routes.kinds[row], routes.elements[row], routes.facets[row])
+
+
+@shared
+def point_of(route: Routes, vertex: int) -> Vector:
+    return vector_at(route.points, vertex, 0)
+
+
+@shared
+def add_anchor(route: Routes, count: int, kind: int, element: int, point: Vector) -> int:
+    """Put it after `count` vertices, and return the new count."""
+    route.kinds[count], route.elements[count] = kind, element
+    put_vector(route.points, count, 0, point)
+    return count + 1
+
+
+@shared
+def add_branch(route: Routes, count: int, tree: Tree, branch: int, outwards: bool) -> int:
+    depth = tree.depths[branch]
+    for step in range(depth):
+        vertex = count + (depth - 1 - step if outwards else step)
+        route.kinds[vertex], route.elements[vertex] = REFLECTION, tree.patches[branch]
+        branch = tree.parents[branch]
+    return count + depth
+
+
+@shared
+def next_anchor(route: Routes, vertex: int) -> int:
+    vertex += 1
+    while route.kinds[vertex] == REFLECTION:
+        vertex += 1
+    return vertex
+
+
+@shared
+def heading(world: World, route: Routes, anchor: int) -> tuple[Vector, float]:
+    """The direction in which the path leaves an anchor, and its length to the next one."""
+    end = next_anchor(route, anchor)
+    image = point_of(route, end)
+    for vertex in range(end - 1, anchor, -1):
+        image = image_in(world, route.elements[vertex], image)
+    path = minus(image, point_of(route, anchor))
+    return scaled(path, 1 / norm(path)), norm(path)
+
+
+@shared
+def leg_end(world: World, route: Routes, vertex: int, other: int) -> Vector:
+    """Where the leg to a neighbour starts, clear of the vertex's own facets."""
+    point, kind, element = point_of(route, vertex), route.kinds[vertex], route.elements[vertex]
+    if kind == DIFFRACTION:
+        return along(point, vector_at(world.edges.table, element, OUTWARD), _STANDOFF)
+    if kind == REFLECTION or kind == SCATTERING:
+        leg = minus(point_of(route, other), point)
+        rise = abs(dot(leg, vector_at(world.patches, element, PLANE)))
+        return along(point, leg, _FLATNESS / max(rise, 2 * _FLATNESS))
+    return point
+
+
+@shared
+def _is_own_face(world: World, route: Routes, vertex: int, patch: int) -> bool:
+    """UTD already holds the reflections from the plane in which an edge lies."""
+    if route.kinds[vertex] != DIFFRACTION:
+        return False
+    axis = vector_at(world.edges.table, route.elements[vertex], AXIS)
+    in_plane = abs(height_above(world.patches, patch, PLANE, point_of(route, vertex))) < TOUCH
+    return in_plane and abs(dot(axis, vector_at(world.patches, patch, PLANE))) < 0.03
+
+
+@shared
+def _can_diffract(world: World, route: Routes, vertex: int, away: Vector, length: float) -> bool:
+    if route.kinds[vertex] != DIFFRACTION:
+        return True
+    edge = route.elements[vertex]
+    skewed = norm(cross(vector_at(world.edges.table, edge, AXIS), away)) > LEAST_SKEW_SINE
+    return skewed and faces_open_side(world, edge, along(point_of(route, vertex), away, length))
+
+
+@shared
+def _unfold(world: World, route: Routes, anchor: int) -> bool:
+    """Place the reflections that follow an anchor; whether each lies on its patch."""
+    end, here = next_anchor(route, anchor), point_of(route, anchor)
+    direction, length = heading(world, route, anchor)
+    if route.kinds[anchor] == route.kinds[end] == DIFFRACTION:
+        if length * world.rules.wavenumber < TAU:  # within a wavelength it is the same obstacle
+            return False
+    if not _can_diffract(world, route, anchor, direction, length):
+        return False
+    left = length
+    for vertex in range(anchor + 1, end):
+        patch = route.elements[vertex]
+        normal = vector_at(world.patches, patch, PLANE)
+        closing = dot(normal, direction)
+        distance = -height_above(world.patches, patch, PLANE, here) / closing
+        if not (-SKIN <= distance <= left + SKIN and abs(closing) > 1e-6):
+            return False
+        here, left = along(here, direction, distance), left - distance
+        route.facets[vertex] = facet_at(world, patch, here)
+        if route.facets[vertex] == NO_FACET:
+            return False
+        if _is_own_face(world, route, vertex - 1, patch):
+            return False
+        if _is_own_face(world, route, vertex + 1, patch):
+            return False
+        put_vector(route.points, vertex, 0, here)
+        direction = mirrored(direction, normal)
+    return _can_diffract(world, route, end, scaled(direction, -1.0), length)
+
+
+@seldom
+def complete(world: World, route: Routes, count: int) -> bool:
+    """From the anchors and the patches, find the rest; whether the path exists and is clear.
+
+    The legs at a crest are left to the profile that found it.
+    """
+    anchor = 0
+    while anchor < count - 1:
+        if not _unfold(world, route, anchor):
+            return False
+        anchor = next_anchor(route, anchor)
+    for vertex in range(count - 1, 0, -1):
+        if route.kinds[vertex] != CREST and route.kinds[vertex - 1] != CREST:
+            start = leg_end(world, route, vertex, vertex - 1)
+            end = leg_end(world, route, vertex - 1, vertex)
+            if cross_leg(world, start, end, (0j, 0j, 0j))[1] == BLOCKED:
+                return False
+    for vertex in range(count, len(route.kinds)):
+        route.kinds[vertex] = NOTHING
+    return True

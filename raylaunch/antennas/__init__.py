@@ -1,0 +1,27 @@
+"""Antennas. See docs/antennas.md."""
+
+from raylaunch.antennas.arrays import Array
+from raylaunch.antennas.base import Antenna
+from raylaunch.antennas.elements import (
+    DipoleArray,
+    HalfWaveDipole,
+    Isotropic,
+    Sector,
+    ShortDipole,
+    Tr38901,
+)
+from raylaunch.antennas.names import antenna_named
+from raylaunch.antennas.planet import Planet
+
+__all__ = [
+    "Antenna",
+    "Array",
+    "DipoleArray",
+    "HalfWaveDipole",
+    "Isotropic",
+    "Planet",
+    "Sector",
+    "ShortDipole",
+    "Tr38901",
+    "antenna_named",
+]

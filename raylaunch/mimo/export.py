@@ -1,0 +1,38 @@
+"""Paths as the arrays that link-level simulators take."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from raylaunch.channel.responses import turning
+from raylaunch.channel.selection import amplitudes, check_room
+from raylaunch.path_table import by_receiver
+
+
+def to_sionna(
+    paths: xr.Dataset, *, times: Any = None, excess: bool = True, batch: bool = True
+) -> tuple[Any, Any]:
+    """The baseband coefficients and the delays in seconds, as a Sionna channel model gives them.
+
+    Args:
+        times: Seconds, for paths that `channel.doppler` has set in motion.
+        excess: Count delays from each receiver's first path.
+        batch: Lead with a batch of one. Leave it out for the generator of a `CIRDataset`.
+
+    Returns:
+        complex64 [1, rx, rx_port, 1, tx_port, path, time] and float32 [1, rx, 1, path]. A receiver
+        with fewer paths than the most is filled up with zeros.
+    """
+    groups, fields, (seconds, rates) = by_receiver(paths), amplitudes(paths), turning(paths, times)
+    takers, senders = paths.sizes.get("rx_port", 1), paths.sizes.get("tx_port", 1)
+    most, delays = max(1, *map(len, groups)), 1e-9 * paths["delay_ns"].to_numpy()
+    shape = (len(groups), takers, 1, senders, most, len(seconds))
+    check_room(np.prod(shape, dtype=float) / 4, "These arrays", "Select the strongest paths.")
+    a, tau = np.zeros(shape, np.complex64), np.zeros((len(groups), 1, most), np.float32)
+    for receiver, rows in enumerate(groups):
+        own = fields[rows].reshape(len(rows), takers, senders).transpose(1, 2, 0)
+        turns = np.exp(1j * rates[rows, None] * seconds)
+        a[receiver, :, 0, :, : len(rows)] = own[..., None] * turns
+        tau[receiver, 0, : len(rows)] = delays[rows] - excess * delays[rows].min(initial=1)
+    return (a[None], tau[None]) if batch else (a, tau)

@@ -1,0 +1,103 @@
+"""Each path's gain from every port of one array to every port of another."""
+
+import numpy as np
+import xarray as xr
+
+from raylaunch import results
+from raylaunch.antennas import Antenna, Array, Isotropic
+from raylaunch.antennas.base import checked_antenna
+from raylaunch.channel.selection import PORTS, check_room, powers
+from raylaunch.directions import Complexes, polarisation_axes
+from raylaunch.mimo import wavefronts
+from raylaunch.path_table import decibels, ends_of, receiver_rows
+from raylaunch.settings import SPEED_OF_LIGHT
+from raylaunch.statistics import NS_PER_METRE
+from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.surfaces import Floats
+
+_WAVEFRONTS = {"plane": wavefronts.plane, "spherical": wavefronts.spherical}
+_AT_ONCE = 1 << 18  # pairs of ports
+
+
+def links(
+    paths: xr.Dataset,
+    tx_array: Antenna | None = None,
+    rx_array: Antenna | None = None,
+    *,
+    wavefront: str = "plane",
+    steered: bool = False,
+) -> xr.Dataset:
+    """The paths between these antennas, which take the place of those that they were found with.
+
+    Args:
+        tx_array: An `Array`, or any antenna as one port. By default isotropic and vertical.
+        wavefront: "plane" gives all elements the centre's direction. With "spherical", each pair
+            has its own length, directions and spreading.
+        steered: Weight each port by its array's feed, so that the sum over ports is the beam.
+
+    Returns:
+        The dataset with `amplitude` and `port_delay_ns` over `path`, `rx_port` and `tx_port`.
+        `gain_db` is the mean over the ports.
+    """
+    count = len(receiver_rows(paths))
+    if wavefront not in _WAVEFRONTS:
+        known = choices(str(wavefront), _WAVEFRONTS)
+        raise InputError(f"There is no wavefront {wavefront!r}. {known}")
+    checked_antenna("tx_array", tx_array)
+    checked_antenna("rx_array", rx_array)
+    sender, taker = tx_array or Isotropic(), rx_array or Isotropic()
+    feeds = np.outer(_feeds(taker), _feeds(sender))
+    remedy = "Keep fewer with raylaunch.channel.select(paths, receivers, strongest=...)."
+    check_room(count * feeds.size, "These paths between all ports", remedy)
+    amplitude, delay = np.empty((count, *feeds.shape), complex), np.empty((count, *feeds.shape))
+    step = max(_AT_ONCE // feeds.size, 1)
+    for start in range(0, count, step):
+        part = slice(start, start + step)
+        amplitude[part], delay[part] = _between(paths.isel(path=part), sender, taker, wavefront)
+    if steered:
+        amplitude *= feeds
+    linked = paths.drop_dims(PORTS, errors="ignore").assign(
+        amplitude=(("path", *PORTS), amplitude), port_delay_ns=(("path", *PORTS), delay)
+    )
+    linked["gain_db"] = ("path", decibels(powers(linked)))
+    linked.attrs = paths.attrs | {
+        "antenna": repr(sender),
+        "receiver_antenna": repr(taker),
+        "wavefront": wavefront,
+    }
+    return results.labelled(linked)
+
+
+def _feeds(antenna: Antenna) -> Complexes:
+    return antenna.feeds if isinstance(antenna, Array) else np.ones(1, complex)
+
+
+def _between(
+    paths: xr.Dataset, sender: Antenna, taker: Antenna, wavefront: str
+) -> tuple[Complexes, Floats]:
+    wavelength = SPEED_OF_LIGHT / paths.attrs["frequency"]
+    offsets = [
+        wavelength * it.places @ it.axes if isinstance(it, Array) else np.zeros((1, 3))
+        for it in (sender, taker)
+    ]
+    shifted, (departures, arrivals) = _WAVEFRONTS[wavefront](paths, *offsets), ends_of(paths)
+    sent = _fields(sender, shifted.departures, departures)
+    taken = _fields(taker, shifted.arrivals, arrivals)
+    phases = shifted.scale * np.exp(-2j * np.pi * shifted.longer / wavelength)
+    jones = paths["jones"].to_numpy()[:, None, None]
+    gains = [[phases * np.einsum("...i,...ij,...j", r, jones, s) for s in sent] for r in taken]
+    return np.block(gains), np.tile(NS_PER_METRE * shifted.longer, (len(taken), len(sent)))
+
+
+def _fields(antenna: Antenna, directions: Floats, centres: Floats) -> list[Complexes]:
+    """For each polarisation, an element's field along its own ray, on the central ray's axes."""
+    axes, centres = polarisation_axes(centres)[:, None, None], centres[:, None, None]
+    halfway = (directions + centres) / (1 + np.vecdot(directions, centres))[..., None]
+    # The least rotation that takes the central ray to this one carries the axes with it.
+    axes = axes - np.vecdot(axes, directions[..., None, :])[..., None] * halfway[..., None, :]
+    own = directions @ antenna.axes.T
+    if isinstance(antenna, Array):
+        vectors = [it.own_field(own @ it.axes.T) @ it.axes for it in antenna.polarized_elements]
+    else:
+        vectors = [antenna.own_field(own)]
+    return [np.einsum("...pc,...c", axes, vector @ antenna.axes) for vector in vectors]

@@ -1,0 +1,99 @@
+"""A sample of the diffuse paths, weighted to carry the power of them all."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from raylaunch.pathfinding import bundles
+from raylaunch.pathfinding.bundles import Bundle, joined, rows_of, thinned
+from raylaunch.pathfinding.rooftops import bridging
+from raylaunch_kernels.exact.bridges import CLEARANCE, bridge_to_points
+from raylaunch_kernels.exact.linking import Links, Wanderer, link_walks
+from raylaunch_kernels.exact.routes import REFLECTION, SCATTERING, TERMINAL, Routes
+from raylaunch_kernels.exact.world import World
+from raylaunch_kernels.exploring import SCATTERS, WEIGHT
+from raylaunch_kernels.scene import Scene
+from raylaunch_maps.surfaces import Floats, Integers
+
+BRANCHES = 32  # of each end, by which the other end's walks link to it
+_BOUNCE_LOSS = 0.1  # a usual power ratio of a bounce, by which candidates are drawn
+_BRIDGES = 0.125  # stops that the rooftop chain is tried for, over the candidates
+
+
+class Walker(NamedTuple):
+    end: Wanderer
+    solid_angles: Floats
+
+
+def diffuse_paths(
+    world: World, scene: Scene, ends: tuple[Walker, Walker], count: int, random: np.random.Generator
+) -> Bundle:
+    """Up to `count` candidates from each end's walks, each at a random phase."""
+    found = []
+    for own, other in (ends, ends[::-1]):
+        for routes, weights in _candidates(world, scene, own, other, count, random):
+            routes = routes if own is ends[0] else bundles.backwards(routes)
+            bundle = bundles.carried(world, scene, routes)
+            phases = np.exp(2j * np.pi * random.random(len(weights)))
+            found.append(bundle.scaled(np.sqrt(weights) * bundle.waves.lengths * phases))
+    return bundles.stacked(found)
+
+
+def _candidates(
+    world: World, scene: Scene, own: Walker, other: Walker, count: int, random: np.random.Generator
+) -> Iterator[tuple[Routes, Floats]]:
+    held: list[Links] = []
+
+    def search(tails: Routes) -> int:
+        rows = len(tails.kinds)
+        held[:] = [Links(tails, np.empty((rows, 2), np.int64), np.empty(rows))]
+        return link_walks(world, own.end, other.end, held[0])
+
+    tails = bundles.searched(search, world.rules.reflections + 1, 2 * own.end.facets.size)
+    walk, bounce = held[0].stops[: len(tails.kinds)].T
+    weights = held[0].weights[: len(walk)] * own.solid_angles[walk]
+    bounces = bounce + (tails.kinds == REFLECTION).sum(axis=1)
+    rows, stand_for = thinned(weights * _BOUNCE_LOSS**bounces, count, random.random())
+    heads = _heads(world, own.end, walk[rows], bounce[rows], False)
+    yield joined(heads, rows_of(tails, rows)), weights[rows] * stand_for
+    if world.rules.diffractions:
+        yield _bridged(world, scene, own, other, int(_BRIDGES * count), random.random())
+
+
+def _heads(world: World, end: Wanderer, walk: Integers, bounce: Integers, whole: bool) -> Routes:
+    """The walks up to these stops. If `whole`, with them as scatterers."""
+    stops, facets = end.stops[walk], end.facets[walk]
+    heads, later = bundles.empty_routes(len(walk), facets.shape[1] + 1), np.s_[:, 1:]
+    heads.points[:, 0], heads.kinds[:, 0] = end.tree.images[0], TERMINAL
+    heads.points[later], heads.facets[later] = stops[..., :3], facets
+    heads.elements[later] = world.patch_of[facets]
+    past = np.arange(facets.shape[1]) - bounce[:, None]
+    kinds = np.where((stops[..., SCATTERS] > 0) | (past == 0), SCATTERING, REFLECTION)
+    heads.kinds[later] = kinds * (past < whole)
+    return heads
+
+
+def _bridged(
+    world: World, scene: Scene, own: Walker, other: Walker, count: int, shift: float
+) -> tuple[Routes, Floats]:
+    """Stops that see the other end only over the roofs."""
+    end, depth = own.end, own.end.facets.shape[1]
+    weights = end.stops[..., WEIGHT] * own.solid_angles[:, None]
+    rows, stand_for = thinned((weights * _BOUNCE_LOSS ** np.arange(depth)).ravel(), count, shift)
+    walk, bounce = np.divmod(rows, depth)
+    heads, each = _heads(world, end, walk, bounce, True), np.arange(len(rows))
+    points, normals = (
+        heads.points[each, bounce + 1],
+        world.patches[heads.elements[each, bounce + 1], :3],
+    )
+    normals *= np.sign(np.vecdot(heads.points[each, bounce] - points, normals))[:, None]
+    job, crests = bridging(scene, other.end.tree.images[0], len(rows), 0)
+    bridge_to_points(world, job, points + CLEARANCE * normals, crests)
+    crests = bundles.backwards(crests)
+    legs = np.diff(np.concatenate([points[:, None], crests.points], axis=1), axis=1)
+    lengths = np.linalg.norm(legs, axis=2) * (crests.kinds > 0)
+    lit = (job.fields != 0) & (np.vecdot(legs[:, 0], normals) > 0)
+    cosines = np.vecdot(legs[lit, 0], normals[lit]) / lengths[lit, 0]
+    densities = cosines * np.abs(job.fields[lit] / lengths[lit].sum(axis=1)) ** 2
+    return rows_of(joined(heads, crests), lit), (weights.ravel()[rows] * stand_for)[lit] * densities

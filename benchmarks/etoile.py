@@ -41,22 +41,21 @@ class Etoile:
 
     def sionnas(self, diffraction: bool) -> tuple[Floats, float]:
         """The gain in dB, NaN where nothing arrived, and the seconds that it took."""
+        found = self.run_sionna(
+            "sionna_map.py", area=AREA, cell=CELL, height=HEIGHT, diffraction=diffraction
+        )
+        gain = np.where(found["gain"] > 0, found["gain"], np.nan)
+        return 10 * np.log10(gain), float(found["seconds"])
+
+    def run_sionna(self, name: str, **settings: object) -> dict[str, Floats]:
+        """What a script of this folder stores, when it runs in Sionna's environment."""
         rays = int(self.options.sionna_rays)
-        settings = {
-            "scene": str(self.options.scene),
-            "frequency": FREQUENCY,
-            "antenna": ANTENNA,
-            "area": AREA,
-            "cell": CELL,
-            "height": HEIGHT,
-            "rays": rays,
-            "diffraction": diffraction,
-        }
+        scene = str(self.options.scene)
+        settings |= {"scene": scene, "frequency": FREQUENCY, "antenna": ANTENNA, "rays": rays}
         with tempfile.TemporaryDirectory() as folder:
-            output, script = Path(folder, "map.npz"), Path(__file__).with_name("sionna_map.py")
+            output, script = Path(folder, "found.npz"), Path(__file__).with_name(name)
             command = [self.options.sionna_python, script, json.dumps(settings), output]
             subprocess.run(command, check=True)
             found = dict(np.load(output))
         print(f"Sionna RT {found['version']}, {rays:.0e} rays: {found['seconds']:.1f} s")
-        gain = np.where(found["gain"] > 0, found["gain"], np.nan)
-        return 10 * np.log10(gain), float(found["seconds"])
+        return found

@@ -167,7 +167,9 @@ def test_the_example_studies_run(path):
     study = read_study(path)
     quick = study.tracing.model_copy(update={"rays": 2000})
     for result in running.run(study.model_copy(update={"tracing": quick}), None, False).values():
-        assert np.isfinite(result["path_gain_db"]).mean() > 0.3
+        assert (
+            np.isfinite(result["gain_db" if "path" in result.dims else "path_gain_db"]).mean() > 0.3
+        )
 
 
 def test_a_thickness_is_checked_and_leaves_the_scattering_as_it_was(capsys):

@@ -19,9 +19,9 @@ from raylaunch_kernels.exact.routes import (
     point_of,
     route_at,
 )
-from raylaunch_kernels.exact.world import World, cross_leg
+from raylaunch_kernels.exact.world import SKIN, World, cross_leg
 from raylaunch_kernels.grid import PLANE, SURFACE, Grid
-from raylaunch_kernels.jit import entry, f32, shared, u64
+from raylaunch_kernels.jit import PI, entry, f32, shared, u64
 from raylaunch_kernels.lobes import lobe_density
 from raylaunch_kernels.medium import Absorption, foliage_between, surviving
 from raylaunch_kernels.randomness import mix
@@ -87,19 +87,22 @@ def _bends_of(world: World, route: Routes, length: float) -> _Bends:
 
 
 @shared
-def _off_boundaries(source: float, observer: float, opening: float) -> float:
-    """The observer's angle, moved to the side of a shadow boundary that the geometry took."""
+def _off_boundaries(source: float, observer: float, opening: float, skin: float) -> float:
+    """The observer's angle, moved to the side of a shadow boundary that the geometry took.
+
+    There each face reaches past the edge, by the angle `skin` if it is seen squarely.
+    """
+    near, far = skin * abs(math.sin(source)), skin * abs(math.sin(opening - source))
     past = abs(observer - source) - math.pi
     if abs(past) < _SNAP:
-        return source + math.copysign(
-            math.pi + math.copysign(_SNAP, past + 1e-9), observer - source
-        )
+        side = math.copysign(_SNAP, past + max(near, far))
+        return source + math.copysign(math.pi + side, observer - source)
     past = observer + source - math.pi
     if abs(past) < _SNAP:
-        return observer - past + math.copysign(_SNAP, past - _SNAP / 4)
+        return observer - past + math.copysign(_SNAP, past - near)
     past = 2 * opening - observer - source - math.pi
     if abs(past) < _SNAP:
-        return observer + past - math.copysign(_SNAP, past - _SNAP / 4)
+        return observer + past - math.copysign(_SNAP, past - far)
     return observer
 
 
@@ -111,7 +114,9 @@ def _diffracted(
     axis, openness = vector_at(edges.table, edge, AXIS), edges.table[edge, OPENNESS]
     opening, cosine = math.pi * openness, dot(axis, old)
     sine, size = math.sqrt(1 - cosine * cosine), 1.0
-    source, observer = angle_about(edges, edge, scaled(old, -1.0)), angle_about(edges, edge, new)
+    rounding = openness * (math.pi - PI) / 2  # `angle_about` has π in float32
+    source = angle_about(edges, edge, scaled(old, -1.0)) + rounding
+    observer = angle_about(edges, edge, new) + rounding
     if bends.between > 0:  # slope diffraction, as in `cones` and `edges.light_edge`
         inner = source if order else observer
         if min(inner, opening - inner) * bends.between < _IN_PLANE:
@@ -120,7 +125,8 @@ def _diffracted(
         inner = clamp(inner, least, opening - least)
         source, observer = (inner, observer) if order else (source, inner)
     source = clamp(source, 0.0, opening)
-    observer = _off_boundaries(source, clamp(observer, 0.0, opening), opening)
+    skin = SKIN / (bends.spans[order] * sine)
+    observer = _off_boundaries(source, clamp(observer, 0.0, opening), opening, skin)
     wedge = Wedge(openness, source, cosine, sine, edges.surfaces[edge, 0], edges.surfaces[edge, 1])
     before, later = edge_basis(axis, old), edge_basis(axis, new)
     incident = (component(field, before[0]), component(field, before[1]))

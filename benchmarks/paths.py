@@ -1,0 +1,43 @@
+"""Paths to 1,000 outdoor receivers with three reflections, beside Sionna RT's path solver."""
+
+import resource
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+
+import raylaunch as rl
+from etoile import ANTENNA, AREA, FREQUENCY, HEIGHT, Etoile
+
+RECEIVERS = 1000
+
+
+def main() -> bool:
+    etoile = Etoile(__doc__, 1e6)
+    x, y = np.random.default_rng(0).uniform(AREA[:2], AREA[2:], (3 * RECEIVERS, 2)).T
+    outdoor = etoile.city.surface_height(x, y) < 0.1
+    points = np.column_stack([x, y, np.full(len(x), HEIGHT)])[outdoor][:RECEIVERS]
+    mast = rl.Transmitter(x=ANTENNA[0], y=ANTENNA[1], height=ANTENNA[2], frequency=FREQUENCY)
+    tracing = rl.Tracing(reflections=3, diffractions=0, scattering=False, device="cpu")
+    rl.paths(etoile.city, mast, points[:1], tracing)
+    start = time.perf_counter()
+    ours = rl.paths(etoile.city, mast, points, tracing)
+    seconds = time.perf_counter() - start
+    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    print(f"raylaunch: {ours.sizes['path']:,} paths, {seconds:.2f} s, {memory:.2f} GiB at the peak")
+
+    found = etoile.run_sionna("sionna_paths.py", receivers=points.tolist())
+    names = ["receiver", "delay_ns", "eaod_deg", "aod_deg"]
+    theirs = pd.DataFrame({name: found[name] for name in names}).reset_index()
+    pairs = theirs.merge(ours[names].to_dataframe(), on="receiver")
+    close = abs(pairs["delay_ns_x"] - pairs["delay_ns_y"]) < 0.01
+    for name in names[2:]:
+        close &= abs((pairs[f"{name}_x"] - pairs[f"{name}_y"] + 180) % 360 - 180) < 0.05
+    share, ratio = pairs["index"][close].nunique() / len(theirs), found["seconds"] / seconds
+    print(f"Of its {len(theirs):,} paths, {share:.2%} are found, {ratio:.0f} times as fast.")
+    return bool(share >= 0.99 and ratio >= 10 and memory < 1)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

@@ -47,7 +47,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """`raylaunch.plot` is imported on first use, as Matplotlib is slow to import."""
-    if name == "plot":
-        return import_module("raylaunch.plot")
+    """These are imported on first use, as Matplotlib and scipy.stats are slow to import."""
+    if name in ("plot", "models"):
+        return import_module(f"raylaunch.{name}")
     raise AttributeError(f"module 'raylaunch' has no attribute {name!r}")

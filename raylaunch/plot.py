@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from raylaunch.city import City
-from raylaunch.output import path_figure, picture
+from raylaunch.output import fit_figures, path_figure, picture
 from raylaunch.results import STATUSES
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, choices
@@ -27,6 +27,7 @@ _MOST_IN_LEGEND = 10
 
 city = picture.city
 paths = path_figure.paths
+fits, laws = fit_figures.fits, fit_figures.laws
 
 
 def coverage(

@@ -77,6 +77,9 @@ def placed_points(city: City, receivers: Any, height: float | None, crs: Any) ->
     column = table.named(_NAME)
     typed = table.columns[column] if column else [None] * len(x)
     names = [str(row if is_empty(name) else name) for row, name in enumerate(typed)]
+    if len(names) > 2 and np.allclose([x[:-1].sum(), y[:-1].sum()], [x[-1], y[-1]]):
+        if re.search(r"\b(total|sum)", names[-1].lower()):
+            raise InputError(f"{table.source}, {table.places[-1]} is a row of totals. Remove it.")
     return Points(places, heights, names, city.geometry.indoors(places))
 
 

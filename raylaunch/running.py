@@ -3,6 +3,7 @@
 import inspect
 import logging
 from dataclasses import asdict, replace
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -55,6 +56,9 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
     tracing = Tracing(**study.tracing.given("atmosphere"), atmosphere=atmosphere)
     region = _region(study.sweep.given()) if study.sweep else Region()
     study = _with_defaults(study, tracing, region)
+    own_models = study.sweep.models if study.sweep else None
+    if own_models:
+        _report().check_models(own_models)
     city, results = city_of(study.map), {}
 
     def keep(result: xr.Dataset) -> None:
@@ -69,11 +73,17 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
     if study.coverage:
         keep(coverage(city, transmitter, tracing, **study.coverage.given(), progress=progress))
     if study.sweep:
-        options = study.sweep.given("area", "receiver_heights", "receivers")
+        options = study.sweep.given("area", "receiver_heights", "receivers", "models")
         keep(sweep(city, transmitter, tracing, region=region, **options, progress=progress))
+        if output is not None:
+            _report().write_fits(results["sweep"], own_models or [], output)
     if study.paths:
         keep(paths(city, transmitter, tracing=tracing, **path_options, progress=progress))
     return results
+
+
+def _report() -> Any:
+    return import_module("raylaunch.output.fit_report")  # slow to import
 
 
 def _transmitter(given: dict[str, Any]) -> Transmitter:

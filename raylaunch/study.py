@@ -136,6 +136,7 @@ class SweepSection(Section):
     receivers: Number | None = None
     angle_bin: float | None = None
     delay_bin: float | None = None
+    models: list[str] | None = None
 
 
 class PathsSection(Section):
@@ -186,7 +187,7 @@ def read_study(path: Path) -> Study:
 def parse_study(content: dict[str, Any], folder: Path, where: str = "") -> Study:
     """A study whose files, taken as relative to `folder`, have absolute names."""
     study = validated(Study, content, where)
-    tables = {name: getattr(study, name) for name in ("map", "transmitter", "paths")}
+    tables = {name: getattr(study, name) for name in ("map", "transmitter", "sweep", "paths")}
     return study.model_copy(
         update={name: anchored(table, folder) for name, table in tables.items() if table}
     )
@@ -213,6 +214,9 @@ def anchored(section: Model, folder: Path) -> Model:
     for key, value in section:
         if value and key in ("source", "terrain", "foliage", "cache", "receivers"):
             named[key] = absolute(value)
+        elif value and key == "models":
+            parts = [text.partition(".py:") for text in value]
+            named[key] = [absolute(a + ".py") + ":" + b if code else a for a, code, b in parts]
         elif value and key.endswith("antenna") and names_a_file(value):
             name, mark, options = value.partition("?")
             named[key] = absolute(name) + mark + options

@@ -68,13 +68,21 @@ def bare_name(header: str) -> str:
     return re.sub(r"_(m|deg|ft)$", "", re.sub(r"[\s.-]+", "_", name))
 
 
-def read_table(path: Path, is_header: Callable[[set[str]], bool], plain: tuple[str, ...]) -> Table:
+def read_table(
+    path: Path,
+    is_header: Callable[[set[str]], bool],
+    plain: tuple[str, ...],
+    bare: bool = True,
+    remarks: tuple[str, ...] = (),
+) -> Table:
     """The rows under the first line whose names `is_header` takes.
 
-    A file of numbers alone has the columns `plain`.
+    If `bare`, a file of numbers alone has the columns `plain`. Lines that start with one of
+    `remarks` are skipped.
     """
-    text = read_legacy_text(path)
-    for headed in (True, False):
+    lines = read_legacy_text(path).split("\n")
+    text = "\n".join("" if line.startswith(remarks) else line for line in lines)
+    for headed in (True, False)[: 1 + bare]:
         for separator in _SEPARATORS:
             rows = _rows(path, text, separator)
             if headed:

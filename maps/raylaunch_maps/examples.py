@@ -7,6 +7,7 @@ angle of the fork are not given there, and are assumptions.
 import inspect
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from urllib.parse import parse_qsl
 
 import numpy as np
@@ -72,6 +73,19 @@ def crossroad(
     return _level(_strip(length, side_length) - streets, height)
 
 
+def leaning_towers(
+    lean: float = 15, gap: float = 100, side: float = 35, height: float = 114
+) -> Surfaces:
+    """Two towers that lean towards each other over an avenue along y, `gap` wide at their feet."""
+    slope = math.tan(math.radians(lean))
+    if lean >= 45 or height * slope >= gap / 2:
+        raise InputError(f"At a lean of {lean:g} degrees the towers would meet or fall. Lower it.")
+    upright = _level(_strip(gap + 2 * side, side) - _strip(gap, 2 * side), height)
+    corners = upright.corners.copy()
+    corners[..., 0] -= np.sign(corners[..., 0]) * slope * corners[..., 2]
+    return replace(upright, corners=corners, covers=None)
+
+
 def district(
     blocks: float = 6, block: float = 56, width: float = 14, height: float = 20, seed: float = 1
 ) -> Surfaces:
@@ -102,6 +116,7 @@ EXAMPLES: dict[str, Callable[..., Surfaces]] = {
     "straight-street": straight_street,
     "forked-road": forked_road,
     "crossroad": crossroad,
+    "leaning-towers": leaning_towers,
     "district": district,
 }
 
@@ -119,6 +134,6 @@ def generate(source: str) -> Surfaces:
             sizes[key] = float(text)
         except ValueError:
             sizes[key] = math.nan
-        if not (0 < sizes[key] < 1e5 or (key == "seed" and 0 <= sizes[key] < math.inf)):
+        if not (0 < sizes[key] < 1e5 or (key in ("seed", "lean") and 0 <= sizes[key] < math.inf)):
             raise InputError(f"The example's {key} must be a positive number, not {text!r}.")
     return EXAMPLES[name](**sizes)

@@ -14,8 +14,13 @@ USER_ERROR = 2
 
 
 class _ToStandardError(logging.Handler):
+    _named_device = False
+
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+        names_device = record.module == "devices"  # each solver does, and once is enough
+        if not (names_device and self._named_device):
+            print(record.getMessage(), file=sys.stderr)
+        self._named_device |= names_device
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -7,7 +7,7 @@ import typer
 
 import raylaunch
 from raylaunch import typed_values
-from raylaunch.cli import map_commands
+from raylaunch.cli import map_commands, model_commands
 from raylaunch.cli import options as o
 from raylaunch.cli.summaries import summary
 from raylaunch.running import run
@@ -41,6 +41,8 @@ def _raylaunch(
 def _run(study: Study, output: Path, quiet: bool) -> None:
     for result in run(study, output, progress=not quiet).values():
         typer.echo(summary(result))
+        if result.attrs["solver"] == "sweep":
+            typer.echo("\n" + (output / "sweep_fits.txt").read_text("utf-8"), nl=False)
 
 
 @app.command()
@@ -102,13 +104,14 @@ def sweep(
     receivers: Annotated[float | None, o.flag("Receivers", "Default: 100000.", "COUNT")] = None,
     angle_bin: Annotated[float | None, o.flag("Receivers", "Degrees. Default: 1.")] = None,
     delay_bin: Annotated[float | None, o.flag("Receivers", "Nanoseconds. Default: 5.")] = None,
+    model: o.Models = None,
     quiet: o.Quiet = False,
     **shared: Any,
 ) -> None:
-    """Elevation PDFs and spreads against the antenna's height."""
+    """Elevation PDFs and spreads against the antenna's height, with fitted models and laws."""
     flags = locals() | shared
     table = o.picked(flags, ("heights", "receivers", "angle_bin", "delay_bin"))
-    table["area"] = o.area_of(area)
+    table |= {"area": o.area_of(area), "models": list(model or ()) or None}
     if receiver_heights is not None:
         table["receiver_heights"] = typed_values.numbers(
             receiver_heights, "--receiver-heights", "1,2"
@@ -147,6 +150,11 @@ def paths(
     flags = locals() | shared
     table = o.picked(flags, PathsSection.model_fields)
     _run(parse_study(o.common_tables(flags) | {"paths": table}, Path()), output, quiet)
+
+
+app.command()(model_commands.fit)
+app.command()(model_commands.lobe)
+app.command()(model_commands.validate)
 
 
 @app.command("run")

@@ -35,6 +35,15 @@ Area = Annotated[str | None, flag("Receivers", "In the map's CRS. Default: all."
 Frequency = Annotated[str, flag("Transmitter", "Such as 2.4GHz or 900MHz.")]
 Rays = Annotated[float | None, flag("Tracing", "Rays from the antenna, such as 1e6.", "COUNT")]
 Device = Annotated[str | None, flag("Tracing", "auto, cpu or cuda. Default: auto.")]
+Models = Annotated[
+    list[str] | None,
+    flag(
+        "Models",
+        "One more to rank: FILE.py:FUNCTION, scipy:logistic, hong:crossroad or 'ellipse?a=30'. "
+        "Repeat it for several.",
+        "MODEL",
+    ),
+]
 TxHeight = Annotated[float, flag("Transmitter", "Metres above the ground.")]
 
 ANTENNAS = (

@@ -49,6 +49,8 @@ def spherical(paths: xr.Dataset, sent: Floats, received: Floats) -> Shifted:
     lines /= sizes[..., None]
     mirrored = Shifted(sizes - length, length / sizes, lines, -lines @ first.mirror[:, None])
     bent = _bent(first, last, length, sent, received, _one_edge(paths))
+    if "model" in paths.attrs:  # in the single-bounce model, a field falls with the whole length
+        bent = bent._replace(scale=length / (length + bent.longer))
     plain = (first.kind == TERMINAL)[:, None, None]
     return Shifted._make(
         np.where(plain[..., None] if one.ndim == 4 else plain, one, other)

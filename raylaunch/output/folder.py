@@ -17,20 +17,20 @@ def write_result(result: xr.Dataset, city: City, folder: Path) -> None:
     formats.write_csv(result, folder / f"{solver}.csv")
     if solver == "coverage":
         formats.write_geotiff(result, folder / "coverage.tif")
-        _write_figure(plot.coverage(result, city), folder / "coverage")
+        write_figure(plot.coverage(result, city), folder / "coverage")
     elif solver == "paths":
         receivers = channel.statistics(result).assign(indoor=result["indoor"])
         formats.write_table(receivers, folder / "paths_receivers.csv")
-        _write_figure(plot.paths(result, city), folder / "paths")
+        write_figure(plot.paths(result, city), folder / "paths")
     else:
         pdfs = result[["eaod_pdf"]].rename(eaod_deg="elevation_deg")
         pdfs["eaoa_pdf"] = result["eaoa_pdf"].rename(eaoa_deg="elevation_deg")
         formats.write_table(pdfs, folder / "sweep_pdfs.csv")
         formats.write_table(result[["delay_profile"]], folder / "sweep_delays.csv")
-        _write_figure(plot.pdfs(result), folder / "sweep_pdfs")
-        _write_figure(plot.spreads(result), folder / "sweep_spreads")
+        write_figure(plot.pdfs(result), folder / "sweep_pdfs")
+        write_figure(plot.spreads(result), folder / "sweep_spreads")
 
 
-def _write_figure(figure: Figure, stem: Path) -> None:
+def write_figure(figure: Figure, stem: Path) -> None:
     for suffix in (".png", ".pdf"):
         figure.savefig(stem.with_suffix(suffix), dpi=250)

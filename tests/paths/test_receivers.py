@@ -65,6 +65,7 @@ def test_longitude_and_latitude_lead_to_the_same_places(tmp_path):
         ("x,y,height\n1,2,3\n4,north,3\n", "line 3: y is 'north'"),
         ("x,y,height\n1,,3\n", "line 2 has no position"),
         ("x,y,height\n1,2,-3\n", "line 2: a height"),
+        ("name,x,y,h\na,1,2,3\nb,4,5,6\nTotal,5,7,9\n", "row of totals"),
         ("a,b\n1,2\n", "no header"),
         ("x,y,height\n0,0,10\n", "at the transmitter"),
     ],

@@ -1,0 +1,52 @@
+"""Closed-form and statistical models, and their fits to results. See docs/models.md."""
+
+from raylaunch.models.baselines import (
+    p1411_baseline,
+    p1411_path_loss_db,
+    tr38901_baseline,
+    tr38901_zenith_spreads,
+)
+from raylaunch.models.distributions import (
+    Distribution,
+    DoubleExponential,
+    Gaussian,
+    Laplace,
+    spatial_correlation,
+)
+from raylaunch.models.ellipses import Ellipse, Ellipsoid
+from raylaunch.models.families import Family
+from raylaunch.models.fitting import Fit, Fits, fit
+from raylaunch.models.hong import HongStreet
+from raylaunch.models.laws import Law, fit_law, height_laws
+from raylaunch.models.s21 import read_s21
+from raylaunch.models.single_bounce import SingleBounce, single_bounce_paths
+from raylaunch.models.two_rays import Lobe, TwoRays, estimate_lobe, separate_rays
+
+__all__ = [
+    "Distribution",
+    "DoubleExponential",
+    "Ellipse",
+    "Ellipsoid",
+    "Family",
+    "Fit",
+    "Fits",
+    "Gaussian",
+    "HongStreet",
+    "Laplace",
+    "Law",
+    "Lobe",
+    "SingleBounce",
+    "TwoRays",
+    "estimate_lobe",
+    "fit",
+    "fit_law",
+    "height_laws",
+    "p1411_baseline",
+    "p1411_path_loss_db",
+    "read_s21",
+    "separate_rays",
+    "single_bounce_paths",
+    "spatial_correlation",
+    "tr38901_baseline",
+    "tr38901_zenith_spreads",
+]

@@ -1,0 +1,106 @@
+"""The parameters of one model for one histogram, with their confidence intervals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from raylaunch.models.families import Problem, masses
+from raylaunch.models.histograms import Histogram
+from raylaunch_maps.errors import InputError
+from raylaunch_maps.surfaces import Floats
+
+METHODS = ("cdf", "likelihood", "log")
+_LOG_RANGE = 1e-3  # of the peak: the bins that the method "log" takes
+_LEAST = 1e-12  # of a model's share, so that a bin outside its support costs a finite amount
+_REACH = 12.0  # of the logarithm of a positive parameter, from its first guess
+
+
+class Estimate(NamedTuple):
+    values: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+
+
+def estimate(
+    problem: Problem, data: Histogram, method: str, confidence: float, from_line: bool
+) -> Estimate:
+    """Positive parameters are fitted as logarithms."""
+    if not problem.start:
+        return Estimate({}, {})
+    logged = np.array([name in problem.positive for name in problem.start])
+    start = np.array(list(problem.start.values()))
+    start[logged] = np.log(np.maximum(start[logged], 1e-300))
+
+    def values_of(point: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.where(logged, np.exp(point), point)
+
+    def shares_of(point: Floats) -> Floats:
+        """All 0 for parameters that the model refuses."""
+        try:
+            with np.errstate(all="ignore"):
+                model = problem.make(**dict(zip(problem.start, values_of(point), strict=True)))
+                found = masses(model, data.edges, from_line)
+                return found / found.sum() if 0 < found.sum() < np.inf else 0 * data.shares
+        except InputError:
+            return 0 * data.shares
+
+    point, reach = start, np.where(logged, _REACH, np.inf)
+    for stage in dict.fromkeys(("cdf", method)):  # the first has no plateau to get stuck on
+        point = optimize.least_squares(
+            lambda point, stage=stage: _residuals(stage, data.shares, shares_of(point)),
+            point,
+            bounds=(start - reach, start + reach),
+            x_scale=np.where(logged, 1, np.maximum(np.abs(start), 1e-2 + (start == 0))),
+            gtol=1e-12,
+            max_nfev=100,
+        ).x
+    shares, steps = shares_of(point), 1e-5 * np.maximum(np.abs(point), 1)
+    slopes = [shares_of(point + step) - shares_of(point - step) for step in np.diag(steps)]
+    errors, freedom = _errors(method, data, shares, np.transpose(slopes) / (2 * steps))
+    errors[np.abs(point - start) > 0.99 * reach] = np.inf
+    half = errors * stats.t.ppf((1 + confidence) / 2, freedom)
+    best, low, high = (values_of(it).tolist() for it in (point, point - half, point + half))
+    return Estimate(
+        dict(zip(problem.start, best, strict=True)),
+        dict(zip(problem.start, zip(low, high, strict=True), strict=True)),
+    )
+
+
+def _residuals(method: str, found: Floats, model: Floats) -> Floats:
+    if method == "cdf":
+        return np.cumsum(model - found) if model.any() else np.ones(len(model))
+    model = np.maximum(model, _LEAST)
+    if method == "likelihood":
+        return np.sign(model - found) * np.sqrt(2 * np.abs(special.kl_div(found, model)))
+    used = found > _LOG_RANGE * found.max()
+    gaps = np.log(model[used] / found[used])
+    return gaps - gaps.mean()  # the level is free, as in a line fitted to a plot in decibels
+
+
+def _errors(method: str, data: Histogram, model: Floats, slopes: Floats) -> tuple[Floats, Any]:
+    """Standard errors and their degrees of freedom, by the sandwich estimator.
+
+    The noise of a bin comes from its samples' weights, or else from its misfit.
+    """
+    found, safe = data.shares, np.maximum(model, _LEAST)[:, None]
+    if method == "cdf":
+        pulls = np.cumsum(np.cumsum(slopes, axis=0)[::-1], axis=0)[::-1]
+    elif method == "likelihood":
+        pulls = slopes / safe
+    else:
+        used = (found > _LOG_RANGE * found.max())[:, None]
+        pulls = used * (slopes / safe - np.mean(slopes / safe, axis=0, where=used)) / safe
+    curvature = pulls.T @ slopes
+    scale = np.sqrt(np.abs(np.diag(curvature)))
+    if not scale.all() or np.linalg.cond(curvature / np.outer(scale, scale)) > 1e12:
+        return np.full(len(scale), np.inf), 1
+    influence = np.linalg.solve(curvature, pulls.T)
+    influence -= (influence @ found)[:, None]  # the shares are normalised
+    if data.variances is not None:
+        return np.sqrt(influence**2 @ data.variances), max(1 / data.variances.sum() - len(scale), 1)
+    leverage = np.clip(np.einsum("pb,bp->b", influence, slopes), 0, 0.99)
+    parts = influence**2 * ((found - model) / (1 - leverage)) ** 2
+    total = parts.sum(axis=1)
+    # Satterthwaite: a few bins may carry all of the noise.
+    return np.sqrt(total), np.maximum(total**2 / np.maximum((parts**2).sum(axis=1), 1e-300), 1)

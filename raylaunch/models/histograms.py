@@ -1,0 +1,88 @@
+"""Power against elevation, from any kind of result, and its distances from a model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from raylaunch import checks
+from raylaunch.channel.selection import powers
+from raylaunch.models.baselines import checked_result
+from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.surfaces import Floats
+
+ANGLES = ("eaod", "eaoa")
+DISTANCES = ("kolmogorov_smirnov", "wasserstein_deg", "kullback_leibler")
+_WIDTHS = np.array([1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01])  # degrees, of the bins for samples
+
+
+class Histogram(NamedTuple):
+    height: float  # of the antenna, or NaN
+    edges: Floats  # evenly spaced
+    shares: Floats  # that add up to 1
+    variances: Floats | None  # of the shares, if they come from samples
+
+    @property
+    def width(self) -> float:
+        return float(self.edges[1] - self.edges[0])
+
+    @property
+    def centres(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        """The mean, and the spread with that of a bin."""
+        mean = self.shares @ self.centres
+        return float(mean), float(
+            np.sqrt(self.shares @ (self.centres - mean) ** 2 + self.width**2 / 12)
+        )
+
+    def distances(self, shares: Floats) -> dict[str, float]:
+        """From a model's shares of the same bins."""
+        gaps = np.abs(np.cumsum(self.shares - shares))
+        divergence = max(special.rel_entr(self.shares, shares).sum(), 0)
+        values = (gaps.max(), gaps.sum() * self.width, divergence)
+        return dict(zip(DISTANCES, map(float, values), strict=True))
+
+
+def histograms_of(data: Any, angle: str, weights: Any) -> list[Histogram]:
+    """One for each height of a sweep, or one for paths or samples. With no power, shares are 0."""
+    if angle not in ANGLES:
+        raise InputError(f"There is no angle {angle!r}. {choices(str(angle), ANGLES)}")
+    if not isinstance(data, xr.Dataset):
+        return [_of_samples(np.nan, data, weights)]
+    if weights is not None:
+        raise InputError("A result has its own weights. Give weights only with an array of angles.")
+    if "path" in data.dims:
+        return [
+            _of_samples(data.attrs.get("tx_height", np.nan), data[f"{angle}_deg"], powers(data))
+        ]
+    sweep = checked_result(data, "sweep")
+    centres, width = sweep[f"{angle}_deg"].to_numpy(), sweep.attrs["angle_bin"]
+    if not np.allclose(np.diff(centres), width):
+        raise InputError("The sweep's bins must follow each other. Select angles with a slice.")
+    edges = np.append(centres, centres[-1] + width) - width / 2
+    curves = sweep[f"{angle}_pdf"].fillna(0).transpose("tx_height", ...).to_numpy()
+    return [
+        Histogram(float(height), edges, curve / (curve.sum() or 1), None)
+        for height, curve in zip(sweep["tx_height"].to_numpy(), curves, strict=True)
+    ]
+
+
+def _of_samples(height: float, samples: Any, weights: Any) -> Histogram:
+    angles = checks.array("The angles", samples, (-1,))
+    checks.number("Each angle", angles[np.abs(angles).argmax()], -90, 90, "degrees")
+    power = (
+        np.ones(len(angles)) if weights is None else checks.array("weights", weights, angles.shape)
+    )
+    if power.min() < 0 or not power.any():
+        raise InputError("weights must be powers as ratios, not decibels, and not all 0.")
+    power = power / power.sum()
+    spread = np.sqrt(power @ (angles - power @ angles) ** 2)
+    width = _WIDTHS[min(int((_WIDTHS > spread / 10).sum()), len(_WIDTHS) - 1)]
+    edges = np.linspace(-90, 90, round(180 / width) + 1)
+    bins = np.clip((angles + 90) // width, 0, len(edges) - 2).astype(int)
+    shares, variances = (np.bincount(bins, it, len(edges) - 1) for it in (power, power**2))
+    return Histogram(height, edges, shares.astype(float), variances.astype(float))

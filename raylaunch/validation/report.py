@@ -1,0 +1,91 @@
+"""A study's comparisons, and their files."""
+
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from raylaunch.output.folder import write_figure
+from raylaunch.output.formats import write_netcdf
+from raylaunch.tables import as_text
+
+# The papers leave inputs unstated, so within this share of a printed value counts as agreement.
+CLOSE = 0.2
+
+
+class Effort(NamedTuple):
+    quick: bool
+    device: str
+    progress: bool
+
+
+class Row(NamedTuple):
+    case: str
+    quantity: str
+    printed: float | str  # or exact, in an analytic check
+    ours: float | str
+    limit: float | None
+    agrees: bool
+
+
+@dataclass
+class Report:
+    title: str
+    assumptions: list[str]
+    rows: list[Row] = field(default_factory=list)
+    figures: dict[str, Figure] = field(default_factory=dict)
+    results: dict[str, xr.Dataset] = field(default_factory=dict)
+
+    def compare(
+        self, case: str, quantity: str, printed: Any, ours: Any, limit: float | None = None
+    ) -> None:
+        printed, ours = float(printed), float(ours)
+        limit = CLOSE * abs(printed) if limit is None else limit
+        self.rows.append(Row(case, quantity, printed, ours, limit, abs(ours - printed) <= limit))
+
+    def claim(self, case: str, quantity: str, printed: str, ours: str, holds: Any) -> None:
+        self.rows.append(Row(case, quantity, printed, ours, None, bool(holds)))
+
+    def tally(self) -> str:
+        return f"{sum(row.agrees for row in self.rows)} of {len(self.rows)} comparisons agree."
+
+    def table(self) -> pd.DataFrame:
+        def shown(value: Any) -> str:
+            if isinstance(value, bool):
+                return "yes" if value else "no"
+            return f"{value:.6g}" if isinstance(value, float | int) else as_text(value or "")
+
+        return pd.DataFrame([map(shown, row) for row in self.rows], columns=Row._fields)
+
+
+def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure((3.2 * columns + 0.4, 2.5 * rows + 0.5), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **options)
+    for each in axes.flat:
+        each.grid(alpha=0.3)
+    return figure, axes
+
+
+def write_reports(reports: dict[str, Report], newest: str, effort: Effort, folder: Path) -> None:
+    """The files of the newest one, and a page with them all."""
+    reports[newest].table().to_csv(folder / f"{newest}.csv", index=False)
+    for stem, figure in reports[newest].figures.items():
+        write_figure(figure, folder / f"{newest}_{stem}")
+    for stem, result in reports[newest].results.items():
+        write_netcdf(result, folder / f"{newest}_{stem}.nc")
+    size = (
+        "Quick settings, with fewer rays, receivers and runs" if effort.quick else "Full settings"
+    )
+    lines = ["# Validation", "", f"raylaunch {version('raylaunch')} on {effort.device}. {size}."]
+    for name, report in reports.items():
+        lines += ["", f"## {report.title}", "", report.tally(), ""]
+        lines += [f"- {text}" for text in report.assumptions]
+        lines += [f"\n![{stem}]({name}_{stem}.png)" for stem in report.figures]
+        table = report.table()
+        cells = [table.columns.str.title(), ["---"] * table.shape[1], *table.to_numpy()]
+        lines += ["", *(f"| {' | '.join(row)} |" for row in cells)]
+    (folder / "validation.md").write_text("\n".join(lines) + "\n", encoding="utf-8")

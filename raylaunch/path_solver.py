@@ -58,6 +58,8 @@ def paths(
     Returns:
         A dataset over `path`, in the order of receiver and delay, and over the receivers, `rx`.
     """
+    if not isinstance(transmitter, Transmitter) or isinstance(receivers, Tracing):
+        raise InputError("paths takes a map, one Transmitter, the receivers, and then a Tracing.")
     tracing = tracing or Tracing()
     if tracing.tolerance_db is not None:
         raise InputError("paths has no tolerance_db, as each path is exact. Give rays instead.")

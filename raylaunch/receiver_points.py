@@ -24,7 +24,18 @@ from raylaunch_maps.surfaces import Floats, plan_bounds
 USUAL_HEIGHT = 1.5  # metres
 _XY = (("x", "easting", "east", "rx_x"), ("y", "northing", "north", "rx_y"))
 _LONLAT = (("lon", "longitude", "long", "lng"), ("lat", "latitude"))
-_HEIGHT, _NAME = ("height", "rx_height", "h", "agl", "z"), ("name", "rx_name", "id", "label")
+_HEIGHT = (
+    "height",
+    "rx_height",
+    "receiver_height",
+    "antenna_height",
+    "height_agl",
+    "h",
+    "agl",
+    "z",
+)
+_NAME = ("name", "rx_name", "id", "label")
+_UNITS = {"ft": FOOT, "feet": FOOT, "mm": 1e-3, "cm": 1e-2, "km": 1e3}
 _COLUMNS = ("x", "y", "height")
 
 
@@ -140,7 +151,7 @@ def _plan(city: City, table: Table, crs: Any, stated: Any) -> tuple[Floats, Floa
         headers, crs = [table.named(usual) for usual in _LONLAT], projection.LONLAT
     if None in headers:
         raise InputError(f"{table.source} needs the columns x and y, or lon and lat.")
-    first, second = (table.numbers(str(header)) for header in headers)
+    first, second = (table.numbers(str(it)) * _metres_per_unit(str(it)) for it in headers)
     if (lacking := np.isnan(first + second)).any():
         raise InputError(f"{table.source}, {table.places[lacking.argmax()]} has no position.")
     if isinstance(stated, str):  # GeoJSON is in degrees, unless it or the map cannot be
@@ -165,11 +176,14 @@ def _plan(city: City, table: Table, crs: Any, stated: Any) -> tuple[Floats, Floa
     return x, y
 
 
+def _metres_per_unit(header: str) -> float:
+    return next((_UNITS[it] for it in re.findall("[a-z]+", header.lower()) if it in _UNITS), 1.0)
+
+
 def _heights(table: Table, height: float | None) -> Floats:
     heights = np.full(len(table.places), np.nan)
     if header := table.named(_HEIGHT):
-        in_feet = re.search(r"(\b|_)(ft|feet)\b", header.lower())
-        heights = table.numbers(header) * (FOOT if in_feet else 1)
+        heights = table.numbers(header) * _metres_per_unit(header)
         if bare_name(header) == "z":
             text = f"{table.source}: z is taken as the height above the ground."
             warnings.warn(text, InputWarning, stacklevel=4)

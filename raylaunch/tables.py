@@ -65,7 +65,7 @@ def _tidy(value: Any) -> str:
 
 def bare_name(header: str) -> str:
     name = re.sub(r"^[^a-z]+|\s*[(\[].*", "", header.lower().strip())
-    return re.sub(r"_(m|deg|ft)$", "", re.sub(r"[\s.-]+", "_", name))
+    return re.sub(r"_([ckm]?m|deg|ft)$", "", re.sub(r"[\s.-]+", "_", name))
 
 
 def read_table(

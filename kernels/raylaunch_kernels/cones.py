@@ -18,6 +18,7 @@ from raylaunch_kernels.edges import (
     AXIS,
     EDGE_STANDOFF,
     FACE,
+    ON_FACE,
     OPENNESS,
     OUTWARD,
     UPRIGHT,
@@ -28,8 +29,9 @@ from raylaunch_kernels.edges import (
 )
 from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shared
 from raylaunch_kernels.rays import CHAINED, DIFFRACTED, IN_PLANE, OFF_ROOFS, Ray, after
+from raylaunch_kernels.reflection import fresnel
 from raylaunch_kernels.scene import Scene
-from raylaunch_kernels.utd import Wedge, diffract, diffract_at_screen, transition_power
+from raylaunch_kernels.utd import Jones, Wedge, diffract, diffract_at_screen, transition_power
 from raylaunch_kernels.vectors import (
     Vector,
     along,
@@ -41,6 +43,7 @@ from raylaunch_kernels.vectors import (
     minus,
     norm,
     scaled,
+    times,
     unit,
     vector_at,
     with_gain,
@@ -133,6 +136,28 @@ def edge_basis(axis: Vector, direction: Vector) -> tuple[Vector, Vector]:
 
 
 @shared
+def _rms_angle(event: Ray, wavenumber: float) -> float:
+    return ONE / math.sqrt(max(wavenumber * event.radius, f32(4)))
+
+
+@shared
+def _as_from_whole_strip(scene: Scene, event: Ray, edge: int, field: Jones) -> Jones:
+    """Along a long face the strip is cut short, so the ray left the last edge too flat. That
+    weakened each polarisation that the face reflects with a change of sign."""
+    edges, wavenumber = scene.edges, scene.rules.wavenumber
+    incidence, rms = (
+        angle_about(edges, edge, scaled(event.direction, -ONE)),
+        _rms_angle(event, wavenumber),
+    )
+    beyond = PI * edges.table[edge, OPENNESS] - incidence
+    if event.history.diffractions == 0 or min(incidence, beyond) * event.radius > ON_FACE:
+        return field
+    gain = max(f32(3**0.5) * rms * event.radius / strip_width(event.radius, wavenumber), ONE)
+    parallel = fresnel(scene.materials, edges.surfaces[edge, i32(beyond < incidence)], rms)[1]
+    return times(field[0], gain), times(field[1], gain if parallel.real < ZERO else ONE)
+
+
+@shared
 def _wedge_for(scene: Scene, event: Ray, edge: int) -> Wedge:
     edges = scene.edges
     openness = edges.table[edge, OPENNESS]
@@ -144,7 +169,7 @@ def _wedge_for(scene: Scene, event: Ray, edge: int) -> Wedge:
     elif event.history.diffractions > 0:
         # Along a lossy face the field is zero but its slope is not. Meeting the edge at the rms
         # angle of the strip makes the product of the two coefficients that of slope diffraction.
-        least = strip_width(event.radius, scene.rules.wavenumber) * f32(3**-0.5) / event.radius
+        least = _rms_angle(event, scene.rules.wavenumber)
     return Wedge(
         openness,
         clamp(incidence, least, openness * PI - least),
@@ -197,6 +222,7 @@ def leave_edge(
     if event.history.roofs & CHAINED:
         jones, nearness = diffract_at_screen(wedge, angle, incident, wavenumber, span)
     else:
+        incident = _as_from_whole_strip(scene, event, edge, incident)
         jones, nearness = diffract(scene.materials, wedge, angle, incident, wavenumber, span)
     gain = ONE / max(density * transition_power(nearness * math.sqrt(span)), TINY)
     return Ray(

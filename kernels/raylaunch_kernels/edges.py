@@ -41,7 +41,7 @@ LEAST_SKEW_SINE = f32(0.02)  # UTD does not hold for rays that run along an edge
 EDGE_STANDOFF = f32(3)  # skins; clear of the faces, which reach one skin past the edge
 UPRIGHT = f32(0.9)  # the z of the axis of an edge that is more a corner than a crest
 CREST_LEAN = f32(0.1)  # the least z of a crest's OUTWARD
-_IN_PLANE = f32(0.02)  # metres
+ON_FACE = f32(0.02)  # metres
 
 # Columns of Edges.table. FACE lies in the first face and OUTWARD halves the open angle, both at
 # right angles to AXIS.
@@ -87,8 +87,8 @@ def light_edge(
     opening = PI * edges.table[edge, OPENNESS]
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
     clearance = min(incidence, opening - incidence) * arriving.radius
-    if clearance < _IN_PLANE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
-        if clearance < -_IN_PLANE:
+    if clearance < ON_FACE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
+        if clearance < -ON_FACE:
             return
         if arriving.history.diffractions + arriving.history.bounces > 0:
             # A wave that set out along this face already holds its own reflection: halve the field.

@@ -14,6 +14,7 @@ from raylaunch_kernels.reflection import Materials, fresnel, specular_share
 from raylaunch_kernels.vectors import over, times
 
 Jones = tuple[complex, complex]  # the field in the plane of the edge and ray, and across it
+Terms = tuple[complex, complex, complex, complex]  # straight, by both faces, the near, the far
 
 # Rational fits with the exact limits at 0 and infinity: of F to 3e-5, and of |F|² to 0.2%.
 _A1, _A2, _B0, _B1, _B2 = map(f32, (8.83536317, 4.42952628, 4.43692279, 9.9905523, 9.34202959))
@@ -85,26 +86,40 @@ def _off_face(
 
 
 @shared
-def diffract(
-    materials: Materials, wedge: Wedge, angle: float, field: Jones, wavenumber: float, span: float
-) -> tuple[Jones, float]:
-    """D · sin β · field towards `angle`, less the constant phase −exp(−jπ/4).
+def _from_nearer_face(wedge: Wedge, angle: float) -> tuple[float, float, float]:
+    """The angles towards the source and the observer, from the face that is nearer to the source,
+    and −1 if that is the second."""
+    if angle < wedge.incidence:
+        return wedge.openness * PI - wedge.incidence, wedge.openness * PI - angle, -ONE
+    return wedge.incidence, angle, ONE
 
-    `span` is s·s′/(s + s′). Also returns q, such that the transition function of the nearest
-    shadow boundary has the argument q²·span.
+
+@shared
+def terms_of(wedge: Wedge, angle: float, wavenumber: float, span: float) -> tuple[Terms, float]:
+    """Also q, such that the nearest shadow boundary's transition function has the argument q²·span.
+
+    `span` is s·s′/(s + s′).
     """
-    n = wedge.openness
-    source, observer, handed = wedge.incidence, angle, ONE
-    near, far = wedge.first_surface, wedge.second_surface
-    if observer < source:  # measure from the other face, so that the source is the nearer
-        source, observer, handed = n * PI - source, n * PI - observer, -ONE
-        near, far = far, near
+    n, (source, observer, _) = wedge.openness, _from_nearer_face(wedge, angle)
     root = math.sqrt(TWO * wavenumber) * wedge.sin_skew
     scale = root * math.sqrt(span)
     straight, a = _term(PI - (observer - source), n, scale)
     twice, _ = _term(PI + (observer - source), n, scale)
     by_near, b = _term(PI - (observer + source), n, scale)
     by_far, c = _term(PI + (observer + source), n, scale)
+    return (straight, twice, by_near, by_far), root * min(a, min(b, c))
+
+
+@shared
+def combined(
+    materials: Materials, wedge: Wedge, angle: float, terms: Terms, field: Jones, wavenumber: float
+) -> Jones:
+    """The four terms, each with its reflections."""
+    n, (source, observer, handed) = wedge.openness, _from_nearer_face(wedge, angle)
+    near, far = wedge.first_surface, wedge.second_surface
+    if handed < ZERO:
+        near, far = far, near
+    straight, twice, by_near, by_far = terms
     first = _off_face(materials, near, wedge, source, handed, field)
     # The far face reflects the incident field and the near face's echo alike.
     onto_far = (by_far * field[0] + twice * first[0], by_far * field[1] + twice * first[1])
@@ -113,7 +128,16 @@ def diffract(
     return (
         times(straight * field[0] + by_near * first[0] + second[0], size),
         times(straight * field[1] + by_near * first[1] + second[1], size),
-    ), root * min(a, min(b, c))
+    )
+
+
+@shared
+def diffract(
+    materials: Materials, wedge: Wedge, angle: float, field: Jones, wavenumber: float, span: float
+) -> tuple[Jones, float]:
+    """D · sin β · field towards `angle`, less the phase −exp(−jπ/4); and q of `terms_of`."""
+    terms, nearness = terms_of(wedge, angle, wavenumber, span)
+    return combined(materials, wedge, angle, terms, field, wavenumber), nearness
 
 
 @shared

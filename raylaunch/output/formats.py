@@ -144,7 +144,7 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
         write_table(rows[list(dict.fromkeys(["receiver", "rx_name", *rows]))], path)
     elif "cluster" in result.dims:
         write_table(_over(result, "cluster"), path)
-    elif result.attrs.get("solver") == "channel":
+    elif not {"x", "y"} & set(result.coords):
         write_table(result, path)
     else:
         _write_cells(result, path)

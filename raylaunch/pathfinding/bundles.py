@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from raylaunch_kernels.backend import map_arrays
+from raylaunch_kernels.exact.bends import empty_bends
 from raylaunch_kernels.exact.fields import Waves, carry
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, NOTHING, Routes
 from raylaunch_kernels.exact.world import World
@@ -55,14 +56,14 @@ def searched(search: Callable[[Routes], int], width: int, room: int) -> Routes:
 def carried(world: World, scene: Scene, routes: Routes) -> Bundle:
     count = len(routes.kinds)
     waves = Waves(
-        np.empty((count, 2, 2), complex),
+        np.zeros((count, 2, 2), complex),
         np.empty(count),
         np.empty((count, 3)),
         np.empty((count, 3)),
         np.empty(count, np.int16),
     )
     routes = map_arrays(np.ascontiguousarray, routes)
-    carry(world, scene.canopy, scene.absorption, routes, waves)
+    carry(world, scene.canopy, scene.absorption, routes, empty_bends(), waves)
     return Bundle(routes, waves)
 
 

@@ -1,13 +1,13 @@
 """Paths over one wedge or two, with reflections before, between and after."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raylaunch.pathfinding.bundles import empty_routes, searched
 from raylaunch.pathfinding.exploration import Sight
 from raylaunch.pathfinding.world import Shape
-from raylaunch_kernels.edges import AXIS, LENGTH, START
+from raylaunch_kernels.edges import AXIS, CREST_LEAN, LENGTH, OUTWARD, START, UPRIGHT
 from raylaunch_kernels.exact import matching
 from raylaunch_kernels.exact.matching import NO_PATCH, Views
 from raylaunch_kernels.exact.routes import Routes, Tree
@@ -15,10 +15,8 @@ from raylaunch_kernels.exact.world import World
 from raylaunch_maps.plan import spread
 from raylaunch_maps.surfaces import Floats, Integers
 
-_BOUNCE_DB, _HIDDEN_DB = (
-    7,
-    30,
-)  # what a reflection, and an edge that no probe reached, add to a cost
+# What a reflection, and an edge that no probe reached, add to a cost.
+_BOUNCE_DB, _HIDDEN_DB = 7, 30
 _MOST_MIDDLES = 64
 
 
@@ -38,9 +36,11 @@ def see_edges(world: World, shape: Shape, sight: Sight) -> EdgeSight:
     edges = shape.edges[shape.edge_starts[tree.patches[1:][child]] + place]
     pairs = np.unique(edges * len(tree.depths) + tree.parents[1:][child])
     edges, branches = np.divmod(pairs, len(tree.depths))
-    sights = _look(world, tree, branches, edges, probe=world.rules.diffractions > 1)
+    sights = _look(
+        world, tree, branches, edges, probe=world.rules.diffractions > 1 or world.rules.scattering
+    )
     edges, branches, sights = (column[sights > 0] for column in (edges, branches, sights))
-    costs = _decibels_to(world, edges, tree.images[branches]) + _HIDDEN_DB * (sights < 2)
+    costs = decibels_to(world, edges, tree.images[branches]) + _HIDDEN_DB * (sights < 2)
     # A long edge is the likelier to hold the point of diffraction.
     costs += _BOUNCE_DB * tree.depths[branches] - 10 * np.log10(shape.wedges[edges, LENGTH])
 
@@ -51,14 +51,20 @@ def see_edges(world: World, shape: Shape, sight: Sight) -> EdgeSight:
     return EdgeSight(sight, branches, edges, costs, by_edge)
 
 
-def _look(world: World, tree: Tree, branches: Integers, edges: Integers, probe: bool) -> Integers:
+def _look(world: World, tree: Tree, branches: Integers, edges: Integers, probe: int) -> Integers:
     sights, scratch = np.empty(len(edges), np.int64), empty_routes(1, world.rules.reflections + 2)
     views = Views(tree, branches, edges, edges[:0], edges[:0])
     matching.look_at_edges(world, views, bool(probe), scratch, sights)
     return sights
 
 
-def _decibels_to(world: World, edges: Integers, points: Floats) -> Floats:
+def are_crests(world: World, edges: Integers) -> Any:
+    """As `edges.is_crest`."""
+    table = world.edges.table[edges]
+    return (np.abs(table[:, AXIS + 2]) < UPRIGHT) & (table[:, OUTWARD + 2] > CREST_LEAN)
+
+
+def decibels_to(world: World, edges: Integers, points: Floats) -> Floats:
     table = world.edges.table[edges]
     offsets, axes = points - table[:, START : START + 3], table[:, AXIS : AXIS + 3]
     offsets -= axes * np.clip(np.vecdot(offsets, axes), 0, table[:, LENGTH])[:, None]
@@ -106,7 +112,7 @@ def over_two_edges(
 
 def _ranked(world: World, own: EdgeSight, other: EdgeSight) -> Views:
     tree = own.sight.tree
-    costs = own.costs + _decibels_to(world, own.edges, other.sight.tree.images[0])
+    costs = own.costs + decibels_to(world, own.edges, other.sight.tree.images[0])
     levels, depths = (costs - costs.min(initial=np.inf)).astype(np.int64), tree.depths[own.branches]
     order = np.lexsort((levels, depths))
     starts = np.searchsorted(depths[order], np.arange(world.rules.reflections + 2))

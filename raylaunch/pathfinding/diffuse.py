@@ -7,9 +7,12 @@ import numpy as np
 
 from raylaunch.pathfinding import bundles
 from raylaunch.pathfinding.bundles import Bundle, joined, rows_of, thinned
+from raylaunch.pathfinding.diffracted import EdgeSight, are_crests, decibels_to
 from raylaunch.pathfinding.rooftops import bridging
+from raylaunch_kernels.edges import AXIS, LENGTH, START
 from raylaunch_kernels.exact.bridges import CLEARANCE, bridge_to_points
-from raylaunch_kernels.exact.linking import Links, Wanderer, link_walks
+from raylaunch_kernels.exact.linking import Links, Wanderer, link_by_edges, link_walks
+from raylaunch_kernels.exact.matching import Views
 from raylaunch_kernels.exact.routes import REFLECTION, SCATTERING, TERMINAL, Routes
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.exploring import SCATTERS, WEIGHT
@@ -18,12 +21,13 @@ from raylaunch_maps.surfaces import Floats, Integers
 
 BRANCHES = 32  # of each end, by which the other end's walks link to it
 _BOUNCE_LOSS = 0.1  # a usual power ratio of a bounce, by which candidates are drawn
-_BRIDGES = 0.125  # stops that the rooftop chain is tried for, over the candidates
+_BRIDGES = 0.125  # stops that edges are tried for, over the candidates
 
 
 class Walker(NamedTuple):
     end: Wanderer
     solid_angles: Floats
+    edges: EdgeSight | None
 
 
 def diffuse_paths(
@@ -59,6 +63,8 @@ def _candidates(
     yield joined(heads, rows_of(tails, rows)), weights[rows] * stand_for
     if world.rules.diffractions:
         yield _bridged(world, scene, own, other, int(_BRIDGES * count), random.random())
+    if other.edges is not None:
+        yield _cornered(world, own, other.edges, count, random)
 
 
 def _heads(world: World, end: Wanderer, walk: Integers, bounce: Integers, whole: bool) -> Routes:
@@ -74,10 +80,15 @@ def _heads(world: World, end: Wanderer, walk: Integers, bounce: Integers, whole:
     return heads
 
 
-def _bridged(
-    world: World, scene: Scene, own: Walker, other: Walker, count: int, shift: float
-) -> tuple[Routes, Floats]:
-    """Stops that see the other end only over the roofs."""
+class _Stops(NamedTuple):
+    heads: Routes  # with the stops as scatterers
+    bounces: Integers  # before each
+    points: Floats
+    normals: Floats  # on the side that is lit
+    weights: Floats
+
+
+def _stops(world: World, own: Walker, count: int, shift: float) -> _Stops:
     end, depth = own.end, own.end.facets.shape[1]
     weights = end.stops[..., WEIGHT] * own.solid_angles[:, None]
     rows, stand_for = thinned((weights * _BOUNCE_LOSS ** np.arange(depth)).ravel(), count, shift)
@@ -88,7 +99,15 @@ def _bridged(
         world.patches[heads.elements[each, bounce + 1], :3],
     )
     normals *= np.sign(np.vecdot(heads.points[each, bounce] - points, normals))[:, None]
-    job, crests = bridging(scene, other.end.tree.images[0], len(rows), 0)
+    return _Stops(heads, bounce, points, normals, weights.ravel()[rows] * stand_for)
+
+
+def _bridged(
+    world: World, scene: Scene, own: Walker, other: Walker, count: int, shift: float
+) -> tuple[Routes, Floats]:
+    """Stops that see the other end only over the roofs."""
+    heads, _, points, normals, weights = _stops(world, own, count, shift)
+    job, crests = bridging(scene, other.end.tree.images[0], len(points), 0)
     bridge_to_points(world, job, points + CLEARANCE * normals, crests)
     crests = bundles.backwards(crests)
     legs = np.diff(np.concatenate([points[:, None], crests.points], axis=1), axis=1)
@@ -96,4 +115,51 @@ def _bridged(
     lit = (job.fields != 0) & (np.vecdot(legs[:, 0], normals) > 0)
     cosines = np.vecdot(legs[lit, 0], normals[lit]) / lengths[lit, 0]
     densities = cosines * np.abs(job.fields[lit] / lengths[lit].sum(axis=1)) ** 2
-    return rows_of(joined(heads, crests), lit), (weights.ravel()[rows] * stand_for)[lit] * densities
+    return rows_of(joined(heads, crests), lit), weights[lit] * densities
+
+
+def _cornered(
+    world: World, own: Walker, seen: EdgeSight, count: int, random: np.random.Generator
+) -> tuple[Routes, Floats]:
+    """Stops that a wedge links to the other end. A crest in its plain view is the chain's."""
+    stops, tree = _stops(world, own, int(_BRIDGES * count), random.random()), seen.sight.tree
+    table, crest = world.edges.table[seen.edges], are_crests(world, seen.edges)
+    costs = seen.costs + decibels_to(world, seen.edges, own.end.tree.images[0])
+    sizes = 10 ** (-costs / 20) * ~(crest & (seen.branches == 0))
+    views, stand_for = thinned(sizes, int(_BRIDGES * count), random.random())
+    edges, branches, table = seen.edges[views], seen.branches[views], table[views]
+
+    # [stop, view]: a rough guess of the power, which is great near the edge's shadow boundary.
+    ends = [
+        it - table[:, START : START + 3] for it in (stops.points[:, None], tree.images[branches])
+    ]
+    axes = table[:, AXIS : AXIS + 3]
+    places = [np.vecdot(end, axes) for end in ends]
+    radii = [
+        np.sqrt(np.vecdot(end, end) - it**2 + 1e-6) for end, it in zip(ends, places, strict=True)
+    ]
+    place = (places[0] * radii[1] + places[1] * radii[0]) / (radii[0] + radii[1])
+    facing = np.vecdot(place[..., None] * axes - ends[0], stops.normals[:, None])
+    turn = 1 + (np.vecdot(*ends) - places[0] * places[1]) / (radii[0] * radii[1])
+    bounces = stops.bounces[:, None] + tree.depths[branches]
+    possible = (place >= 0) & (place <= table[:, LENGTH]) & (facing > 0)
+    possible &= bounces < world.rules.reflections
+    weights = stops.weights[:, None] * stand_for
+    spreading = (radii[0] + 1) * (radii[1] + 1) * (radii[0] + radii[1]) * (np.abs(turn) + 0.005)
+    guess = possible * weights * _BOUNCE_LOSS**bounces / spreading
+    pairs, more = thinned(np.sqrt(guess).ravel(), 2 * count, random.random())
+    stop, view = np.unravel_index(pairs, guess.shape)
+
+    tails, densities = (
+        bundles.empty_routes(len(pairs), world.rules.reflections + 2),
+        np.empty(len(pairs)),
+    )
+    tails.elements[:, 0] = stops.heads.elements[stop, stops.bounces[stop] + 1]
+    chosen = Views(tree, branches[view], edges[view], edges[:0], edges[:0])
+    link_by_edges(world, chosen, stops.points[stop], tails, densities)
+    lit = np.flatnonzero(densities)
+    stop, view, tails = stop[lit], view[lit], rows_of(tails, (lit, np.s_[1:]))
+    legs = tails.points[:, 0] - stops.points[stop]
+    cosines = np.vecdot(legs, stops.normals[stop]).clip(0) / np.linalg.norm(legs, axis=1)
+    routes = joined(rows_of(stops.heads, stop), tails)
+    return routes, weights[stop, view] * (more * densities)[lit] * cosines

@@ -4,17 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch.pathfinding.bundles import Bundle, backwards, carried, empty_routes, rows_of, stacked
-from raylaunch.pathfinding.exploration import Sight
-from raylaunch_kernels.edges import AXIS, CREST_LEAN, OUTWARD, UPRIGHT
-from raylaunch_kernels.exact.bridges import Bridging, bridge_by_branches
+from raylaunch.pathfinding.bundles import (
+    Bundle,
+    backwards,
+    carried,
+    empty_routes,
+    joined,
+    rows_of,
+    stacked,
+)
+from raylaunch.pathfinding.diffracted import EdgeSight, are_crests
+from raylaunch_kernels.edges import AXIS
+from raylaunch_kernels.exact.bridges import Bridging, bridge_by_branches, bridge_by_rims
+from raylaunch_kernels.exact.matching import Views
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, REFLECTION, Routes
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.profiles import MOST_EDGES, SCRATCH_SHAPE
 from raylaunch_kernels.scene import Scene
 from raylaunch_maps.surfaces import Floats
 
-_BRANCHES = 128
+_BRANCHES, _RIMS = 128, 512
 
 
 def bridging(scene: Scene, far: Floats, count: int, more: int) -> tuple[Bridging, Routes]:
@@ -24,17 +33,37 @@ def bridging(scene: Scene, far: Floats, count: int, more: int) -> tuple[Bridging
     return job, empty_routes(count, 1 + MOST_EDGES + more)
 
 
-def over_roofs(world: World, scene: Scene, sent: Sight, received: Sight) -> Bundle:
-    """With reflections at one end or at none."""
+def over_roofs(world: World, scene: Scene, sent: EdgeSight, received: EdgeSight) -> Bundle:
+    """With reflections at one end or at none, and perhaps one more edge there."""
     bundles, depth = [], int(world.rules.reflections)
     for far, near in ((sent, received), (received, sent)):
-        branches = near.best(_BRANCHES, depth)[int(near is sent) :]
-        job, routes = bridging(scene, far.tree.images[0], len(branches), depth + 1)
-        bridge_by_branches(world, job, near.tree, branches, routes)
-        routes, fields = rows_of(routes, job.fields != 0), job.fields[job.fields != 0]
-        bundle = carried(world, scene, backwards(routes) if near is sent else routes)
-        bundles.append(bundle.scaled(fields))
+        branches, origin = near.sight.best(_BRANCHES, depth), far.sight.tree.images[0]
+        job, routes = bridging(scene, origin, len(branches), depth + 1)
+        bridge_by_branches(world, job, near.sight.tree, branches, routes)
+        rims = _by_rims(world, scene, origin, near, rows_of(routes, job.fields != 0))
+        job.fields[0] *= near is received  # with no reflection, both ends find one path
+        for found, fields in ((routes, job.fields), rims):
+            lit = rows_of(found, fields != 0)
+            bundle = carried(world, scene, backwards(lit) if near is sent else lit)
+            bundles.append(bundle.scaled(fields[fields != 0]))
     return stacked(bundles)
+
+
+def _by_rims(
+    world: World, scene: Scene, far: Floats, near: EdgeSight, chained: Routes
+) -> tuple[Routes, Any]:
+    """Such as back from the far side of a courtyard. A chain's own last crest is left out."""
+    rows = np.flatnonzero(are_crests(world, near.edges))
+    rows = rows[np.argsort(near.costs[rows], kind="stable")[:_RIMS]]
+    views = Views(near.sight.tree, near.branches[rows], near.edges[rows], rows[:0], rows[:0])
+    job, heads = bridging(scene, far, len(rows), 0)
+    tails = empty_routes(len(rows), world.rules.reflections + 2)
+    bridge_by_rims(world, job, views, heads, tails)
+    routes, fields = rows_of(joined(heads, tails), job.fields != 0), job.fields[job.fields != 0]
+    one, other = np.nonzero(_reflections(routes)[:, None] == _reflections(chained))
+    fields[one[_in_line(world, routes, one, chained, other, 1)]] = 0
+    routes.kinds[routes.kinds == DIFFRACTION] = CREST
+    return routes, fields
 
 
 def merged(world: World, wedged: Bundle, chained: Bundle) -> Bundle:
@@ -59,20 +88,18 @@ def _same_paths(world: World, wedged: Bundle, chained: Bundle) -> Any:
     """[wedged, chained]: the same reflections, and the first and last crests in line."""
     same = _reflections(wedged.routes)[:, None] == _reflections(chained.routes)
     one, other = np.nonzero(same)
-    near = 1 + 20 * np.pi / world.rules.wavenumber  # as `profiles.lies_along`
     for end in (0, 1):
-        edge, crest = (
-            _end(wedged.routes, DIFFRACTION, one, end),
-            _end(chained.routes, CREST, other, end),
-        )
-        table = world.edges.table[wedged.routes.elements[edge]]
-        axes, apart = (
-            table[:, AXIS : AXIS + 3],
-            chained.routes.points[crest] - wedged.routes.points[edge],
-        )
-        is_crest = (np.abs(axes[:, 2]) < UPRIGHT) & (table[:, OUTWARD + 2] > CREST_LEAN)
-        same[one, other] &= is_crest & (np.linalg.norm(np.cross(apart, axes), axis=1) < near)
+        same[one, other] &= _in_line(world, wedged.routes, one, chained.routes, other, end)
     return same
+
+
+def _in_line(world: World, wedged: Routes, one: Any, chained: Routes, other: Any, end: int) -> Any:
+    """Whether, at this end, the crest is on the line of the wedge, as in `profiles.lies_along`."""
+    edge, crest = _end(wedged, DIFFRACTION, one, end), _end(chained, CREST, other, end)
+    axes = world.edges.table[wedged.elements[edge], AXIS : AXIS + 3]
+    apart = np.linalg.norm(np.cross(chained.points[crest] - wedged.points[edge], axes), axis=1)
+    near = apart < 1 + 20 * np.pi / world.rules.wavenumber
+    return near & are_crests(world, wedged.elements[edge])
 
 
 def _end(routes: Routes, kind: int, rows: Any, last: int) -> tuple[Any, Any]:

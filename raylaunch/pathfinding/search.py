@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from raylaunch.pathfinding import diffracted, diffuse, rooftops
 from raylaunch.pathfinding.bundles import Bundle, carried, rows_of, searched, stacked, thinned
+from raylaunch.pathfinding.diffracted import EdgeSight
 from raylaunch.pathfinding.diffuse import Walker
 from raylaunch.pathfinding.exploration import WAVE, Explorer, Rays, Sight, gather, lattice
 from raylaunch.pathfinding.world import pack_world, shape_of
@@ -70,10 +71,9 @@ class Search:
         self.few = min(max(effort.rays // _RAYS_PER_RECEIVER, min(effort.rays, 4096)), WAVE)
         self.sight = self.explorer.survey(antenna, effort.rays if self.depth else 1, self.depth)
         self.tree = self.sight.down_to(rules.reflections)
-        if rules.diffractions:
-            self.edges = diffracted.see_edges(self.world, self.shape, self.sight)
+        self.edges = self._edges(self.sight)
         if rules.scattering:
-            self.walker = self._walker(self.sight, self._walks(antenna))
+            self.walker = self._walker(self.sight, self._walks(antenna), self.edges)
 
     def to_each(self, points: Floats) -> Iterator[Found]:
         """Only this thread uses the device. Others solve what it has found."""
@@ -95,9 +95,15 @@ class Search:
         depth = int(self.scene.rules.reflections)
         return *self.explorer.walk(point, directions, depth, key, diffuse=True), solid_angles
 
-    def _walker(self, sight: Sight, walks: tuple[Any, Any, Floats]) -> Walker:
+    def _edges(self, sight: Sight) -> EdgeSight | None:
+        wanted = self.world.rules.diffractions
+        return diffracted.see_edges(self.world, self.shape, sight) if wanted else None
+
+    def _walker(
+        self, sight: Sight, walks: tuple[Any, Any, Floats], edges: EdgeSight | None
+    ) -> Walker:
         branches = sight.best(diffuse.BRANCHES, self.scene.rules.reflections - 1)
-        return Walker(Wanderer(sight.tree, branches, *walks[:2]), walks[2])
+        return Walker(Wanderer(sight.tree, branches, *walks[:2]), walks[2], edges)
 
     def _solve(self, launched: _Launched) -> Found:
         world, scene, effort, (x, y, z) = self.world, self.scene, self.effort, launched.point
@@ -112,14 +118,16 @@ class Search:
         weak, omitted, exhaustive = 0, 0.0, True
         if launched.rays is not None:
             sight = gather(world, launched.point, launched.rays)
-            if world.rules.diffractions:
-                bundle, exhaustive = self._diffracted(sight)
+            edges = self._edges(sight)
+            if self.edges is not None and edges is not None:
+                bundle, exhaustive = self._diffracted(self.edges, edges)
                 powers = bundle.powers
                 kept = powers >= powers.max(initial=0) * 10 ** (-effort.dynamic_range_db / 10)
                 weak, omitted = int((~kept).sum()), float(self.gains(bundle)[~kept].sum())
                 parts.append(rows_of(bundle, kept))
             if launched.walks is not None:
-                parts.append(self._diffuse(self._walker(sight, launched.walks), launched.point))
+                walker = self._walker(sight, launched.walks, edges)
+                parts.append(self._diffuse(walker, launched.point))
         bundle = stacked(parts)
         rows = np.argsort(-bundle.powers, kind="stable")[: np.count_nonzero(bundle.powers)]
         rows, surplus = rows[: effort.max_paths], rows[effort.max_paths :]
@@ -128,15 +136,15 @@ class Search:
         rows = rows[np.argsort(bundle.waves.lengths[rows], kind="stable")]
         return Found(rows_of(bundle, rows), weak, len(surplus), omitted, exhaustive)
 
-    def _diffracted(self, sight: Sight) -> tuple[Bundle, bool]:
-        world, edges = self.world, diffracted.see_edges(self.world, self.shape, sight)
-        found, exhaustive = [diffracted.over_one_edge(world, self.edges, edges)], True
+    def _diffracted(self, sent: EdgeSight, received: EdgeSight) -> tuple[Bundle, bool]:
+        world = self.world
+        found, exhaustive = [diffracted.over_one_edge(world, sent, received)], True
         if world.rules.diffractions > 1:
             budget = self.effort.rays // _RAYS_PER_EDGE_PAIR
-            routes, exhaustive = diffracted.over_two_edges(world, self.edges, edges, budget)
+            routes, exhaustive = diffracted.over_two_edges(world, sent, received, budget)
             found.append(routes)
         wedged = _distinct(stacked([carried(world, self.scene, routes) for routes in found]))
-        chained = _distinct(rooftops.over_roofs(world, self.scene, self.sight, sight))
+        chained = _distinct(rooftops.over_roofs(world, self.scene, sent, received))
         return rooftops.merged(world, wedged, chained), exhaustive
 
     def _diffuse(self, walker: Walker, point: Floats) -> Bundle:

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raylaunch_kernels.edges import AXIS, LENGTH, START
+from raylaunch_kernels.edges import AXIS, FACE, LENGTH, OPENNESS, OUTWARD, START
 from raylaunch_kernels.exact.world import SKIN, TOUCH, World
 from raylaunch_kernels.scene import Scene
 from raylaunch_maps.cubes import plane_table
@@ -31,7 +31,8 @@ def shape_of(geometry: Geometry) -> Shape:
         corners = geometry.facet_corners()
         planes = plane_table(corners)
         patches, patch_of = join_patches(corners, planes[:, :4])
-        wedges = geometry.wedges.copy()  # each stops short of its ends, so lengthen it to them
+        wedges = _refined(geometry.wedges, planes[geometry.wedge_faces, :3])
+        # Each stops short of its ends, so lengthen it to them.
         wedges[:, START : START + 3] -= TOUCH * wedges[:, AXIS : AXIS + 3]
         wedges[:, LENGTH] += 2 * TOUCH
         count = max(len(wedges), 1)
@@ -40,6 +41,30 @@ def shape_of(geometry: Geometry) -> Shape:
         starts = np.searchsorted(patch, np.arange(len(patches) + 1))
         _SHAPES[geometry] = Shape(planes, wedges, patches, patch_of, starts, edges)
     return _SHAPES[geometry]
+
+
+def _refined(wedges: Floats, normals: Floats) -> Floats:
+    """With the angles, which were found in float32, from their two faces' float64 normals."""
+    wedges, axes = wedges.copy(), wedges[:, AXIS : AXIS + 3]
+    face, opening = wedges[:, FACE : FACE + 3], np.pi * wedges[:, OPENNESS, None]
+
+    def turned(angle: Floats) -> Floats:
+        return face * np.cos(angle) + np.cross(axes, face) * np.sin(angle)
+
+    def error(angle: Floats, normal: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            found = -np.vecdot(turned(angle), normal) / np.vecdot(turned(angle + np.pi / 2), normal)
+        return np.where(np.abs(found) < 1e-4, found, 0)[:, None]
+
+    face -= np.vecdot(face, axes)[:, None] * axes
+    face /= np.linalg.norm(face, axis=1, keepdims=True)
+    face[:] = turned(error(0 * opening, normals[:, 0]))
+    opening += error(opening, normals[:, 1])
+    wedges[:, OUTWARD : OUTWARD + 3], wedges[:, OPENNESS] = (
+        turned(opening / 2),
+        opening[:, 0] / np.pi,
+    )
+    return wedges
 
 
 def pack_world(shape: Shape, scene: Scene) -> World:

@@ -82,7 +82,8 @@ def test_flat_ground_gives_the_coherent_two_ray_curve(polarization):
 
 def corner_field(material, polarization, angles, radius=6.0, source=40.0, incidence=0.7):
     """About the upright corner of a vast block, with angles counted from its lit wall."""
-    block = shapely.box(0, -3000, 3000, 0)
+    block = shapely.affinity.rotate(shapely.box(0, -3000, 3000, 0), 0.3, (0, 0), use_radians=True)
+    angles, incidence = angles + 0.3, incidence + 0.3
     city = city_of([(block, 800)], material={"ground": AIR, "building": material})
     transmitter = mast(
         source * np.cos(incidence), source * np.sin(incidence), 400, polarization=polarization

@@ -137,3 +137,28 @@ def test_a_receiver_indoors_is_flagged_and_one_with_no_path_is_kept():
         paths = rl.paths(city, mast(), [(20, 0, 2), (40, 0, 2), (20, 0, 90)], only())
     assert paths["indoor"].values.tolist() == [True, False, False]
     assert rl.channel.statistics(paths)["path_count"].values.tolist() == [0, 0, 1]
+
+
+def test_diffuse_power_comes_round_a_corner_as_in_coverage():
+    """The mast sees neither the receiver nor the wall behind it."""
+    blocks = [(shapely.box(10, -400, 60, 5), 300), (shapely.box(75, -400, 85, -5), 300)]
+    city = city_of(blocks, material={"ground": AIR, "building": CONCRETE}).with_scattering(1)
+    tracing, transmitter = only(reflections=1, diffractions=1, scattering=True), mast(0, 6)
+    expected = at_point(city, transmitter, tracing, 63, -30, 1.5, cell=4)["scattered_gain_db"]
+    paths = rl.paths(city, transmitter, [(63, -30, 1.5)], tracing, diffuse_paths=2000)
+    diffuse = paths["jones"][paths["scatterings"] > 0, :, 0]
+    assert decibels((abs(diffuse) ** 2).sum()) == pytest.approx(float(expected), abs=1)
+
+
+def test_a_courtyard_behind_roofs_is_lit_from_its_far_rim_as_in_coverage():
+    city, tracing = rows_of([(20, 30), (40, 52), (60, 70)], 15), only(diffractions=7)
+    expected = at_point(city, mast(), tracing, 54, 0, 1.5, cell=2)["path_gain_db"]
+    assert mean_gain_db(city, mast(), tracing, 54, 0, 2) == pytest.approx(float(expected), abs=1)
+
+
+def test_no_path_over_sloped_roofs_is_stronger_than_free_space(shared):
+    city = rl.load_map(shared / "data/footprints/3dbag_5907_subset.city.json")
+    points = [(84825.74756, 446686.08104, 1.5), (84786, 446783.333, 1.5)]
+    tracing = rl.Tracing(scattering=False, rays=100_000)
+    paths = rl.paths(city, mast(84765.79824, 446733.78659, 12, 28e9), points, tracing)
+    assert (abs(paths["jones"]) * 4 * np.pi * 28 * paths["delay_ns"]).max() < 1

@@ -17,6 +17,7 @@ CSV = {
     "bare": "30.5 4 1.5\n-3 35.25 2",
     "spreadsheet": "My points;;\r\n\r\nHeight (m);X;Y\r\n1,5;30,5;4\r\n2;-3;35,25\r\n;;\r\n",
     "quoted": 'sep=,\n"Easting","NORTHING","h"\n"30,5",4,"1,5"\n−3,"35,25",2\n',
+    "units": "x (km),y_m,Height AGL (cm)\n0.0305,4,150\n-0.003,35.25,200\n",
     "tabs": "id\tx\ty\theight\ra\t30.5\t4\t1.5\rb\t-3\t35.25\t2\r",
 }
 

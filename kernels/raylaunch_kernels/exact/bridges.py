@@ -1,24 +1,30 @@
 """The rooftop chain as a route: from a far point over the crests, and by a branch to a near one."""
 
+import cmath
 import math
 from typing import NamedTuple
 
+from raylaunch_kernels.edges import OUTWARD, angle_about
+from raylaunch_kernels.exact.fermat import place_on, segment_of
 from raylaunch_kernels.exact.fields import single
-from raylaunch_kernels.exact.matching import finish
+from raylaunch_kernels.exact.matching import Views, finish
 from raylaunch_kernels.exact.routes import (
     CREST,
+    DIFFRACTION,
     TERMINAL,
     Routes,
     Tree,
     add_anchor,
+    heading,
     point_of,
     route_at,
 )
 from raylaunch_kernels.exact.world import ZENITH, World, obstacle
 from raylaunch_kernels.grid import NO_FACET, PLANE, height_above
-from raylaunch_kernels.jit import TAU, entry, seldom, shared
+from raylaunch_kernels.jit import TAU, entry, i32, seldom, shared
 from raylaunch_kernels.knife_edges import knife_edge_field
-from raylaunch_kernels.profiles import HULL, STATE, Crests, Profile, S, Z, find_profile
+from raylaunch_kernels.profiles import HULL, STATE, Crests, Profile, S, Z, bend_at, find_profile
+from raylaunch_kernels.utd import Wedge, diffract_at_screen
 from raylaunch_kernels.vectors import (
     Array,
     Vector,
@@ -28,10 +34,12 @@ from raylaunch_kernels.vectors import (
     minus,
     norm,
     scaled,
+    unit,
     vector_at,
 )
 
 CLEARANCE = 0.05  # metres before a wall at which a profile ends
+_OFF_RIM = 3e-3  # metres
 _NO_PROFILE = Profile(0, 0, False, False, 0)
 
 
@@ -48,7 +56,7 @@ def _is_open(world: World, point: Vector) -> bool:
 
 
 @seldom
-def _profile_to(world: World, job: Bridging, point: Vector) -> Profile:
+def _profile_to(world: World, job: Bridging, point: Vector, on_crest: bool) -> Profile:
     """With no crests, unless the point is hidden from the far one and both are under open sky."""
     path = minus(point, job.far)
     if not (_is_open(world, point) and _is_open(world, job.far)):
@@ -56,8 +64,16 @@ def _profile_to(world: World, job: Bridging, point: Vector) -> Profile:
     if obstacle(world.grid, job.far, scaled(path, 1 / norm(path)), norm(path)).facet == NO_FACET:
         return _NO_PROFILE
     wavelength = TAU / world.rules.wavenumber
-    found = find_profile(job.crests, single(job.far), single(point), False, wavelength, job.scratch)
+    found = find_profile(
+        job.crests, single(job.far), single(point), on_crest, wavelength, job.scratch
+    )
     return Profile(int(found.edges), int(found.needed), found.merged, found.wedge, 0)
+
+
+@shared
+def _is_chain(profile: Profile) -> bool:
+    """One real wedge alone is left to UTD, which knows its material."""
+    return profile.needed > 1 or (profile.needed == 1 and (profile.merged or not profile.wedge))
 
 
 @shared
@@ -92,7 +108,7 @@ def bridge_to_points(world: World, job: Bridging, points: Array, routes: Routes)
     """Here even one wedge is a knife edge. A point that the chain does not light has no field."""
     for row in range(len(points)):
         route, point = route_at(routes, row), vector_at(points, row, 0)
-        profile, job.fields[row] = _profile_to(world, job, point), 0
+        profile, job.fields[row] = _profile_to(world, job, point, False), 0
         if 0 < profile.needed <= world.rules.diffractions:
             _lay_crests(job, profile, point, route)
             job.fields[row] = _field_over(world, job, profile.edges)
@@ -116,10 +132,9 @@ def _first_wall(world: World, far: Vector, tree: Tree, branch: int) -> Vector:
 @shared
 def _bridge(world: World, job: Bridging, tree: Tree, branch: int, route: Routes) -> complex:
     end = _first_wall(world, job.far, tree, branch)
-    profile = _profile_to(world, job, end)
+    profile = _profile_to(world, job, end, False)
     for again in range(2):  # the second profile ends where the first one led
-        # One real wedge alone is left to UTD, which knows its material.
-        if profile.needed == 0 or (profile.needed == 1 and profile.wedge and not profile.merged):
+        if not _is_chain(profile):
             return 0j
         count = _lay_crests(job, profile, end, route)
         if not finish(world, route, count, tree, branch):
@@ -132,7 +147,7 @@ def _bridge(world: World, job: Bridging, tree: Tree, branch: int, route: Routes)
         )
         rise = abs(dot(leg, vector_at(world.patches, route.elements[count], PLANE)))
         end = along(bounce, leg, min(CLEARANCE / rise, 0.5))
-        profile = _profile_to(world, job, end)
+        profile = _profile_to(world, job, end, False)
     edges, scratch = profile.edges, job.scratch
     if branch > 0:  # the profile goes on to the near point's image
         while scratch[edges, STATE] != HULL:
@@ -140,6 +155,12 @@ def _bridge(world: World, job: Bridging, tree: Tree, branch: int, route: Routes)
         image = vector_at(tree.images, branch, 0)
         scratch[edges + 1, S] = math.hypot(image[0] - job.far[0], image[1] - job.far[1])
         scratch[edges + 1, Z], scratch[edges + 1, STATE] = image[2], HULL
+        before = edges - 1
+        while scratch[before, STATE] != HULL:
+            before -= 1
+        bend, first, second = bend_at(scratch, before, edges, edges + 1)
+        if bend * min(first, second) < -CLEARANCE or scratch[edges + 1, S] <= scratch[edges, S]:
+            return 0j  # the way to the image does not bend over the last crest
     return _field_over(world, job, edges) if profile.needed <= world.rules.diffractions else 0j
 
 
@@ -149,3 +170,38 @@ def bridge_by_branches(
 ) -> None:
     for row in range(len(branches)):
         job.fields[row] = _bridge(world, job, tree, branches[row], route_at(routes, row))
+
+
+@shared
+def _bridge_to_rim(
+    world: World, job: Bridging, views: Views, row: int, head: Routes, tail: Routes
+) -> complex:
+    edge, branch, wavenumber = views.edges[row], views.branches[row], world.rules.wavenumber
+    segment = segment_of(world, edge)
+    place = place_on(segment, job.far, vector_at(views.tree.images, branch, 0))
+    rim = along(segment.start, segment.axis, place)
+    if not 0 <= place <= segment.length:
+        return 0j
+    if not finish(world, tail, add_anchor(tail, 0, DIFFRACTION, edge, rim), views.tree, branch):
+        return 0j
+    end = along(rim, vector_at(world.edges.table, edge, OUTWARD), _OFF_RIM)
+    profile = _profile_to(world, job, end, True)
+    if not (_is_chain(profile) and profile.needed < world.rules.diffractions):
+        return 0j
+    back = unit(minus(point_of(head, _lay_crests(job, profile, end, head) - 1), rim))
+    (onward, after), before = heading(world, tail, 0), norm(minus(rim, job.far))
+    source, observer = angle_about(world.edges, edge, back), angle_about(world.edges, edge, onward)
+    cosine, span = dot(segment.axis, onward), before * after / (before + after)
+    screen = Wedge(2.0, source, cosine, math.sqrt(1 - cosine * cosine), i32(0), i32(0))
+    coefficient = diffract_at_screen(screen, observer, (1 + 0j, 0j), wavenumber, span)[0][0]
+    coefficient *= math.copysign(1 / screen.sin_skew, abs(observer - source) - math.pi)
+    field = _field_over(world, job, profile.edges) * cmath.exp(-0.25j * math.pi)
+    return field * coefficient / math.sqrt(span)
+
+
+@entry
+def bridge_by_rims(world: World, job: Bridging, views: Views, heads: Routes, tails: Routes) -> None:
+    """The chain lights a roof's edge, which as a knife edge sends the wave on to the near point."""
+    for row in range(len(views.edges)):
+        head, tail = route_at(heads, row), route_at(tails, row)
+        job.fields[row] = _bridge_to_rim(world, job, views, row, head, tail)

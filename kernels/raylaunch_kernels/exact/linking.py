@@ -6,14 +6,22 @@ the path (Veach's balance heuristic), which removes the poles where a wall is cl
 
 from typing import NamedTuple
 
-from raylaunch_kernels.exact.matching import finish, reaches
-from raylaunch_kernels.exact.routes import SCATTERING, Routes, Tree, add_anchor, route_at
+from raylaunch_kernels.exact.fermat import place_on, segment_of
+from raylaunch_kernels.exact.matching import Views, finish, reaches
+from raylaunch_kernels.exact.routes import (
+    DIFFRACTION,
+    SCATTERING,
+    Routes,
+    Tree,
+    add_anchor,
+    route_at,
+)
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.exploring import SCATTERS, WEIGHT
 from raylaunch_kernels.grid import NO_FACET, PLANE, SURFACE
-from raylaunch_kernels.jit import entry, shared
+from raylaunch_kernels.jit import TAU, entry, shared
 from raylaunch_kernels.reflection import ROUGHNESS, SCATTERED_SHARE
-from raylaunch_kernels.vectors import Array, dot, minus, norm, vector_at
+from raylaunch_kernels.vectors import Array, along, dot, minus, norm, vector_at
 
 NO_BRANCH = -1
 
@@ -45,6 +53,30 @@ def _child(end: Wanderer, branch: int, patch: int) -> int:
 def is_rough(world: World, facet: int) -> bool:
     row = world.materials.properties[world.grid.labels[facet, SURFACE]]
     return row[SCATTERED_SHARE] > 0 or row[ROUGHNESS] > 0
+
+
+@entry
+def link_by_edges(
+    world: World, views: Views, points: Array, tails: Routes, densities: Array
+) -> None:
+    """For each view, from its point over its edge to the far end.
+
+    A density is 1/m³ of spreading, or 0 where there is no such path.
+    """
+    for row in range(len(points)):
+        tail, point, branch = route_at(tails, row), vector_at(points, row, 0), views.branches[row]
+        segment, image = (
+            segment_of(world, views.edges[row]),
+            vector_at(views.tree.images, branch, 0),
+        )
+        place, densities[row] = place_on(segment, point, image), 0
+        corner = along(segment.start, segment.axis, place)
+        near, far = norm(minus(corner, point)), norm(minus(image, corner))
+        if 0 <= place <= segment.length and near * world.rules.wavenumber > TAU:
+            count = add_anchor(tail, 0, SCATTERING, tail.elements[0], point)
+            count = add_anchor(tail, count, DIFFRACTION, views.edges[row], corner)
+            if finish(world, tail, count, views.tree, branch):
+                densities[row] = 1 / (near * far * (near + far))
 
 
 @entry

@@ -27,7 +27,7 @@ from raylaunch_kernels.exact.routes import (
     complete,
     route_at,
 )
-from raylaunch_kernels.exact.world import TOUCH, World, faces_open_side, image_in, may_pass
+from raylaunch_kernels.exact.world import TOUCH, World, image_in, may_pass, outside_wedge
 from raylaunch_kernels.jit import entry, shared
 from raylaunch_kernels.vectors import Array, Vector, along, vector_at
 
@@ -84,7 +84,7 @@ def look_at_edges(world: World, views: Views, probe: bool, scratch: Routes, sigh
     tree, route = views.tree, route_at(scratch, 0)
     for view in range(len(sights)):
         branch, edge = views.branches[view], views.edges[view]
-        sights[view] = faces_open_side(world, edge, vector_at(tree.images, branch, 0))
+        sights[view] = outside_wedge(world, edge, vector_at(tree.images, branch, 0)) > -TOUCH
         if not (probe and sights[view]):
             continue
         segment = segment_of(world, edge)

@@ -11,9 +11,9 @@ from raylaunch_kernels.exact.world import (
     TOUCH,
     World,
     cross_leg,
-    faces_open_side,
     facet_at,
     image_in,
+    outside_wedge,
 )
 from raylaunch_kernels.grid import NO_FACET, PLANE, height_above
 from raylaunch_kernels.jit import TAU, seldom, shared
@@ -28,6 +28,7 @@ from raylaunch_kernels.vectors import (
     norm,
     put_vector,
     scaled,
+    unit,
     vector_at,
 )
 
@@ -35,6 +36,7 @@ from raylaunch_kernels.vectors import (
 NOTHING, TERMINAL, REFLECTION, DIFFRACTION, CREST, SCATTERING = range(6)
 
 _STANDOFF = 3e-3  # metres off an edge, so that a leg may run along its face
+_AT_CORNER = 1e-4  # metres
 _FLATNESS = 3e-4  # metres within which a facet is in its patch's plane
 
 
@@ -129,12 +131,28 @@ def _is_own_face(world: World, route: Routes, vertex: int, patch: int) -> bool:
 
 
 @shared
-def _can_diffract(world: World, route: Routes, vertex: int, away: Vector, length: float) -> bool:
+def _can_diffract(
+    world: World, route: Routes, vertex: int, other: int, away: Vector, length: float
+) -> bool:
+    """A leg along a face ends at its far edge. It neither passes it nor reflects at its rim."""
     if route.kinds[vertex] != DIFFRACTION:
         return True
     edge = route.elements[vertex]
     skewed = norm(cross(vector_at(world.edges.table, edge, AXIS), away)) > LEAST_SKEW_SINE
-    return skewed and faces_open_side(world, edge, along(point_of(route, vertex), away, length))
+    clear = outside_wedge(world, edge, along(point_of(route, vertex), away, length))
+    return skewed and clear > (-TOUCH if route.kinds[other] == DIFFRACTION else SKIN)
+
+
+@shared
+def _is_inner_corner(world: World, first: int, second: int, point: Vector, between: Vector) -> bool:
+    """For two reflections at one point: whether each patch stands before the other."""
+    one, other = vector_at(world.patches, first, PLANE), vector_at(world.patches, second, PLANE)
+    ahead = scaled(along(one, other, -dot(one, other)), dot(one, between))
+    behind = scaled(along(other, one, -dot(one, other)), -dot(other, between))
+    return (
+        facet_at(world, second, along(point, unit(ahead), 10 * _AT_CORNER)) != NO_FACET
+        and facet_at(world, first, along(point, unit(behind), 10 * _AT_CORNER)) != NO_FACET
+    )
 
 
 @shared
@@ -145,7 +163,7 @@ def _unfold(world: World, route: Routes, anchor: int) -> bool:
     if route.kinds[anchor] == route.kinds[end] == DIFFRACTION:
         if length * world.rules.wavenumber < TAU:  # within a wavelength it is the same obstacle
             return False
-    if not _can_diffract(world, route, anchor, direction, length):
+    if not _can_diffract(world, route, anchor, anchor + 1, direction, length):
         return False
     left = length
     for vertex in range(anchor + 1, end):
@@ -159,13 +177,16 @@ def _unfold(world: World, route: Routes, anchor: int) -> bool:
         route.facets[vertex] = facet_at(world, patch, here)
         if route.facets[vertex] == NO_FACET:
             return False
+        if distance < _AT_CORNER and route.kinds[vertex - 1] == REFLECTION:
+            if not _is_inner_corner(world, route.elements[vertex - 1], patch, here, direction):
+                return False
         if _is_own_face(world, route, vertex - 1, patch):
             return False
         if _is_own_face(world, route, vertex + 1, patch):
             return False
         put_vector(route.points, vertex, 0, here)
         direction = mirrored(direction, normal)
-    return _can_diffract(world, route, end, scaled(direction, -1.0), length)
+    return _can_diffract(world, route, end, end - 1, scaled(direction, -1.0), length)
 
 
 @seldom

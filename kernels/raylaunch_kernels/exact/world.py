@@ -91,13 +91,14 @@ def facet_at(world: World, patch: int, point: Vector) -> int:
 
 
 @shared
-def faces_open_side(world: World, edge: int, point: Vector) -> bool:
-    """Whether a point lies outside an edge's wedge."""
+def outside_wedge(world: World, edge: int, point: Vector) -> float:
+    """How far a point lies outside an edge's wedge; negative inside."""
     table = world.edges.table
     first = cross(vector_at(table, edge, AXIS), vector_at(table, edge, FACE))
     second = scaled(mirrored(first, vector_at(table, edge, OUTWARD)), -1.0)
     offset = minus(point, vector_at(table, edge, START))
-    return max(dot(offset, first), dot(offset, second)) > -TOUCH
+    ahead = dot(offset, vector_at(table, edge, OUTWARD))  # for a sheet, whose faces are one plane
+    return max(max(dot(offset, first), dot(offset, second)), ahead)
 
 
 @seldom

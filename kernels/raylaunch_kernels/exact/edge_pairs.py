@@ -1,0 +1,115 @@
+"""Two wedges in turn, also where one lies in the other's transition zone or along its face.
+
+A term of the first wedge and one of the second make two knife edges, whose integral is
+Σ ρᵐ Iₘ(z₁) Iₘ(z₂) / m!, with Iₘ(z) = ∫ xᵐ exp(−x²/2 − zx) dx over x > 0 and ρ the correlation of
+the two edges' Fresnel zones. Order 0 is the product of the two UTD coefficients, and order 1 is
+slope diffraction, which is all that passes along a lossy face.
+"""
+
+import cmath
+import math
+
+from raylaunch_kernels.jit import shared
+from raylaunch_kernels.utd import Wedge
+from raylaunch_kernels.vectors import Array
+
+ORDERS, _FEW_ORDERS = 96, 4
+_APART = 60.0  # |z₁ z₂| beyond which few orders do
+_EIGHTH = cmath.exp(0.25j * math.pi)
+
+
+@shared
+def _integrals(z: complex, scaled: Array) -> None:
+    """Iₘ(z)/√m!. The recurrence is stable upwards only for a small z."""
+    if abs(z) < 1:
+        term, total = z, 0j
+        for step in range(1, 20):
+            total, term = total + term, term * z * z / (2 * step + 1)
+        scaled[0] = math.sqrt(math.pi / 2) * cmath.exp(z * z / 2) - total
+        scaled[1] = 1 - z * scaled[0]
+        for m in range(1, len(scaled) - 1):
+            scaled[m + 1] = (math.sqrt(m) * scaled[m - 1] - z * scaled[m]) / math.sqrt(m + 1)
+        return
+    top = len(scaled) + int(100 / abs(z) ** 2)
+    ratio = (cmath.sqrt(z * z + 4 * top) - z) / 2
+    for m in range(top - 1, 0, -1):
+        ratio = m / (z + ratio)
+        if m < len(scaled):
+            scaled[m] = ratio / math.sqrt(m)
+    scaled[0] = 1 / (z + ratio)
+    for m in range(1, len(scaled)):
+        scaled[m] *= scaled[m - 1]
+
+
+@shared
+def _offset(wedge: Wedge, observer: float, term: int) -> tuple[float, float, float]:
+    """For a term of `utd.combined`, the angle from its shadow boundary, and that angle's change
+    with those of the observer and of the source."""
+    opening, source, handed = math.pi * wedge.openness, wedge.incidence, 1.0
+    if observer < source:
+        source, observer, handed = opening - source, opening - observer, -1.0
+    sense, by_source = 2.0 * (term % 2) - 1, 1.0 if term > 1 else -1.0
+    angle = math.pi + sense * (observer + by_source * source)
+    angle -= 2 * opening * math.floor(angle / (2 * opening) + 0.5)
+    return angle, handed * sense, handed * sense * by_source
+
+
+@shared
+def _size(offset: float, scale: float) -> float:
+    return 2 * scale * math.sin(min(max(abs(offset), 1e-7), math.pi) / 2)
+
+
+@shared
+def _least_size(wedge: Wedge, observer: float, scale: float) -> float:
+    least = math.pi
+    for term in range(4):
+        least = min(least, abs(_offset(wedge, observer, term)[0]))
+    return _size(least, scale)
+
+
+@shared
+def _fill(
+    series: Array, orders: int, wedge: Wedge, observer: float, scale: float, second: bool
+) -> None:
+    """Odd orders are slopes as the leg between the edges turns anticlockwise about this one."""
+    n = wedge.openness
+    for term in range(4):
+        offset, by_observer, by_source = _offset(wedge, observer, term)
+        size, half = _size(offset, scale), max(abs(offset), 1e-7) / (2 * n)
+        _integrals(_EIGHTH * size, series[term, :orders])
+        even = math.copysign(1 / math.tan(half), offset)
+        # The slope of the cotangent, where a knife edge would have that of 1/z.
+        odd = (by_source if second else -by_observer) * size / (2 * n * scale * math.sin(half) ** 2)
+        for m in range(orders):
+            series[term, m] *= _EIGHTH * size * (odd if m % 2 else even)
+
+
+@shared
+def pair_terms(
+    wedges: tuple[Wedge, Wedge],
+    observers: tuple[float, float],
+    spans: tuple[float, float],
+    correlation: float,
+    grazing: tuple[float, float],
+    wavenumber: float,
+    series: Array,
+    table: Array,
+) -> None:
+    """Fill `table`, over the terms of the first wedge and those of the second.
+
+    Along a shared face, `grazing` is √(span / leg) for each edge, negative at its second face. The
+    faces then reflect at the leg's rms angle, and that small field joins the slope.
+    """
+    near = wedges[0].sin_skew * math.sqrt(wavenumber * spans[0])
+    far = wedges[1].sin_skew * math.sqrt(wavenumber * spans[1])
+    least = _least_size(wedges[0], observers[0], near) * _least_size(wedges[1], observers[1], far)
+    orders, one, other = _FEW_ORDERS if least > _APART else ORDERS, series[0], series[1]
+    _fill(one, orders, wedges[0], observers[0], near, False)
+    _fill(other, orders, wedges[1], observers[1], far, True)
+    for p in range(4):
+        for q in range(4):
+            total = 0j
+            for m in range(orders - 1, -1, -1):
+                total = total * correlation + one[p, m] * other[q, m]
+            joined = grazing[0] * one[p, 1] * other[q, 0] - grazing[1] * one[p, 0] * other[q, 1]
+            table[p, q] = total + joined / _EIGHTH

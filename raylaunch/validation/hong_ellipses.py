@@ -81,6 +81,9 @@ def _effects(report: Report, models: dict[str, list[Ellipse]]) -> None:
     peaks = [curve(model)[1].max() for model in (low, high)]
     ours = f"{peaks[0]:.4f} to {peaks[1]:.4f} per degree"
     report.claim("Rising height", "peak of the PDF", "rises", ours, peaks[1] > peaks[0])
+    places = [angles[pdf.argmax()] for angles, pdf in map(curve, (low, high))]
+    ours = f"{places[0]:.1f}° to {places[1]:.1f}°"
+    report.claim("Rising height", "angle of the peak", "rises", ours, places[1] > places[0])
     near = models["distance"][0]
     below, above = near.support()
     ours = f"{-below:.1f}° below, {above:.1f}° above"

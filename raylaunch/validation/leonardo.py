@@ -28,7 +28,7 @@ def study(effort: Effort) -> Report:
             "The angle spread is taken as his (2.16) at the receiver, since (2.11) cannot pass "
             "57.3°. The power decay is the exponent n in P = (λ/4π)² / dⁿ.",
             "Table 5.8 states no SNR or layout. Assumed: 10 dB; level arrays across the link, one "
-            "wavelength apart; the first size at the receiver; and the mean capacity over the "
+            "wavelength apart; the first size at the transmitter; and the mean capacity over the "
             "band that the resolution gives. His reference room is not defined, and is left out.",
         ],
     )
@@ -126,7 +126,7 @@ def _gains(report: Report, runs: int) -> None:
                 points = []
                 for sizes, row in printed.RELATIVE_GAINS[dimensions].items():
                     middle = [slice((_MOST - it) // 2, (_MOST + it) // 2) for it in sizes]
-                    gain = mimo.relative_gain(matrices[:, middle[0], middle[1]], _SNR_DB).mean()
+                    gain = mimo.relative_gain(matrices[:, middle[1], middle[0]], _SNR_DB).mean()
                     case = f"Table 5.8, {name}, {dimensions}D, {resolution:g} ns"
                     report.compare(case, "relative gain, {}×{}".format(*sizes), row[column], gain)
                     points.append((row[column], float(gain)))

@@ -14,6 +14,7 @@ from raylaunch_kernels.aiming import (
     draw_bin,
     is_learnt,
 )
+from raylaunch_kernels.direct import sees
 from raylaunch_kernels.edges import (
     AXIS,
     EDGE_STANDOFF,
@@ -136,29 +137,32 @@ def edge_basis(axis: Vector, direction: Vector) -> tuple[Vector, Vector]:
 
 
 @shared
-def _rms_angle(event: Ray, wavenumber: float) -> float:
-    return ONE / math.sqrt(max(wavenumber * event.radius, f32(4)))
-
-
-@shared
-def _as_from_whole_strip(scene: Scene, event: Ray, edge: int, field: Jones) -> Jones:
-    """Along a long face the strip is cut short, so the ray left the last edge too flat. That
-    weakened each polarisation that the face reflects with a change of sign."""
+def _shortfall(scene: Scene, event: Ray, edge: int) -> float:
+    """For a ray that came along a face from its other edge: the whole strip over the one it had."""
     edges, wavenumber = scene.edges, scene.rules.wavenumber
-    incidence, rms = (
-        angle_about(edges, edge, scaled(event.direction, -ONE)),
-        _rms_angle(event, wavenumber),
-    )
-    beyond = PI * edges.table[edge, OPENNESS] - incidence
-    if event.history.diffractions == 0 or min(incidence, beyond) * event.radius > ON_FACE:
-        return field
-    gain = max(f32(3**0.5) * rms * event.radius / strip_width(event.radius, wavenumber), ONE)
-    parallel = fresnel(scene.materials, edges.surfaces[edge, i32(beyond < incidence)], rms)[1]
-    return times(field[0], gain), times(field[1], gain if parallel.real < ZERO else ONE)
+    ratio = math.sqrt(f32(3) * event.radius / wavenumber) / strip_width(event.radius, wavenumber)
+    incidence = angle_about(edges, edge, scaled(event.direction, -ONE))
+    clearance = min(incidence, PI * edges.table[edge, OPENNESS] - incidence) * event.radius
+    if ratio <= ONE or clearance > ON_FACE or event.history.diffractions == 0:
+        return ONE
+    start = along(event.origin, event.direction, f32(-0.98) * event.radius)
+    outward, reach = vector_at(edges.table, edge, OUTWARD), f32(0.1)
+    open_air = sees(scene.grid, along(start, outward, reach), along(start, outward, -reach))
+    return ONE if open_air else ratio
 
 
 @shared
-def _wedge_for(scene: Scene, event: Ray, edge: int) -> Wedge:
+def _restored(scene: Scene, wedge: Wedge, shortfall: float, field: Jones) -> Jones:
+    """In too narrow a strip the ray left the last edge too flat, which weakened each polarisation
+    that the face reflects with a change of sign."""
+    beyond = PI * wedge.openness - wedge.incidence
+    surface = wedge.second_surface if beyond < wedge.incidence else wedge.first_surface
+    parallel = fresnel(scene.materials, surface, min(wedge.incidence, beyond))[1]
+    return times(field[0], shortfall), times(field[1], shortfall if parallel.real < ZERO else ONE)
+
+
+@shared
+def _wedge_for(scene: Scene, event: Ray, edge: int, shortfall: float) -> Wedge:
     edges = scene.edges
     openness = edges.table[edge, OPENNESS]
     cosine = dot(vector_at(edges.table, edge, AXIS), event.direction)
@@ -169,7 +173,8 @@ def _wedge_for(scene: Scene, event: Ray, edge: int) -> Wedge:
     elif event.history.diffractions > 0:
         # Along a lossy face the field is zero but its slope is not. Meeting the edge at the rms
         # angle of the strip makes the product of the two coefficients that of slope diffraction.
-        least = _rms_angle(event, scene.rules.wavenumber)
+        width = shortfall * strip_width(event.radius, scene.rules.wavenumber)
+        least = width * f32(3**-0.5) / event.radius
     return Wedge(
         openness,
         clamp(incidence, least, openness * PI - least),
@@ -200,7 +205,8 @@ def leave_edge(
     scene: Scene, aims: Aims, table: int, event: Ray, edge: int, u: float, target: Target
 ) -> tuple[Ray, Aimed]:
     """A ray on the Keller cone of an event."""
-    edges, wedge = scene.edges.table, _wedge_for(scene, event, edge)
+    shortfall = _shortfall(scene, event, edge)
+    edges, wedge = scene.edges.table, _wedge_for(scene, event, edge, shortfall)
     axis, face = vector_at(edges, edge, AXIS), vector_at(edges, edge, FACE)
     outward, opening = vector_at(edges, edge, OUTWARD), wedge.openness * PI
     upright = abs(axis[2]) > UPRIGHT
@@ -222,7 +228,8 @@ def leave_edge(
     if event.history.roofs & CHAINED:
         jones, nearness = diffract_at_screen(wedge, angle, incident, wavenumber, span)
     else:
-        incident = _as_from_whole_strip(scene, event, edge, incident)
+        if shortfall > ONE:
+            incident = _restored(scene, wedge, shortfall, incident)
         jones, nearness = diffract(scene.materials, wedge, angle, incident, wavenumber, span)
     gain = ONE / max(density * transition_power(nearness * math.sqrt(span)), TINY)
     return Ray(

@@ -57,8 +57,8 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
     region = _region(study.sweep.given()) if study.sweep else Region()
     study = _with_defaults(study, tracing, region)
     own_models = study.sweep.models if study.sweep else None
-    if own_models:
-        _report().check_models(own_models)
+    if study.sweep and own_models:
+        _report().check_models(own_models, max(study.sweep.heights or [transmitter.height or 1]))
     city, results = city_of(study.map), {}
 
     def keep(result: xr.Dataset) -> None:

@@ -30,6 +30,7 @@ def lobe(
             help="Touchstone or CSV sweeps of S21, each at its angle from the specular direction.",
         ),
     ],
+    max_delay_ns: Annotated[float, typer.Option(help="The latest second ray to look for.")] = 5.0,
 ) -> None:
     """Separate the two rays that a board reflects, and estimate its scattering lobe."""
     from raylaunch.models import estimate_lobe
@@ -44,7 +45,7 @@ def lobe(
         files[typed_values.numbers(typed, f"The angle of {name}", "15")[0]] = name
     if len(files) < len(sweeps):
         raise InputError("Two sweeps have one angle. Give the other side's as negative.")
-    found = estimate_lobe(files)
+    found = estimate_lobe(files, max_delay_ns=max_delay_ns)
     for angle, rays in found.rays.items():
         typer.echo(
             f"{angle:g}°: rays of {rays.first:.4g} and {rays.second:.4g} at "

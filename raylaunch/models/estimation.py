@@ -13,6 +13,8 @@ from raylaunch_maps.surfaces import Floats
 METHODS = ("cdf", "likelihood", "log")
 _LOG_RANGE = 1e-3  # of the peak: the bins that the method "log" takes
 _LEAST = 1e-12  # of a model's share, so that a bin outside its support costs a finite amount
+_BLOCK = 0.25  # of the spread
+_MISSED = 20.0  # the cost of a bin that the model misses, as a logarithm
 _REACH = 12.0  # of the logarithm of a positive parameter, from its first guess
 
 
@@ -70,18 +72,20 @@ def estimate(
 def _residuals(method: str, found: Floats, model: Floats) -> Floats:
     if method == "cdf":
         return np.cumsum(model - found) if model.any() else np.ones(len(model))
-    model = np.maximum(model, _LEAST)
+    reached, model = model > _LEAST, np.maximum(model, _LEAST)
     if method == "likelihood":
         return np.sign(model - found) * np.sqrt(2 * np.abs(special.kl_div(found, model)))
     used = found > _LOG_RANGE * found.max()
     gaps = np.log(model[used] / found[used])
-    return gaps - gaps.mean()  # the level is free, as in a line fitted to a plot in decibels
+    # The level is free, as in a line fitted to a plot in decibels.
+    level = gaps[reached[used]].mean() if reached[used].any() else 0
+    return np.where(reached[used], gaps - level, _MISSED)
 
 
 def _errors(method: str, data: Histogram, model: Floats, slopes: Floats) -> tuple[Floats, Any]:
     """Standard errors and their degrees of freedom, by the sandwich estimator.
 
-    The noise of a bin comes from its samples' weights, or else from its misfit.
+    The noise comes from the scatter of the samples, or else from the misfit.
     """
     found, safe = data.shares, np.maximum(model, _LEAST)[:, None]
     if method == "cdf":
@@ -97,10 +101,15 @@ def _errors(method: str, data: Histogram, model: Floats, slopes: Floats) -> tupl
         return np.full(len(scale), np.inf), 1
     influence = np.linalg.solve(curvature, pulls.T)
     influence -= (influence @ found)[:, None]  # the shares are normalised
-    if data.variances is not None:
-        return np.sqrt(influence**2 @ data.variances), max(1 / data.variances.sum() - len(scale), 1)
-    leverage = np.clip(np.einsum("pb,bp->b", influence, slopes), 0, 0.99)
-    parts = influence**2 * ((found - model) / (1 - leverage)) ** 2
+    if data.draws is not None:
+        parts = (data.draws @ influence.T).T ** 2
+        squares = np.sum(data.draws.sum(axis=1) ** 2)
+        return np.sqrt(parts.sum(axis=1) / max(1 - squares, 1e-9)), max(1 / squares - 1, 1)
+    # Misfit runs on from bin to bin, so it is summed over blocks that do not depend on their width.
+    size = max(round(_BLOCK * data.moments[1] / data.width), 1)
+    blocks = np.arange(0, len(found), size)
+    leverage = np.add.reduceat(np.einsum("pb,bp->b", influence, slopes), blocks).clip(0, 0.9)
+    parts = np.add.reduceat(influence * (found - model), blocks, axis=1) ** 2 / (1 - leverage)
     total = parts.sum(axis=1)
-    # Satterthwaite: a few bins may carry all of the noise.
+    # Satterthwaite: a few blocks may carry all of the noise.
     return np.sqrt(total), np.maximum(total**2 / np.maximum((parts**2).sum(axis=1), 1e-300), 1)

@@ -6,6 +6,7 @@ import runpy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial, wraps
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,7 @@ KINDS: dict[str, Any] = {
     "ellipse": Ellipse,
     "ellipsoid": Ellipsoid,
 }
+_LEAST_RISE = 0.5  # metres of the antenna over the receivers, for an ellipse to have a scale
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
@@ -108,14 +110,12 @@ def problem_of(model: Any, data: Histogram, angle: str) -> Problem:
     model = model_named(model) if isinstance(model, str) else model
     family = model if isinstance(model, Family) else Family(model)
     kind = family.model
-    if angle != "eaod" and (isinstance(kind, Scatterers) or kind in (Ellipse, Ellipsoid)):
+    if angle != "eaod" and is_of_departure(kind):
         raise InputError(f"The {name_of(kind)} models the angle of departure, not of arrival.")
     if isinstance(kind, HongStreet):
         return Problem(lambda: getattr(kind, angle)(data.height), {})
-    if isinstance(kind, stats.rv_continuous):
-        mean, spread = data.moments
-        shapes = dict.fromkeys((kind.shapes or "").replace(",", " ").split(), 2.0)
-        whole = Problem(kind, shapes | {"loc": mean, "scale": spread}, ("scale",))
+    if isinstance(kind, stats.rv_continuous) and not isinstance(kind, stats.rv_histogram):
+        whole = _of_scipy(kind, data)
     elif kind in KINDS.values():
         whole, family = _own(family, data)
     elif hasattr(kind, "cdf") and not isinstance(kind, type):
@@ -137,6 +137,24 @@ def problem_of(model: Any, data: Histogram, angle: str) -> Problem:
     return Problem(lambda **found: whole.make(**family.fixed, **found), free, whole.positive)
 
 
+def _of_scipy(kind: Any, data: Histogram) -> Problem:
+    """It starts with the data's median and quartile range, and with shapes that it accepts."""
+    names = (kind.shapes or "").replace(",", " ").split()
+    low, middle, high = np.interp([0.25, 0.5, 0.75], np.cumsum(data.shares), data.edges[1:])
+    trials = product((2.0, 0.5, -2.0), repeat=len(names))
+    shapes = next((it for it in trials if not np.isnan(kind.support(*it)[0])), [2.0] * len(names))
+    own = kind.ppf([0.25, 0.5, 0.75], *shapes)
+    scale = np.nan_to_num((high - low) / (own[2] - own[0]), nan=1)
+    place = {"loc": middle - scale * np.nan_to_num(own[1]), "scale": scale}
+    return Problem(kind, dict(zip(names, shapes, strict=True)) | place, ("scale",))
+
+
+def is_of_departure(model: Any) -> bool:
+    """Whether a model holds for the angle of departure alone."""
+    kind = model.model if isinstance(model, Family) else model
+    return isinstance(kind, Scatterers) or kind in (Ellipse, Ellipsoid)
+
+
 def _own(family: Family, data: Histogram) -> tuple[Problem, Family]:
     kind, (mean, spread) = family.model, data.moments
     names = [item.name for item in fields(kind)]
@@ -146,7 +164,7 @@ def _own(family: Family, data: Histogram) -> tuple[Problem, Family]:
         return Problem(kind, start, tuple(name for name in names if name != "centre")), family
     fixed = dict(family.fixed)
     if not math.isnan(data.height):
-        fixed.setdefault("height", data.height)
+        fixed.setdefault("height", max(data.height - data.floor, _LEAST_RISE))
     if not fixed.keys() & {"height", "distance"}:
         raise InputError(
             f"Angles give the {name_of(kind)} no scale. Fix one length, as in "
@@ -156,6 +174,12 @@ def _own(family: Family, data: Histogram) -> tuple[Problem, Family]:
     distance = fixed.get("distance") or max(fixed["height"], 0.1) / slope
     size = math.hypot(distance, distance * slope) * min(2 * math.radians(spread), 0.8)
     start = dict.fromkeys(names, size) | {"distance": distance, "height": distance * slope}
+    along, up = names[-4:-2]
+    for _ in range(60):  # until the mast is outside, as far as the free lengths allow
+        guess = start | fixed
+        if math.hypot(guess["distance"] / guess[along], guess["height"] / guess[up]) < 1.1:
+            start |= {along: start[along] / 1.2, up: start[up] / 1.2}
+            start["distance"] *= 1.1 if along in fixed and up in fixed else 1
     if kind is Ellipsoid:
         fixed.setdefault("a", size)  # no angle depends on it
     return Problem(kind, start, tuple(names)), replace(family, fixed=fixed)

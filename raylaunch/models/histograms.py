@@ -4,16 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import special
+from scipy import sparse, special
 
 from raylaunch import checks
 from raylaunch.channel.selection import powers
 from raylaunch.models.baselines import checked_result
+from raylaunch.path_table import receiver_rows
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.surfaces import Floats
 
 ANGLES = ("eaod", "eaoa")
 DISTANCES = ("kolmogorov_smirnov", "wasserstein_deg", "kullback_leibler")
+_LEAST_RECEIVERS = 3
 _WIDTHS = np.array([1, 0.5, 0.2, 0.1, 0.05, 0.02, 0.01])  # degrees, of the bins for samples
 
 
@@ -21,7 +23,8 @@ class Histogram(NamedTuple):
     height: float  # of the antenna, or NaN
     edges: Floats  # evenly spaced
     shares: Floats  # that add up to 1
-    variances: Floats | None  # of the shares, if they come from samples
+    draws: Any = None  # sparse [independent draw, bin]: the shares by their samples, if known
+    floor: float = 0.0  # the receivers' mean height
 
     @property
     def width(self) -> float:
@@ -52,26 +55,30 @@ def histograms_of(data: Any, angle: str, weights: Any) -> list[Histogram]:
     if angle not in ANGLES:
         raise InputError(f"There is no angle {angle!r}. {choices(str(angle), ANGLES)}")
     if not isinstance(data, xr.Dataset):
-        return [_of_samples(np.nan, data, weights)]
+        return [_of_samples(data, weights, None)]
     if weights is not None:
         raise InputError("A result has its own weights. Give weights only with an array of angles.")
     if "path" in data.dims:
-        return [
-            _of_samples(data.attrs.get("tx_height", np.nan), data[f"{angle}_deg"], powers(data))
-        ]
+        # Paths to one receiver are not independent of each other, so the receivers are the draws.
+        rows = receiver_rows(data)
+        draws = rows if len(np.unique(rows)) >= _LEAST_RECEIVERS else None
+        found = _of_samples(data[f"{angle}_deg"], powers(data), draws)
+        height, floor = data.attrs.get("tx_height", np.nan), float(data["rx_height"].mean())
+        return [found._replace(height=height, floor=floor)]
     sweep = checked_result(data, "sweep")
     centres, width = sweep[f"{angle}_deg"].to_numpy(), sweep.attrs["angle_bin"]
     if not np.allclose(np.diff(centres), width):
         raise InputError("The sweep's bins must follow each other. Select angles with a slice.")
     edges = np.append(centres, centres[-1] + width) - width / 2
+    floor = float(np.mean(sweep.attrs.get("region_heights", 0)))
     curves = sweep[f"{angle}_pdf"].fillna(0).transpose("tx_height", ...).to_numpy()
     return [
-        Histogram(float(height), edges, curve / (curve.sum() or 1), None)
+        Histogram(float(height), edges, curve / (curve.sum() or 1), floor=floor)
         for height, curve in zip(sweep["tx_height"].to_numpy(), curves, strict=True)
     ]
 
 
-def _of_samples(height: float, samples: Any, weights: Any) -> Histogram:
+def _of_samples(samples: Any, weights: Any, draws: Any) -> Histogram:
     angles = checks.array("The angles", samples, (-1,))
     checks.number("Each angle", angles[np.abs(angles).argmax()], -90, 90, "degrees")
     power = (
@@ -84,5 +91,6 @@ def _of_samples(height: float, samples: Any, weights: Any) -> Histogram:
     width = _WIDTHS[min(int((_WIDTHS > spread / 10).sum()), len(_WIDTHS) - 1)]
     edges = np.linspace(-90, 90, round(180 / width) + 1)
     bins = np.clip((angles + 90) // width, 0, len(edges) - 2).astype(int)
-    shares, variances = (np.bincount(bins, it, len(edges) - 1) for it in (power, power**2))
-    return Histogram(height, edges, shares.astype(float), variances.astype(float))
+    rows = np.arange(len(bins)) if draws is None else draws
+    table = sparse.csr_array((power, (rows, bins)), (rows.max() + 1, len(edges) - 1))
+    return Histogram(np.nan, edges, table.sum(axis=0), table)

@@ -86,6 +86,7 @@ def separate_rays(frequencies: Any, s21: Any = None, *, max_delay_ns: float = 5.
     variance = 2 * best.cost / (len(hertz) - 4)
     alone = falling @ size / (falling @ falling)
     rest = np.sum((size - alone * falling) ** 2)
+    _warn_of_misfit(best.fun)
     if rest / scale**2 - 2 * best.cost <= _SIGNIFICANT * variance + 1e-20:
         noise = math.sqrt(rest / (len(hertz) - 1))
         error = noise / math.sqrt(falling @ falling)
@@ -94,6 +95,8 @@ def separate_rays(frequencies: Any, s21: Any = None, *, max_delay_ns: float = 5.
         message = "The band holds under half of a ripple, so the two rays are poorly separated."
         warnings.warn(message, InputWarning, stacklevel=2)
     errors = scale * np.sqrt(variance * np.diag(np.linalg.pinv(best.jac.T @ best.jac)))
+    # Where the two are nearly equal, their difference is known to the root of the noise.
+    errors = np.minimum(errors, scale * math.sqrt(math.sqrt(variance) * best.x[:2].max()))
     shared = best.x[2], (math.degrees(best.x[3]) + 180) % 360 - 180
     usual, swapped = (
         TwoRays(*map(float, (centre, *scale * best.x[order], *shared, errors[order[0]], 0)))
@@ -102,6 +105,18 @@ def separate_rays(frequencies: Any, s21: Any = None, *, max_delay_ns: float = 5.
     if np.iscomplexobj(values) and _bend(swapped, hertz, values) < _bend(usual, hertz, values) / 2:
         usual = swapped
     return replace(usual, residual=float(scale * math.sqrt(variance)))
+
+
+def _warn_of_misfit(residuals: Floats) -> None:
+    """As shares of the mean size. Noise differs from point to point, and a misfit does not."""
+    size, noise = residuals.std(), np.diff(residuals).std() / math.sqrt(2)
+    if size > 0.01 and size > 1.3 * noise:
+        warnings.warn(
+            f"Two rays miss this sweep by {size:.0%}, more than its noise. Further echoes, "
+            "or one later than max_delay_ns, then bias the rays' sizes.",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _sweep_of(frequencies: Any, s21: Any) -> tuple[Floats, Any]:

@@ -10,7 +10,7 @@ import xarray as xr
 from raylaunch import models, plot
 from raylaunch.files import staged
 from raylaunch.models.baselines import checked_result
-from raylaunch.models.families import model_named, name_of, problem_of
+from raylaunch.models.families import is_of_departure, model_named, problem_of
 from raylaunch.models.fitting import LEAST_BINS, usual_models
 from raylaunch.models.histograms import ANGLES, Histogram, histograms_of
 from raylaunch.models.laws import laws_of
@@ -21,11 +21,12 @@ _STEMS = ("fits", "fits_eaod", "fits_eaoa", "parameters", "laws", "baselines")
 _HEADINGS = ["KS", "Wasserstein deg", "KL"]
 
 
-def check_models(names: list[str]) -> None:
-    """Refuse a wrong name before any ray is traced."""
-    even = Histogram(10.0, np.linspace(-90, 90, 19), np.full(18, 1 / 18), None)
+def check_models(names: list[str], highest: float) -> None:
+    """Refuse a wrong name, or a height beyond a model's range, before any ray is traced."""
+    even = Histogram(highest, np.linspace(-90, 90, 19), np.full(18, 1 / 18))
     for name in names:
-        problem_of(model_named(name), even, "eaod")
+        if not (problem := problem_of(name, even, "eaod")).start:
+            problem.make()
 
 
 def write_fits(sweep: xr.Dataset, own: list[str], output: Path) -> str:
@@ -37,7 +38,7 @@ def write_fits(sweep: xr.Dataset, own: list[str], output: Path) -> str:
         ):
             lines.append(f"The {angle} PDF has power in too few bins for a fit.\n")
             continue
-        suited = [it for it in own if angle == "eaod" or not name_of(it).startswith("ellips")]
+        suited = [it for it in own if angle == "eaod" or not is_of_departure(model_named(it))]
         fits.append(models.fit(sweep, list(dict.fromkeys(usual_models(angle) + suited)), angle))
         ranking = fits[-1].ranking().set_axis(_HEADINGS, axis=1).rename_axis(None)
         lines.append(f"Models of the {angle} PDF, the best first, by their mean distances:")

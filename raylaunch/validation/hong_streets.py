@@ -17,6 +17,7 @@ _HEIGHTS = np.arange(4.0, 19, 2)
 _LABELS = dict(
     zip(SPREADS, ("EAoD spread (°)", "EAoA spread (°)", "Delay spread (ns)"), strict=True)
 )
+_HIS_FORM = "double-exponential?centre=0"
 _NEAR_HALF = 2.0  # metres; one step of the heights
 
 
@@ -89,14 +90,23 @@ def _spreads(report: Report, street: str, sweep: xr.Dataset, row: Any) -> None:
 
 def _pdfs(report: Report, street: str, sweep: xr.Dataset, angle: str) -> None:
     hong, label = models.HongStreet(street), {"eaod": "EAoD", "eaoa": "EAoA"}[angle]
-    slopes = models.fit(sweep, "double-exponential?centre=0", angle, method="log")
+    slopes = models.fit(sweep, _HIS_FORM, angle, method="log")
     for height in _HEIGHTS:
         pair = getattr(hong, angle)(height), slopes.best(height).distribution
         for side, *values in zip(
             ("below", "above"), *(it.slopes_db_per_radian for it in pair), strict=True
         ):
             report.compare(f"{street}, {height:g} m", f"{label} slope {side} (dB/rad)", *values)
-    fits = models.fit(sweep, ["double-exponential", "laplace", "gaussian", hong], angle)
+    fits = models.fit(
+        sweep,
+        {
+            "double-exponential": _HIS_FORM,
+            "laplace": "laplace",
+            "gaussian": "gaussian",
+            "printed law": hong,
+        },
+        angle,
+    )
     ranking = fits.ranking()
     ours = f"{ranking.index[0]}, KS distance {ranking['kolmogorov_smirnov'].iloc[0]:.3f}"
     holds = ranking.index[0] == "double-exponential"

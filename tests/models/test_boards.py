@@ -59,6 +59,11 @@ def test_the_phase_tells_a_weak_first_ray_from_a_strong_second():
         assert (rays.first, rays.second) == pytest.approx((first, second), rel=0.03)
 
 
+def test_a_ray_beyond_the_search_is_not_missed_silently():
+    with pytest.warns(rl.InputWarning, match="later than max_delay_ns"):
+        models.separate_rays(HERTZ, board(0.01, 0.004, 3), max_delay_ns=1)
+
+
 def test_one_ray_is_not_split():
     for seed in range(10):
         rays = models.separate_rays(HERTZ, board(0.01, 0, 0.1, 3e-4, seed))

@@ -72,6 +72,24 @@ def test_confidence_intervals_hold_the_truth_as_often_as_they_say(source, method
     assert np.mean(held) == pytest.approx(0.8, abs=0.11)  # three standard errors
 
 
+def test_intervals_for_paths_count_runs_and_not_their_clustered_paths():
+    street = models.SingleBounce.scenario("street")
+    ends = [
+        models.fit(street.paths(20, seed), "gaussian").best().intervals["centre"]
+        for seed in range(30)
+    ]
+    assert np.mean([low < 0 < high for low, high in ends]) > 0.83  # 0 by symmetry
+
+
+def test_an_ellipse_is_fitted_about_the_receivers_also_with_an_axis_fixed():
+    ellipse = models.Ellipse(10, 2, 12, 2.5)
+    sweep = made_up_sweep({4: lambda x: ellipse.cdf(x - ellipse.line_elevation)})
+    sweep.attrs["region_heights"] = [1, 2]
+    for name, method in (("ellipse", "cdf"), ("ellipse?a=10", "cdf"), ("ellipse", "log")):
+        found = models.fit(sweep, name, method=method).best().distribution
+        assert (found.a, found.b, found.distance) == pytest.approx((10, 2, 12), rel=0.02)
+
+
 def test_the_distances_between_two_gaussians():
     found = models.fit(made_up_sweep({10: stats.norm(0, 10).cdf}), stats.norm(4, 10)).best()
     expected = (2 * stats.norm.cdf(0.2) - 1, 4, 0.08)

@@ -17,6 +17,8 @@ from raylaunch.settings import Tracing, Transmitter
 from raylaunch_kernels.rays import DIRECT, MECHANISMS
 from raylaunch_maps.surfaces import Floats
 
+_AT_ONCE = 1 << 13  # cells, which then stay in the cache
+
 
 def coverage(
     city: City,
@@ -92,25 +94,39 @@ def coverage(
 def _cell_variables(
     sums: Sums, outdoor: Floats, transmitter: Transmitter, tracing: Tracing
 ) -> dict[str, np.ndarray]:
-    indoor, moments = outdoor == 0, sums.moments
-    moments[indoor] = 0
-    power = statistics.total_power(moments)
-    gain = statistics.gain_db(power / np.where(indoor, 1, outdoor), transmitter.wavelength)
-    error = statistics.error_db(power, sums.variance)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        k_factor = 10 * np.log10(
-            moments[:, DIRECT] / moments[:, DIRECT + 1 : MECHANISMS].sum(axis=1)
-        )
-    states = [error <= tracing.converged_db, power > 0, ~indoor, indoor]
+    reached = np.flatnonzero((statistics.total_power(sums.moments) > 0) & (outdoor > 0))
+    found: dict[str, np.ndarray] = {}
+    for cells in np.array_split(reached, 1 + len(reached) // _AT_ONCE):
+        moments = np.asfortranarray(sums.moments[cells])
+        own = _of_reached(moments, sums.variance[cells], outdoor[cells], transmitter)
+        found = found or {name: np.full(len(outdoor), np.nan) for name in own}
+        for name, values in own.items():
+            found[name][cells] = values
+    status = np.int8(2) + (outdoor == 0)
+    status[reached] = ~(found["path_gain_error_db"][reached] <= tracing.converged_db)
     return {
-        "path_gain_db": gain,
-        "path_gain_error_db": error,
-        "received_power_dbm": gain + transmitter.power_dbm,
-        "status": np.argmax(states, axis=0).astype(np.int8),
+        **{name: found.pop(name) for name in list(found)[:3]},
+        "status": status,
         "outdoor_fraction": outdoor.astype(float),
         "line_of_sight": sums.lit_share >= 0.5,
         "line_of_sight_fraction": sums.lit_share.astype(float),
+        **found,
+    }
+
+
+def _of_reached(
+    moments: Floats, variance: Floats, outdoor: Floats, transmitter: Transmitter
+) -> dict[str, Floats]:
+    power = statistics.total_power(moments)
+    gain = statistics.gain_db(power / outdoor, transmitter.wavelength)
+    with np.errstate(divide="ignore"):
+        others = moments[:, DIRECT + 1 : MECHANISMS].sum(axis=1)
+        k_factor = 10 * np.log10(moments[:, DIRECT] / others)
+    return {
+        "path_gain_db": gain,
+        "path_gain_error_db": statistics.error_db(power, variance),
+        "received_power_dbm": gain + transmitter.power_dbm,
         "k_factor_db": k_factor,
         **statistics.gains_by_mechanism(moments, gain),
-        **statistics.means_and_spreads(moments, sums.variance),
+        **statistics.means_and_spreads(moments, variance),
     }

@@ -16,7 +16,7 @@ _WIDEST_AZIMUTH_SPREAD = 180.0
 
 
 def total_power(moments: Floats) -> Floats:
-    return moments[..., :MECHANISMS] @ np.ones(MECHANISMS)
+    return np.einsum("...m->...", moments[..., :MECHANISMS])  # BLAS would leave threads spinning
 
 
 def gain_db(density: Any, wavelength: float) -> Floats:

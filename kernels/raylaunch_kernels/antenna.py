@@ -14,13 +14,15 @@ from raylaunch_kernels.edges import (
     light_edge,
 )
 from raylaunch_kernels.events import Events
-from raylaunch_kernels.grid import OPEN_SKY, shelter_of
-from raylaunch_kernels.jit import ONE, TAU, ZERO, f32, i32, per_index, shared
-from raylaunch_kernels.medium import foliage_between
+from raylaunch_kernels.grid import NO_FACET, OPEN_SKY, shelter_of
+from raylaunch_kernels.jit import FAR, ONE, TAU, ZERO, f32, i32, per_index, shared
+from raylaunch_kernels.medium import foliage_between, has_foliage
+from raylaunch_kernels.panorama import first_in_view
 from raylaunch_kernels.pattern import radiated
 from raylaunch_kernels.randomness import GOLDEN, Comb, mix, pick, sequence, tooth_number
 from raylaunch_kernels.rays import (
     DIRECT,
+    ELEMENT,
     OFF_ROOFS,
     OVER_ROOFS,
     Buffer,
@@ -29,6 +31,7 @@ from raylaunch_kernels.rays import (
     Source,
     carrying,
     store,
+    store_nothing,
     with_foliage,
     with_history,
 )
@@ -75,8 +78,13 @@ def emitted(source: Source, direction: Vector, power: float, distance: float) ->
 
 
 @per_index
-def launch_from_antenna(index: int, source: Source, bands: Array, draw: Draw, rays: Buffer) -> None:
-    """Bins are sectors of azimuth, each cut at the sines of elevation in `bands`."""
+def launch_from_antenna(
+    index: int, scene: Scene, source: Source, bands: Array, draw: Draw, rays: Buffer
+) -> None:
+    """Bins are sectors of azimuth, each cut at the sines of elevation in `bands`.
+
+    The first leg is the direct path's, so a ray that meets nothing is not launched.
+    """
     number, across, share = pick(draw.comb, index, draw.totals)
     draw.picked[index] = number
     sector, band = divmod(number, len(bands) - 1)
@@ -86,7 +94,13 @@ def launch_from_antenna(index: int, source: Source, bands: Array, draw: Draw, ra
     z = bands[band] + across * depth
     flat = math.sqrt(max(ONE - z * z, ZERO))
     direction = (flat * math.sin(turn), flat * math.cos(turn), z)
+    hit = first_in_view(source.panorama, scene.grid, source.position, direction, FAR)
+    if hit.facet == NO_FACET:
+        store_nothing(rays, index)
+        return
     store(rays, index, emitted(source, direction, width * depth * share, ZERO))
+    if not has_foliage(scene.canopy):
+        rays.integers[index, ELEMENT] = hit.facet
 
 
 @per_index
@@ -111,7 +125,7 @@ def light_from_antenna(
     path = minus(point, source.position)
     distance = norm(path)
     beside = along(point, vector_at(table, edge, OUTWARD), EDGE_STANDOFF * scene.grid.skin)
-    if sees(scene.grid, source.position, beside):
+    if sees(scene, source, beside):
         arriving = emitted(
             source, scaled(path, ONE / distance), ONE / (distance * distance), distance
         )

@@ -6,6 +6,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
+from raylaunch_kernels.jit import INLINED
 from raylaunch_kernels.vectors import Array
 
 
@@ -26,7 +27,7 @@ def _atomic_add(_context: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, array.dtype), generate
 
 
-@overload(accumulate, target="cpu", jit_options={"_nrt": False, "forceinline": True})
+@overload(accumulate, target="cpu", jit_options=INLINED)
 def _accumulate_on_cpu(array, index, value, contended):  # type: ignore[no-untyped-def]
     def implementation(array, index, value, contended):  # type: ignore[no-untyped-def]
         if contended:

@@ -14,7 +14,6 @@ from raylaunch_kernels.aiming import (
     draw_bin,
     is_learnt,
 )
-from raylaunch_kernels.direct import sees
 from raylaunch_kernels.edges import (
     AXIS,
     EDGE_STANDOFF,
@@ -28,6 +27,7 @@ from raylaunch_kernels.edges import (
     is_crest,
     strip_width,
 )
+from raylaunch_kernels.grid import is_clear
 from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shared
 from raylaunch_kernels.rays import CHAINED, DIFFRACTED, IN_PLANE, OFF_ROOFS, Ray, after
 from raylaunch_kernels.reflection import fresnel
@@ -147,7 +147,7 @@ def _shortfall(scene: Scene, event: Ray, edge: int) -> float:
         return ONE
     start = along(event.origin, event.direction, f32(-0.98) * event.radius)
     outward, reach = vector_at(edges.table, edge, OUTWARD), f32(0.1)
-    open_air = sees(scene.grid, along(start, outward, reach), along(start, outward, -reach))
+    open_air = is_clear(scene.grid, along(start, outward, reach), along(start, outward, -reach))
     return ONE if open_air else ratio
 
 

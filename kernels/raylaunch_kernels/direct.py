@@ -8,9 +8,10 @@ and so follows a beam that is thinner than a cell.
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.grid import NO_FACET, Grid, first_hit, is_indoors
-from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, per_index, seldom, shared, u64
+from raylaunch_kernels.grid import is_indoors
+from raylaunch_kernels.jit import HALF, ONE, ZERO, f32, i32, per_index, seldom, shared, u32, u64
 from raylaunch_kernels.medium import foliage_between, has_foliage, surviving
+from raylaunch_kernels.panorama import in_view
 from raylaunch_kernels.pattern import gain_towards
 from raylaunch_kernels.randomness import GOLDEN, PLASTIC_1, fraction, uniform
 from raylaunch_kernels.rays import DIRECT, Source
@@ -22,11 +23,14 @@ from raylaunch_kernels.tallies import (
     add_to_pool,
     angles_of,
     departure_of,
+    place_of,
+    point_at,
     point_in_cell,
 )
-from raylaunch_kernels.vectors import Array, Vector, clamp, dot, minus, norm, scaled, unit
+from raylaunch_kernels.vectors import Array, Vector, clamp, dot, minus, norm, unit
 
 DARK, LIT = 1, 2  # bits: some probe of the cell was dark, or lit
+Place = tuple[int, int, int]
 CENTRE = (ZERO, ZERO, ZERO)
 _PROBE_SPACING = f32(2.0)  # metres
 _FOLIAGE_SAMPLES, _BORDER_SAMPLES, _MOST_SAMPLES = f32(13), f32(55), f32(1597)
@@ -44,11 +48,9 @@ class Sight(NamedTuple):
     done: Array  # per cell, whether the second pass has tallied it
 
 
-@seldom
-def sees(grid: Grid, origin: Vector, point: Vector) -> bool:
-    path = minus(point, origin)
-    distance = max(norm(path), f32(1e-9))
-    return first_hit(grid, origin, scaled(path, ONE / distance), distance).facet == NO_FACET
+@shared
+def sees(scene: Scene, source: Source, point: Vector) -> bool:
+    return in_view(source.panorama, scene.grid, source.position, point)
 
 
 @shared
@@ -81,50 +83,45 @@ def probe_sight(
             x, y, z = lattice_point(sample, count, sight.depth)
             x, y = x + uniform(u64(1), cell) + HALF, y + uniform(u64(2), cell) + HALF
             point = point_in_cell(receivers, cell, (x % ONE - HALF, y % ONE - HALF, z))
-            found |= LIT if sees(scene.grid, source.position, point) else DARK
+            found |= LIT if sees(scene, source, point) else DARK
     sight.probes[cell] = found
 
 
 @shared
-def _seen_around(cell: int, receivers: Receivers, probes: Array) -> int:
-    nx, ny, nz = receivers.counts
-    z, column = divmod(cell, nx * ny)
-    y, x = divmod(column, nx)
+def _seen_around(place: Place, receivers: Receivers, probes: Array) -> int:
+    (nx, ny, nz), (x, y, z) = receivers.counts, place
     found = 0
     for k in range(max(z - 1, 0), min(z + 2, nz)):
         for j in range(max(y - 1, 0), min(y + 2, ny)):
-            for i in range(max(x - 1, 0), min(x + 2, nx)):
-                found |= probes[(k * ny + j) * nx + i]
+            row = (k * ny + j) * nx
+            found |= probes[u32(row + max(x - 1, 0))] | probes[u32(row + min(x + 1, nx - 1))]
+            found |= probes[u32(row + x)]
     return found
 
 
-@shared
-def _outdoor_samples(
-    grid: Grid, source: Source, receivers: Receivers, cell: int, count: int, depth: float
-) -> int:
-    if receivers.outdoor[cell] >= ONE:
-        return count
-    outdoors = 0
-    for sample in range(count):
-        point = point_in_cell(receivers, cell, lattice_point(sample, count, depth))
-        outdoors += not is_indoors(grid, point) or sees(grid, source.position, point)
-    return outdoors
+@seldom
+def _density_at(scene: Scene, source: Source, point: Vector, least_distance: float) -> float:
+    path = minus(point, source.position)
+    foliage = foliage_between(scene.canopy, source.position, point)
+    share = surviving(scene.absorption, norm(path), foliage) * gain_towards(source, unit(path))
+    return share / max(dot(path, path), least_distance * least_distance)
 
 
 @per_index
 def tally_direct(
     cell: int, scene: Scene, source: Source, receivers: Receivers, sight: Sight, tallies: Tallies
 ) -> None:
-    if sight.done[cell]:
+    outdoor = receivers.outdoor[cell]
+    if sight.done[cell] or outdoor == ZERO:
         return
-    grid, (nx, ny, _) = scene.grid, receivers.counts
-    y, x = divmod(cell % (nx * ny), nx)
-    outdoor, around = receivers.outdoor[cell], _seen_around(cell, receivers, sight.probes)
+    nx, ny, _ = receivers.counts
+    x, y, _ = place = place_of(receivers, cell)
+    around = _seen_around(place, receivers, sight.probes)
     on_rim = min(min(x, nx - 1 - x), min(y, ny - 1 - y)) == 0  # a shadow may enter from outside
-    if outdoor == ZERO or not (around & LIT or on_rim):
+    if not (around & LIT or on_rim):
         return
     sight.done[cell] = True
-    to_centre = minus(point_in_cell(receivers, cell, CENTRE), source.position)
+    to_centre = minus(point_at(receivers, place, CENTRE), source.position)
     distance = max(norm(to_centre), sight.least_distance)
     across = max(receivers.size[0], receivers.size[1]) / (distance * sight.resolution)
     at_border = around != LIT or outdoor < ONE or on_rim
@@ -132,21 +129,31 @@ def tally_direct(
     if has_foliage(scene.canopy):  # its shadows are as fine as its crowns
         wanted = max(wanted, _FOLIAGE_SAMPLES)
     count = i32(math.ceil(min(wanted, _MOST_SAMPLES)))
-    outdoors = max(_outdoor_samples(grid, source, receivers, cell, count, sight.depth), 1)
-    lit, density, weight = 0, ZERO, outdoor / f32(outdoors)
-    for sample in range(count):
-        point = point_in_cell(receivers, cell, lattice_point(sample, count, sight.depth))
-        if at_border and not sees(grid, source.position, point):
+    plain = not (has_foliage(scene.canopy) or len(source.pattern) or scene.absorption.per_metre)
+    lit, density, outdoors = 0, ZERO, 0
+    # The first round sums the light, the second counts the samples that are outdoors, and the
+    # third, which needs that count, pools the light.
+    for round_ in range(3 if sight.counted and len(tallies.angles) else 2):
+        if round_ == 1 and (lit == 0 or lit == count or outdoor >= ONE):
+            outdoors = count
             continue
-        path = minus(point, source.position)
-        part = weight / max(dot(path, path), sight.least_distance * sight.least_distance)
-        foliage = foliage_between(scene.canopy, source.position, point)
-        part *= surviving(scene.absorption, norm(path), foliage) * gain_towards(source, unit(path))
-        lit, density = lit + 1, density + part
-        if sight.counted and len(tallies.angles):
-            angles = angles_of(departure_of(unit(path)), unit(path))
-            add_to_pool(tallies, DIRECT, part * receivers.shares[y * nx + x], norm(path), angles)
-    sight.lit_share[cell] = min(f32(lit) / f32(outdoors), ONE)
+        for sample in range(count if round_ == 0 or lit else 0):
+            point = point_at(receivers, place, lattice_point(sample, count, sight.depth))
+            seen = not at_border or sees(scene, source, point)
+            if round_ == 1:
+                outdoors += seen or not is_indoors(scene.grid, point)
+            elif seen:
+                path = minus(point, source.position)
+                part = ONE / max(dot(path, path), sight.least_distance * sight.least_distance)
+                if not plain:
+                    part = _density_at(scene, source, point, sight.least_distance)
+                if round_ == 0:
+                    lit, density = lit + 1, density + part
+                else:
+                    part *= outdoor / f32(outdoors) * receivers.shares[y * nx + x]
+                    angles = angles_of(departure_of(unit(path)), unit(path))
+                    add_to_pool(tallies, DIRECT, part, norm(path), angles)
+    sight.lit_share[cell] = f32(lit) / f32(outdoors)
     if sight.counted and lit:
         angles = angles_of(departure_of(unit(to_centre)), unit(to_centre))
-        add_to_cell(tallies, cell, DIRECT, density, distance, angles)
+        add_to_cell(tallies, cell, DIRECT, density * outdoor / f32(outdoors), distance, angles)

@@ -4,12 +4,14 @@ import math
 from typing import NamedTuple
 
 from raylaunch_kernels.jit import FAR, HALF, ONE, ZERO, f32, i32, seldom, shared, u32
-from raylaunch_kernels.vectors import UP, Array, Vector, along, dot, vector_at
+from raylaunch_kernels.simd import LANES, crossed_planes, lowest_lane, masked
+from raylaunch_kernels.vectors import UP, Array, Vector, along, dot, minus, norm, unit, vector_at
 
 BRICK_BITS = 2
 BRICK = 1 << BRICK_BITS  # cubes along a brick's side
 CUBES_PER_BRICK = BRICK**3
 NO_FACET = -1
+_NEAR_PLANE = f32(0.02)  # metres; over any rounding, and under the margin of the cubes' lists
 
 # Columns of Grid.facets: the plane, then four sides, each as (unit normal, offset). A side's
 # normal points into the facet.
@@ -33,6 +35,7 @@ class Grid(NamedTuple):
     bricks: Array  # [z, y, x]: a brick's number, or minus the bricks to the nearest occupied one
     facet_starts: Array  # per cube, into facet_numbers
     facet_numbers: Array
+    planes: Array  # of those facets, in the form of `simd.crossed_planes`
     facets: Array
     labels: Array
 
@@ -76,8 +79,8 @@ def cell_on_axis(
     offset: float, heading: float, inverse: float, distance: float, size: float, count: int
 ) -> tuple[int, float]:
     """Along one axis, the cell that holds a ray at `distance`, and the distance of its exit."""
-    cell = i32(min(max(i32((offset + distance * heading) / size), 0), count - 1))
-    border = f32(cell + 1) if inverse > ZERO else f32(cell)
+    cell = i32(min(max((offset + distance * heading) * (ONE / size), ZERO), f32(count - 1)))
+    border = f32(cell) + f32(inverse > ZERO)
     return cell, (border * size - offset) * inverse
 
 
@@ -117,6 +120,15 @@ def _leap_on_axis(cube: int, exit_: float, inverse: float, size: float, clearanc
 
 
 @shared
+def step_on_axis(
+    cell: int, exit_: float, least: float, inverse: float, size: float
+) -> tuple[int, float]:
+    """The next cell and exit, if the ray leaves by this axis. It has no branch to mispredict."""
+    way, leaves = i32(1 if inverse > ZERO else -1), i32(-i32(exit_ <= least))
+    return i32(cell + (leaves & way)), exit_ + masked(size * abs(inverse), leaves)
+
+
+@shared
 def advance(
     grid: Grid, walk: Walk, slot: int, origin: Vector, direction: Vector, inverse: Vector
 ) -> Walk:
@@ -131,14 +143,11 @@ def advance(
         # Cubes list what lies within a margin of them, so landing a little late loses nothing.
         leap = max(leap, walk.entered) + max(grid.skin, leap * f32(1e-6))
         return walk_from(grid, origin, direction, inverse, leap)
-    if tx <= ty and tx <= tz:
-        x = i32(x + 1 if inverse[0] > ZERO else x - 1)
-        return Walk(tx, (x, y, z), (tx + size * abs(inverse[0]), ty, tz))
-    if ty <= tz:
-        y = i32(y + 1 if inverse[1] > ZERO else y - 1)
-        return Walk(ty, (x, y, z), (tx, ty + size * abs(inverse[1]), tz))
-    z = i32(z + 1 if inverse[2] > ZERO else z - 1)
-    return Walk(tz, (x, y, z), (tx, ty, tz + size * abs(inverse[2])))
+    least = min(min(tx, ty), tz)
+    x, tx = step_on_axis(x, tx, least, inverse[0], size)
+    y, ty = step_on_axis(y, ty, least, inverse[1], size)
+    z, tz = step_on_axis(z, tz, least, inverse[2], size)
+    return Walk(least, (x, y, z), (tx, ty, tz))
 
 
 @shared
@@ -162,16 +171,42 @@ def depth_inside(facets: Array, facet: int, point: Vector) -> float:
 
 
 @shared
+def distance_to_plane(grid: Grid, facet: int, origin: Vector, direction: Vector) -> float:
+    closing = dot(vector_at(grid.facets, facet, PLANE), direction)
+    return -height_above(grid.facets, facet, PLANE, origin) / closing
+
+
+@shared
 def nearer_hit(
     grid: Grid, facet: int, origin: Vector, direction: Vector, best: Hit, flags: int
 ) -> Hit:
-    closing = dot(vector_at(grid.facets, facet, PLANE), direction)
-    distance = -height_above(grid.facets, facet, PLANE, origin) / closing
+    distance = distance_to_plane(grid, facet, origin, direction)
     depth = depth_inside(grid.facets, facet, along(origin, direction, distance))
     # One branch, not three: each would be mispredicted about as often as not.
     if (distance > ZERO) & (distance < best.distance) & (depth >= -grid.skin):
         if grid.labels[facet, FLAGS] & flags == flags:
             return Hit(distance, i32(facet))
+    return best
+
+
+@shared
+def _nearest_in_cube(
+    grid: Grid, slot: int, walk: Walk, origin: Vector, direction: Vector, best: Hit, flags: int
+) -> Hit:
+    """Only a facet whose plane the ray crosses within the cube is tested against its sides."""
+    first, last = i32(grid.facet_starts[u32(slot)]), i32(grid.facet_starts[u32(slot + 1)])
+    leave = min(min(walk.exits[0], walk.exits[1]), min(walk.exits[2], best.distance))
+    start, end = along(origin, direction, walk.entered), along(origin, direction, leave)
+    margin = _NEAR_PLANE + f32(4) * grid.skin + f32(1e-6) * leave
+    while first < last:
+        mask = crossed_planes(grid.planes, first, last - first, start, end, margin)
+        while mask:
+            facet = grid.facet_numbers[u32(first + lowest_lane(i32(mask)))]
+            best, mask = (
+                nearer_hit(grid, facet, origin, direction, best, flags),
+                u32(mask & (mask - 1)),
+            )
+        first = i32(first + LANES)
     return best
 
 
@@ -195,10 +230,7 @@ def first_hit_of(grid: Grid, origin: Vector, direction: Vector, reach: float, fl
     while walk.entered < min(leave, best.distance):
         slot = slot_of(grid, walk.cube)
         if slot >= 0:
-            for entry in range(grid.facet_starts[u32(slot)], grid.facet_starts[u32(slot + 1)]):
-                best = nearer_hit(
-                    grid, grid.facet_numbers[u32(entry)], origin, direction, best, flags
-                )
+            best = _nearest_in_cube(grid, slot, walk, origin, direction, best, flags)
         walk = advance(grid, walk, slot, origin, direction, inverse)
     return best
 
@@ -214,6 +246,12 @@ def facing_normal(grid: Grid, facet: int, direction: Vector) -> Vector:
 def stop_short(grid: Grid, distance: float, cosine: float) -> float:
     """Where a ray turns: back along itself, which is free space even in a corner."""
     return max(distance - grid.skin / max(cosine, f32(1e-6)), HALF * distance)
+
+
+@seldom
+def is_clear(grid: Grid, origin: Vector, point: Vector) -> bool:
+    path = minus(point, origin)
+    return first_hit(grid, origin, unit(path), norm(path)).facet == NO_FACET
 
 
 @seldom

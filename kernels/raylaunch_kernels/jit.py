@@ -28,7 +28,13 @@ TINY = f32(1e-30)
 FAR = f32(1e30)
 
 # Without the runtime (_nrt) there is no reference counting of the arrays inside the tuples.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "fastmath": {"contract"},  # fused multiply-adds, and nothing that reorders or drops a NaN
+}
+INLINED = {"_nrt": False, "forceinline": True}  # for an overload
 
 
 def shared(function: Function) -> Function:

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from raylaunch_kernels.jit import ONE, ZERO, f32, i32, shared
+from raylaunch_kernels.panorama import Panorama
 from raylaunch_kernels.utd import transition_power
 from raylaunch_kernels.vectors import Array, Field, Vector, along, put_vector, vector_at
 
@@ -16,7 +17,7 @@ DIRECT, REFLECTED, DIFFRACTED, SCATTERED, TRANSMITTED, MECHANISMS = range(6)
 OFF_ROOFS, OVER_ROOFS, CHAINED, IN_PLANE = 0, 1, 2, 4
 
 _ORIGIN, _DIRECTION, _FIELD, _DEPARTURE = 0, 3, 6, 12
-_LENGTH, _RADIUS, _NEARNESS, _EDGE_RADIUS, _FOLIAGE, REAL_COLUMNS = range(14, 20)
+_LENGTH, _RADIUS, _NEARNESS, _EDGE_RADIUS, _FOLIAGE, REAL_COLUMNS = range(15, 21)
 _BOUNCES, _DIFFRACTIONS, _MECHANISM, _ROOFS, ELEMENT, INTEGER_COLUMNS = range(6)
 
 
@@ -35,11 +36,12 @@ class Source(NamedTuple):
     vertical: complex  # the polarisation, of unit power
     horizontal: complex
     open_sky: int  # under a canopy or an arch, no path starts over the roofs
+    panorama: Panorama
     pattern: Array  # see `pattern.py`. If it is empty, the two above hold in every direction.
 
 
 class History(NamedTuple):
-    departure: tuple[float, float]  # elevation and bearing at the transmitter, in radians
+    departure: Vector  # at the transmitter: the elevation, and the sine and cosine of the bearing
     bounces: int
     diffractions: int
     mechanism: int
@@ -65,7 +67,10 @@ class Ray(NamedTuple):
 
 
 class Buffer(NamedTuple):
-    """Rays, or events: rays held where they meet an edge or a rough surface."""
+    """Rays, or events: rays held where they meet an edge or a rough surface.
+
+    An event's ELEMENT is what it is at. A ray's is the facet that it meets next, if that is known.
+    """
 
     reals: Array
     integers: Array
@@ -160,12 +165,18 @@ def store(buffer: Buffer, row: int, ray: Ray) -> None:
     x, y, z = ray.field
     put_vector(reals, row, _FIELD, (x.real, y.real, z.real))
     put_vector(reals, row, _FIELD + 3, (x.imag, y.imag, z.imag))
-    reals[row, _DEPARTURE], reals[row, _DEPARTURE + 1] = history.departure
+    put_vector(reals, row, _DEPARTURE, history.departure)
     reals[row, _LENGTH], reals[row, _RADIUS] = ray.length, ray.radius
     reals[row, _NEARNESS], reals[row, _EDGE_RADIUS] = ray.nearness, ray.edge_radius
     integers[row, _BOUNCES], integers[row, _DIFFRACTIONS] = history.bounces, history.diffractions
     integers[row, _MECHANISM], integers[row, _ROOFS] = history.mechanism, history.roofs
-    reals[row, _FOLIAGE] = history.foliage
+    reals[row, _FOLIAGE], integers[row, ELEMENT] = history.foliage, -1
+
+
+@shared
+def store_nothing(buffer: Buffer, row: int) -> None:
+    for column in range(_FIELD, _FIELD + 6):
+        buffer.reals[row, column] = ZERO
 
 
 @shared
@@ -181,7 +192,7 @@ def load(buffer: Buffer, row: int) -> Ray:
         f32(reals[row, _NEARNESS]),
         f32(reals[row, _EDGE_RADIUS]),
         History(
-            (reals[row, _DEPARTURE], reals[row, _DEPARTURE + 1]),
+            vector_at(reals, row, _DEPARTURE),
             integers[row, _BOUNCES],
             integers[row, _DIFFRACTIONS],
             integers[row, _MECHANISM],

@@ -7,7 +7,7 @@ vector of a ray is direction × perpendicular, which gives a perfect conductor (
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.jit import ONE, TWO, ZERO, f32, shared
+from raylaunch_kernels.jit import HALF, ONE, TWO, ZERO, entry, f32, i32, seldom, shared, u32
 from raylaunch_kernels.vectors import (
     Array,
     Field,
@@ -21,6 +21,7 @@ from raylaunch_kernels.vectors import (
     mirrored,
     over,
     polarisation_basis,
+    squared,
     times,
     unit,
 )
@@ -36,8 +37,11 @@ from raylaunch_kernels.vectors import (
     FORWARD_SHARE,
     ROUGHNESS,  # 2 × wavenumber × the standard deviation of the surface's height
     CROSS_SHARE,  # of the scattered power, into the other polarisation
+    LEAST_TABLED,  # the cosine down to which `Materials.echoes` holds
     MATERIAL_COLUMNS,
-) = range(10)
+) = range(11)
+ECHO_STEPS = 1024
+_TABLE_ERROR = 2e-5  # of a coefficient's size
 
 
 class Materials(NamedTuple):
@@ -45,6 +49,7 @@ class Materials(NamedTuple):
 
     properties: Array
     lobe_integrals: Array  # F_α at evenly spaced cosines of incidence, from 0 to 1
+    echoes: Array  # [surface, cosine, 4]: the parts of the two Fresnel coefficients, likewise
 
 
 @shared
@@ -63,6 +68,49 @@ def _interface(
 @shared
 def fresnel(materials: Materials, surface: int, cosine: float) -> tuple[complex, complex]:
     """Perpendicular and parallel reflection coefficients of a half-space or slab (ITU-R P.2040)."""
+    if cosine >= materials.properties[u32(surface), LEAST_TABLED]:
+        return _interpolated(materials, surface, cosine)
+    return _computed(materials, surface, cosine)
+
+
+@shared
+def _interpolated(materials: Materials, surface: int, cosine: float) -> tuple[complex, complex]:
+    place, table = min(cosine, ONE) * f32(ECHO_STEPS), materials.echoes[u32(surface)]
+    below, above = u32(i32(place)), u32(i32(place) + 1)
+    part = place - f32(below)
+    return (
+        complex(_blend(table, below, above, 0, part), _blend(table, below, above, 1, part)),
+        complex(_blend(table, below, above, 2, part), _blend(table, below, above, 3, part)),
+    )
+
+
+@shared
+def _blend(table: Array, below: int, above: int, column: int, part: float) -> float:
+    return table[below, column] + part * (table[above, column] - table[below, column])
+
+
+@entry
+def tabulate(materials: Materials) -> None:
+    """Fill `echoes`, and find how near to grazing they serve. A thick slab ripples too fast."""
+    for surface in range(len(materials.echoes)):
+        table, least = materials.echoes[surface], ZERO
+        for step in range(ECHO_STEPS + 1):
+            one, other = _computed(materials, i32(surface), f32(step) / f32(ECHO_STEPS))
+            table[step, 0], table[step, 1] = one.real, one.imag
+            table[step, 2], table[step, 3] = other.real, other.imag
+        for step in range(ECHO_STEPS):
+            for part in (f32(0.19), HALF):
+                cosine = (f32(step) + part) / f32(ECHO_STEPS)
+                true = _computed(materials, i32(surface), cosine)
+                tabled = _interpolated(materials, surface, cosine)
+                error = squared(true[0] - tabled[0]) + squared(true[1] - tabled[1])
+                if error > _TABLE_ERROR**2 * (squared(true[0]) + squared(true[1])):
+                    least = (f32(step) + f32(1.001)) / f32(ECHO_STEPS)
+        materials.properties[surface, LEAST_TABLED] = least
+
+
+@seldom
+def _computed(materials: Materials, surface: int, cosine: float) -> tuple[complex, complex]:
     perpendicular, parallel, root = _interface(materials, surface, cosine)
     thickness = materials.properties[surface, ELECTRICAL_THICKNESS]
     if thickness > ZERO and thickness * root.imag > f32(-8):  # else the echo is below -139 dB

@@ -120,7 +120,7 @@ def tally_rooftops(
     weight, chained = receivers.outdoor[cell] / f32(max(outdoors, 1)), 0
     for sample in range(count):
         point = point_in_cell(receivers, cell, lattice_point(sample, count, sight.depth))
-        if shelter_of(scene.grid, point) != OPEN_SKY or sees(scene.grid, source.position, point):
+        if shelter_of(scene.grid, point) != OPEN_SKY or sees(scene, source, point):
             continue
         profile = profile_to(scene, source, point, False, scratch)
         if profile.needed == 0 or (profile.needed == 1 and profile.wedge and not profile.merged):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.grid import cell_on_axis, clip_to_box, is_indoors, reciprocal
+from raylaunch_kernels.grid import cell_on_axis, clip_to_box, is_indoors, reciprocal, step_on_axis
 from raylaunch_kernels.jit import HALF, ONE, TAU, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.medium import surviving
 from raylaunch_kernels.profiles import lies_along
@@ -72,6 +72,7 @@ def _score_cell(
     centre: Vector,
     span: tuple[float, float],
     worth: Worth,
+    plain: bool,
 ) -> Worth:
     ray, middle = track.ray, HALF * (span[0] + span[1])
     cell = layer * receivers.counts[0] * receivers.counts[1] + column
@@ -83,17 +84,17 @@ def _score_cell(
             return worth
         if is_indoors(scene.grid, along(ray.origin, ray.direction, middle)):
             return worth
-    density = track.density_per_metre * (span[1] - span[0]) * transition_gain(ray, middle)
-    history = ray.history
-    density *= surviving(
-        scene.absorption, ray.length + middle, history.foliage + history.leafy * middle
-    )
-    if history.roofs != OFF_ROOFS:
-        density *= ONE - _share_of_chain(scene, receivers, cell, ray)
+    density, history = track.density_per_metre * (span[1] - span[0]), ray.history
+    if not plain:
+        foliage = history.foliage + history.leafy * middle
+        density *= surviving(scene.absorption, ray.length + middle, foliage)
+        density *= transition_gain(ray, middle)
+        if history.roofs != OFF_ROOFS:
+            density *= ONE - _share_of_chain(scene, receivers, cell, ray)
     # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
     path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
     add_to_cell(tallies, cell, ray.history.mechanism, density, path, track.angles)
-    if len(tallies.angles):
+    if not plain and len(tallies.angles):
         inside = density * receivers.shares[column]
         add_to_pool(tallies, ray.history.mechanism, inside, ray.length + middle, track.angles)
     share = density * f32(receivers.sensitivity[u32(cell)])
@@ -111,15 +112,19 @@ def _score_column(
     y: int,
     span: tuple[float, float],
     worth: Worth,
+    plain: bool,
 ) -> Worth:
     ray, size, layers = track.ray, receivers.size, receivers.counts[2]
     column = y * receivers.counts[0] + x
     east = receivers.low[0] + (f32(x) + HALF) * size[0]
     north = receivers.low[1] + (f32(y) + HALF) * size[1]
+    if plain:
+        centre = (east, north, receivers.low[2] + HALF * size[2])
+        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, worth, True)
     floor = floor_at(receivers, column, ZERO, ZERO)
     if layers == 1 and not receivers.sloping:
         centre = (east, north, floor + HALF * size[2])
-        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, worth)
+        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, worth, False)
     start, end = (
         along(ray.origin, ray.direction, span[0]),
         along(ray.origin, ray.direction, span[1]),
@@ -135,7 +140,7 @@ def _score_column(
             centre = (east, north, floor + (f32(layer) + HALF) * size[2])
             part = (span[0] + min(a, b), span[0] + max(a, b))
             worth = _score_cell(
-                scene, receivers, tallies, track, column, layer, centre, part, worth
+                scene, receivers, tallies, track, column, layer, centre, part, worth, False
             )
     return worth
 
@@ -150,6 +155,25 @@ def score(
     worth: Worth,
 ) -> Worth:
     """Tally the ray between two distances, and add to its worth."""
+    history, flat = ray.history, receivers.counts[2] == 1 and not receivers.sloping
+    lossless = scene.absorption.per_metre + history.foliage + history.leafy == ZERO
+    # The common case gets a loop of its own, from which the compiler drops all the rest.
+    if flat and lossless and ray.nearness == ZERO and history.roofs == OFF_ROOFS:
+        if not len(tallies.angles):
+            return _score_leg(scene, receivers, tallies, ray, span, worth, True)
+    return _score_leg(scene, receivers, tallies, ray, span, worth, False)
+
+
+@shared
+def _score_leg(
+    scene: Scene,
+    receivers: Receivers,
+    tallies: Tallies,
+    ray: Ray,
+    span: tuple[float, float],
+    worth: Worth,
+    plain: bool,
+) -> Worth:
     enter, leave = span
     size, low, (nx, ny, _) = receivers.size, receivers.low, receivers.counts
     origin, direction, inverse = ray.origin, ray.direction, reciprocal(ray.direction)
@@ -164,12 +188,11 @@ def score(
     while enter < leave and 0 <= x < nx and 0 <= y < ny:
         exit_ = min(min(exit_x, exit_y), leave)
         if exit_ > enter:
-            worth = _score_column(scene, receivers, tallies, track, x, y, (enter, exit_), worth)
+            worth = _score_column(
+                scene, receivers, tallies, track, x, y, (enter, exit_), worth, plain
+            )
             enter = exit_
-        if exit_x <= exit_y:
-            x = i32(x + 1 if inverse[0] > ZERO else x - 1)
-            exit_x += size[0] * abs(inverse[0])
-        else:
-            y = i32(y + 1 if inverse[1] > ZERO else y - 1)
-            exit_y += size[1] * abs(inverse[1])
+        least = min(exit_x, exit_y)
+        x, exit_x = step_on_axis(x, exit_x, least, inverse[0], size[0])
+        y, exit_y = step_on_axis(y, exit_y, least, inverse[1], size[1])
     return worth

@@ -3,11 +3,23 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.grid import IS_GROUND, NO_FACET, Grid, first_hit, first_hit_of, is_indoors
-from raylaunch_kernels.jit import FAR, HALF, ONE, ZERO, entry, f32, shared, u64
-from raylaunch_kernels.randomness import GOLDEN, sequence
+from raylaunch_kernels.grid import (
+    INDOORS,
+    IS_GROUND,
+    NO_FACET,
+    Grid,
+    first_hit,
+    first_hit_of,
+    is_clear,
+    is_indoors,
+    shelter_of,
+)
+from raylaunch_kernels.jit import FAR, HALF, ONE, ZERO, entry, f32, seldom, shared, u64
+from raylaunch_kernels.randomness import GOLDEN, mix, sequence
 from raylaunch_kernels.tallies import Receivers, point_in_cell
-from raylaunch_kernels.vectors import DOWN, Array, along, minus, norm, scaled, vector_at
+from raylaunch_kernels.vectors import DOWN, Array, Vector, along, minus, norm, scaled, vector_at
+
+KNOWN_PIECES = 256
 
 
 @entry
@@ -36,34 +48,73 @@ class Scan(NamedTuple):
     lines: int  # through a cell
     outdoor: Array  # the outdoor part
     cuts: Array  # the facets that the lines meet
+    known: Array  # [row, slot]: a hash of a piece's two facets, and as its last bit the answer
 
 
 @shared
-def _scan(grid: Grid, receivers: Receivers, scan: Scan, first: int, cells: int, line: int) -> None:
-    """Cut a line through a run of cells at each facet, and add up its outdoor pieces."""
+def _line(
+    receivers: Receivers, scan: Scan, first: int, cells: int, line: int
+) -> tuple[Vector, Vector]:
+    """Its start, and the way to its end."""
     side, z = (f32(line) + HALF) / f32(scan.lines) - HALF, sequence(u64(0), line, GOLDEN) - HALF
     step = receivers.counts[0] if scan.along_y else 1
     start = point_in_cell(receivers, first, (side, -HALF, z) if scan.along_y else (-HALF, side, z))
     far = (side, HALF, z) if scan.along_y else (HALF, side, z)
-    path = minus(point_in_cell(receivers, first + (cells - 1) * step, far), start)
-    length = norm(path)
+    return start, minus(point_in_cell(receivers, first + (cells - 1) * step, far), start)
+
+
+@seldom
+def _is_inside(grid: Grid, start: Vector, path: Vector) -> bool:
+    """A piece is all one space. Three points vote, as a mesh has cracks and overhangs."""
+    votes = 0
+    for part in (f32(0.19), f32(0.52), f32(0.83)):
+        if abs(votes) < 2:
+            votes += 1 if shelter_of(grid, along(start, path, part)) == INDOORS else -1
+    return votes > 0
+
+
+@shared
+def _scan_if_whole(grid: Grid, receivers: Receivers, scan: Scan, cell: int) -> bool:
+    """If no line is cut, one stands for all: any wall along them is left to the other scan."""
+    for line in range(scan.lines):
+        start, path = _line(receivers, scan, cell, 1, line)
+        if not is_clear(grid, start, along(start, path, ONE)):
+            return False
+    start, path = _line(receivers, scan, cell, 1, scan.lines // 2)
+    scan.outdoor[cell] = not _is_inside(grid, start, path)
+    return True
+
+
+@shared
+def _scan(
+    grid: Grid, receivers: Receivers, scan: Scan, known: Array, first: int, cells: int, line: int
+) -> None:
+    """Cut a line through a run of cells at each facet, and add up its outdoor pieces."""
+    (start, path), step = (
+        _line(receivers, scan, first, cells, line),
+        receivers.counts[0] if scan.along_y else 1,
+    )
+    length, behind = norm(path), NO_FACET
     direction, done = scaled(path, ONE / length), ZERO
     while done < length:
         skip = max(grid.skin, done * f32(1e-6))
         origin = along(start, direction, done + skip)
-        end = min(done + skip + first_hit(grid, origin, direction, length - done).distance, length)
+        hit = first_hit(grid, origin, direction, length - done)
+        end = min(done + skip + hit.distance, length)
         begin, stop = f32(cells) * (done / length), f32(cells) * (end / length)
         if stop < cells:
             scan.cuts[first + int(stop) * step] += ONE
-        # A piece is all one space. Three points vote, as a mesh has cracks and overhangs.
-        votes = 0
-        for part in (f32(0.19), f32(0.52), f32(0.83)):
-            votes += is_indoors(grid, along(start, direction, done + part * (end - done)))
-        if votes < 2:
+        # Neighbouring lines between the same two facets run through the same space.
+        code = mix(u64(behind), hit.facet) >> u64(2)
+        slot = code % u64(KNOWN_PIECES)
+        if min(behind, hit.facet) == NO_FACET or known[slot] >> u64(1) != code:
+            inside = _is_inside(grid, along(start, direction, done), scaled(direction, end - done))
+            known[slot] = code << u64(1) | u64(inside)
+        if not known[slot] & u64(1):
             for cell in range(int(begin), math.ceil(stop)):
                 within = min(stop, f32(cell + 1)) - max(begin, f32(cell))
                 scan.outdoor[first + cell * step] += within / f32(scan.lines)
-        done = end
+        done, behind = end, hit.facet
 
 
 @entry
@@ -74,6 +125,7 @@ def measure_outdoors(start: int, stop: int, grid: Grid, receivers: Receivers, sc
         first = row // nx * nx * ny + row % nx if scan.along_y else row * nx
         count, step = (ny, int(nx)) if scan.along_y else (nx, 1)
         run = 1 if receivers.sloping else count
-        for line in range(scan.lines):
-            for cell in range(0, count, run):
-                _scan(grid, receivers, scan, first + cell * step, run, line)
+        for cell in range(first, first + count * step, run * step):
+            if not (receivers.sloping and _scan_if_whole(grid, receivers, scan, cell)):
+                for line in range(scan.lines):
+                    _scan(grid, receivers, scan, scan.known[row], cell, run, line)

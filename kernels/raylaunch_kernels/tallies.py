@@ -7,16 +7,18 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from raylaunch_kernels.atomics import accumulate
-from raylaunch_kernels.jit import HALF, ONE, PI, ZERO, f32, i32, shared
+from raylaunch_kernels.jit import HALF, ONE, PI, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.rays import MECHANISMS
-from raylaunch_kernels.vectors import Array, Vector, bearing, elevation, scaled
+from raylaunch_kernels.simd import add_scaled
+from raylaunch_kernels.vectors import Array, Vector, elevation, scaled
 
 # A spread is a small difference of large sums, so sums alone are float64.
 _f64 = cast(Callable[[Any], float], np.float64)
 
 # A receiver's moments: its power by mechanism, then power-weighted pairs. The first three pairs
 # are (x, x²) and the azimuths are (sine, cosine).
-PATH, EAOD, EAOA, AOD, AOA, MOMENTS = range(MECHANISMS, MECHANISMS + 12, 2)
+# One number is spare, so that they fill two cache lines.
+PATH, EAOD, EAOA, AOD, AOA, MOMENTS = range(MECHANISMS + 1, MECHANISMS + 13, 2)
 
 
 class Receivers(NamedTuple):
@@ -51,26 +53,23 @@ class Tallies(NamedTuple):
 
 
 class Angles(NamedTuple):
-    """The two ends of a path, in radians."""
+    """The two ends of a path, each as its elevation and the sine and cosine of its bearing."""
 
-    departure_elevation: float
-    arrival_elevation: float
-    departure_bearing: tuple[float, float]  # sine and cosine
-    arrival_bearing: tuple[float, float]
+    departure: Vector
+    arrival: Vector
 
 
 @shared
-def angles_of(departure: tuple[float, float], direction: Vector) -> Angles:
-    back = scaled(direction, -ONE)
-    flat = math.sqrt(back[0] * back[0] + back[1] * back[1])
-    arrival = (back[0] / flat, back[1] / flat) if flat > f32(1e-12) else (ZERO, ONE)
-    leaving = (math.sin(departure[1]), math.cos(departure[1]))
-    return Angles(departure[0], elevation(back), leaving, arrival)
+def departure_of(direction: Vector) -> Vector:
+    flat = math.sqrt(direction[0] * direction[0] + direction[1] * direction[1])
+    if flat > f32(1e-12):
+        return elevation(direction), direction[0] / flat, direction[1] / flat
+    return elevation(direction), ZERO, ONE
 
 
 @shared
-def departure_of(direction: Vector) -> tuple[float, float]:
-    return elevation(direction), bearing(direction)
+def angles_of(departure: Vector, direction: Vector) -> Angles:
+    return Angles(departure, departure_of(scaled(direction, -ONE)))
 
 
 @shared
@@ -83,24 +82,30 @@ def floor_at(receivers: Receivers, column: int, east: float, north: float) -> fl
 
 
 @shared
+def place_of(receivers: Receivers, cell: int) -> tuple[int, int, int]:
+    """x, y and the layer."""
+    nx, ny = u32(receivers.counts[0]), u32(receivers.counts[1])
+    row = u32(u32(cell) // nx)
+    layer = u32(row // ny)
+    return i32(cell - row * nx), i32(row - layer * ny), i32(layer)
+
+
+@shared
 def point_in_cell(receivers: Receivers, cell: int, offset: Vector) -> Vector:
+    return point_at(receivers, place_of(receivers, cell), offset)
+
+
+@shared
+def point_at(receivers: Receivers, place: tuple[int, int, int], offset: Vector) -> Vector:
     """The point at `offset` from a cell's centre, in cell sizes."""
-    nx, ny, _ = receivers.counts
-    layer, column = divmod(cell, nx * ny)
-    y, x = divmod(column, nx)
-    size = receivers.size
+    (x, y, layer), size = place, receivers.size
+    column = y * receivers.counts[0] + x
     east, north = offset[0] * size[0], offset[1] * size[1]
     return (
         receivers.low[0] + (f32(x) + HALF) * size[0] + east,
         receivers.low[1] + (f32(y) + HALF) * size[1] + north,
         floor_at(receivers, column, east, north) + (f32(layer) + HALF + offset[2]) * size[2],
     )
-
-
-@shared
-def _add_pair(sums: Array, index: int, first: float, second: float, contended: int) -> None:
-    accumulate(sums, index, first, contended)
-    accumulate(sums, index + 1, second, contended)
 
 
 @shared
@@ -114,14 +119,13 @@ def _add_moments(
     contended: int,
 ) -> None:
     base, power = row * MOMENTS, _f64(density)
-    down, up = angles.departure_elevation, angles.arrival_elevation
-    leaving, arriving = angles.departure_bearing, angles.arrival_bearing
+    (down, sine, cosine), (up, back_sine, back_cosine) = angles
     accumulate(sums, base + mechanism, power, contended)
-    _add_pair(sums, base + PATH, power * path, power * path * path, contended)
-    _add_pair(sums, base + EAOD, power * down, power * down * down, contended)
-    _add_pair(sums, base + EAOA, power * up, power * up * up, contended)
-    _add_pair(sums, base + AOD, power * leaving[0], power * leaving[1], contended)
-    _add_pair(sums, base + AOA, power * arriving[0], power * arriving[1], contended)
+    accumulate(sums, base + PATH, power * path, contended)
+    accumulate(sums, base + PATH + 1, power * path * path, contended)
+    elevations = (_f64(down), _f64(down) * down, _f64(up), _f64(up) * up)
+    bearings = (_f64(sine), _f64(cosine), _f64(back_sine), _f64(back_cosine))
+    add_scaled(sums, base + EAOD, power, elevations + bearings, contended)
 
 
 @shared
@@ -152,8 +156,8 @@ def add_to_pool(
 ) -> None:
     """Count a path in the distributions over the whole region."""
     bins, contended, density = tallies.angle_bins, tallies.contended, density * tallies.weight
-    row = _angle_bin(angles.departure_elevation, bins)
-    pair = row * bins + _angle_bin(angles.arrival_elevation, bins)
+    row = _angle_bin(angles.departure[0], bins)
+    pair = row * bins + _angle_bin(angles.arrival[0], bins)
     accumulate(tallies.angles, pair, _f64(density), contended)
     _add_moments(tallies.pooled, row, mechanism, density, path, angles, contended)
     delay = i32(min(path / tallies.path_bin, f32(len(tallies.delays) - 1)))

@@ -5,12 +5,13 @@ from typing import NamedTuple
 from raylaunch_kernels.bouncing import meet_surface
 from raylaunch_kernels.edges import light_passed_edges
 from raylaunch_kernels.events import Events
-from raylaunch_kernels.grid import NO_FACET, first_hit
+from raylaunch_kernels.grid import NO_FACET, Hit, distance_to_plane, first_hit
 from raylaunch_kernels.jit import FAR, TWO, ZERO, per_index
 from raylaunch_kernels.medium import has_foliage, next_stretch
 from raylaunch_kernels.randomness import mix
 from raylaunch_kernels.rays import (
     DIRECT,
+    ELEMENT,
     Buffer,
     advanced,
     load,
@@ -45,7 +46,7 @@ def follow(
     ray, key, rules = load(generation.rays, index), mix(generation.key, index), scene.rules
     surface_row, edge_row = index, generation.size + index
     events.weights[surface_row] = events.weights[edge_row] = ZERO
-    worth, legs = NO_WORTH, 0
+    worth, legs, known = NO_WORTH, 0, generation.rays.integers[index, ELEMENT]
     while power_of(ray.field) > ZERO:
         # What the antenna lights directly, cell or edge, is computed exactly in other passes.
         launched = ray.history.mechanism != DIRECT
@@ -60,7 +61,10 @@ def follow(
             border, leafy = next_stretch(scene.canopy, ray.origin, ray.direction, reach)
             ray = with_history(ray, with_foliage(ray.history, ray.history.foliage, leafy))
         # A little further, so that the next stretch cannot start behind a wall.
-        hit = first_hit(scene.grid, ray.origin, ray.direction, border + TWO * scene.grid.skin)
+        if legs == 0 and known != NO_FACET:
+            hit = Hit(distance_to_plane(scene.grid, known, ray.origin, ray.direction), known)
+        else:
+            hit = first_hit(scene.grid, ray.origin, ray.direction, border + TWO * scene.grid.skin)
         end = hit.distance if hit.facet != NO_FACET else border
         span = (enter, min(leave, end))
         if launched and span[0] < span[1]:

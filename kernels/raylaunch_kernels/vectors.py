@@ -3,7 +3,9 @@
 import math
 from typing import Any
 
-from raylaunch_kernels.jit import HALF, ONE, TINY, TWO, ZERO, f32, shared
+import numpy as np
+
+from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, shared
 
 Array = Any  # a NumPy array on the CPU, a device array under CUDA
 Vector = tuple[float, float, float]
@@ -11,6 +13,15 @@ Field = tuple[complex, complex, complex]  # an electric field; its squared norm 
 
 UP = (ZERO, ZERO, ONE)
 DOWN = (ZERO, ZERO, -ONE)
+
+
+def _fit_arctangent() -> tuple[float, ...]:
+    """atan(x)/x as a polynomial in x² up to 1, with the highest power first. It is good to 2e-8."""
+    series = np.polynomial.Chebyshev.interpolate(lambda y: np.arctan(y**0.5) / y**0.5, 8, (0, 1))
+    return tuple(map(f32, series.convert(kind=np.polynomial.Polynomial).coef[::-1]))
+
+
+_ARCTANGENT = _fit_arctangent()
 
 
 @shared
@@ -95,7 +106,15 @@ def around(axis: Vector, cosine: float, turn: float) -> Vector:
 @shared
 def elevation(direction: Vector) -> float:
     """Radians above the horizon."""
-    return math.asin(clamp(direction[2], -ONE, ONE))
+    sine = abs(direction[2])
+    flat = math.sqrt(direction[0] * direction[0] + direction[1] * direction[1])
+    ratio = min(sine, flat) / max(max(sine, flat), TINY)
+    square, series = ratio * ratio, ZERO
+    for coefficient in _ARCTANGENT:
+        series = series * square + coefficient
+    return math.copysign(
+        series * ratio if sine < flat else HALF * PI - series * ratio, direction[2]
+    )
 
 
 @shared

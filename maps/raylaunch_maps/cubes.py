@@ -11,6 +11,7 @@ from scipy import ndimage
 from raylaunch_kernels.edges import AXIS, LENGTH, START, WIDEST_STRIP
 from raylaunch_kernels.grid import BRICK, CUBES_PER_BRICK, FACET_COLUMNS
 from raylaunch_kernels.jit import entry, shared
+from raylaunch_kernels.simd import LANES
 from raylaunch_maps.errors import check_fits
 from raylaunch_maps.surfaces import Floats, area_vectors
 
@@ -57,10 +58,10 @@ def choose_lattice(corners: Floats, cube: float | None) -> Lattice:
     areas = np.linalg.norm(area_vectors(corners), axis=1)
     area = areas.sum()
     if cube is None:
-        # About one facet across, and no finer than gives 30 million bricks.
+        # A facet or two across, and no finer than gives 30 million bricks.
         typical = math.sqrt(np.minimum(areas, _WIDE).sum() / max(len(corners), 1))
         typical = max(typical, math.sqrt(area / 5e6))
-        cube = float(max(np.clip(0.8 * typical, 2, 16), np.cbrt(np.prod(high - low) / 3e7) / BRICK))
+        cube = float(max(np.clip(1.3 * typical, 3, 20), np.cbrt(np.prod(high - low) / 3e7) / BRICK))
     perimeter = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=2).sum()
     pairs = 1.5 * area / cube**2 + perimeter / 2 / cube * (1 + 2 * pad / cube) ** 2
     lattice = Lattice(low, high, cube)
@@ -161,3 +162,12 @@ def cube_lists(
     counts = np.bincount(slots, minlength=max(int(bricks.max()) + 1, 0) * CUBES_PER_BRICK)
     starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.uint32)
     return starts, filed.items[np.argsort(slots, kind="stable")].astype(np.uint32)
+
+
+def facet_lists(bricks: NDArray[np.int32], filed: Filed, table: Any) -> dict[str, Any]:
+    """The fields of `Grid` that list each cube's facets."""
+    starts, numbers = cube_lists(bricks, filed)
+    planes = np.zeros((4, len(numbers) + LANES), np.float32)
+    for row, column in zip(planes, table.T, strict=False):
+        row[: len(numbers)] = column.astype(np.float32)[numbers]
+    return {"facet_starts": starts, "facet_numbers": numbers, "planes": planes}

@@ -125,8 +125,7 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
     wedges, faces = find_wedges(grid, corners)
     near = cubes.file_edges(lattice, wedges)
     bricks = cubes.index_bricks(lattice, facets, near)
-    starts, numbers = cubes.cube_lists(bricks, facets)
-    grid = grid._replace(bricks=bricks, facet_starts=starts, facet_numbers=numbers)
+    grid = grid._replace(bricks=bricks, **cubes.facet_lists(bricks, facets, grid.facets))
     edges = Edges(
         wedges.astype(np.float32), grid.labels[faces, SURFACE], *cubes.cube_lists(bricks, near)
     )
@@ -163,9 +162,9 @@ def _index_facets(
         skin_for(np.abs([lattice.low, lattice.high]).max()),
         i32(loose),
         bricks,
-        *cubes.cube_lists(bricks, facets),
-        table.astype(np.float32),
-        np.array(labels, np.int32, order="C"),
+        facets=table.astype(np.float32),
+        labels=np.array(labels, np.int32, order="C"),
+        **cubes.facet_lists(bricks, facets, table),
     )
     return grid, lattice, facets
 

@@ -25,7 +25,8 @@ _MOST_SITES = 1 << 21
 _SITES_ACROSS, _SMALLEST_SITE = 60, 8.0  # over the map's side, and metres
 _RATE_TOTAL = 2.0**60
 _FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, 0.3  # shares of the rays that go where nothing was found
-# That floor goes half by each of these powers of a site's power: bright sites hide the worst
+_FLOOR_OF_MIRRORS = 0.07  # with reflections alone, no direction hides a long tail
+# The sites' floor goes half by each of these powers of a site's power: bright sites hide the worst
 # surprises, and dark ones lead to the cells that nothing else reaches.
 _FLOOR_EXPONENTS = (0.1, 0.45)
 _SLACK, _LEAST_ALLOWANCE = 1.2, 0.1  # a site's allowance: a factor on its rays, and rays
@@ -35,19 +36,19 @@ _MOST_RAYS = 200  # from one event
 class Ledger:
     """Noise found so far in each of a set of bins, and the rates that follow from it."""
 
-    def __init__(self, xp: Any, prior: Array) -> None:
-        self.xp = xp
+    def __init__(self, xp: Any, prior: Array, floor: float) -> None:
+        self.xp, self.floor = xp, floor
         self.prior = prior / max(float(prior.sum()), 1e-300)
         self.noise = xp.zeros(len(prior))
         self._set(self.prior)
 
     def credit(self, bins: Array, noise: Array) -> None:
-        self.noise += self.xp.bincount(bins, noise, len(self.noise)) * self.shares
+        self.xp.add.at(self.noise, bins, noise * self.shares[bins])
 
     def refresh(self, noise: Array) -> None:
-        root = self.xp.sqrt(noise)
+        root = self.xp.sqrt(noise).astype(float)
         if (total := float(root.sum())) > 0:
-            self._set((1 - _FLOOR_OF_BINS) * root / total + _FLOOR_OF_BINS * self.prior)
+            self._set(root * ((1 - self.floor) / total) + self.floor * self.prior)
 
     def _set(self, shares: Array) -> None:
         self.shares = shares
@@ -58,16 +59,27 @@ class Guide:
     """All arrays live on the back end's device. `events` is about how many a wave launches."""
 
     def __init__(
-        self, backend: Backend, scene: Scene, source: Source, receivers: Receivers, events: int
+        self,
+        backend: Backend,
+        scene: Scene,
+        source: Source,
+        receivers: Receivers,
+        rays: int,
+        events: int,
     ) -> None:
         self.xp = xp = backend.xp
         self.events, self.target = events, priors.target_of(receivers)
-        bands = priors.elevation_bands(receivers, source.position)
+        self.bins = priors.sky_bins(rays)
+        bands = priors.elevation_bands(receivers, source.position, self.bins[1])
         self.bands = xp.asarray(bands)
-        self.sky = Ledger(xp, xp.asarray(priors.sky_shares(receivers, source.position, bands)))
+        sky = priors.sky_shares(receivers, source.position, bands, self.bins)
+        self.sky = Ledger(xp, xp.asarray(sky), _FLOOR_OF_BINS if events else _FLOOR_OF_MIRRORS)
         table = backend.to_host(scene.edges.table[: None if scene.rules.diffractions else 0])
         pieces, shares = priors.edge_pieces(table, source.position, self.target)
-        self.pieces, self.edges = map_arrays(xp.asarray, pieces), Ledger(xp, xp.asarray(shares))
+        self.pieces, self.edges = (
+            map_arrays(xp.asarray, pieces),
+            Ledger(xp, xp.asarray(shares), _FLOOR_OF_BINS),
+        )
         extent = np.subtract(scene.grid.high, scene.grid.low, dtype=float)
         self.site_size = max(math.sqrt(extent[0] * extent[1]) / _SITES_ACROSS, _SMALLEST_SITE)
         sites = min(1 << (16 * events).bit_length(), _MOST_SITES)
@@ -105,7 +117,7 @@ class Guide:
     def refresh(self, memory: float) -> None:
         """Set the rates from what is known, then let that fade."""
         xp = self.xp
-        self.sky.refresh(_blurred(xp, self.sky.noise.reshape(priors.SECTORS, -1)).ravel())
+        self.sky.refresh(_blurred(xp, self.sky.noise.reshape(self.bins)).ravel())
         self.edges.refresh(self.edges.noise)
         self.tables.refresh(memory)
         known = xp.flatnonzero(self.site_power)
@@ -131,6 +143,7 @@ class Guide:
 
 def _blurred(xp: Any, worth: Array) -> Array:
     """Lend some of each direction's worth to its neighbours, which a pilot may have missed."""
+    worth = (worth / max(float(worth.max()), 1e-300)).astype(np.float32)
     worth = 0.6 * worth + 0.2 * (xp.roll(worth, 1, axis=0) + xp.roll(worth, -1, axis=0))
     padded = xp.pad(worth, ((0, 0), (1, 1)), mode="edge")
     return 0.7 * worth + 0.15 * (padded[:, :-2] + padded[:, 2:])

@@ -16,7 +16,8 @@ from raylaunch_kernels.vectors import Array, Vector
 from raylaunch_maps.geometry import as_vector
 from raylaunch_maps.plan import spread
 
-SECTORS, BANDS = 256, 64
+_COARSE = (256, 64)  # sectors and bands of the sky
+_FINER = ((12_000, (4, 2)), (3000, (2, 1)), (0, (1, 1)))  # from this many rays in a wave
 _AIMED = 0.3
 _PIECE, _MOST_PIECES = 8.0, 100_000  # metres, and how many before they grow longer
 _MARGIN = 0.04  # radians, as the antenna sees it, around small receivers in the first pilot
@@ -48,26 +49,33 @@ def enlarged(xp: Any, receivers: Receivers, antenna: Vector) -> Receivers | None
     )
 
 
-def elevation_bands(receivers: Receivers, antenna: Vector) -> Array:
+def sky_bins(rays: int) -> tuple[int, int]:
+    """As many sectors and bands as a wave of this many rays can teach."""
+    finer = next(factors for least, factors in _FINER if rays >= least)
+    return _COARSE[0] * finer[0], _COARSE[1] * finer[1]
+
+
+def elevation_bands(receivers: Receivers, antenna: Vector, count: int) -> Array:
     """Sines of elevation that crowd towards the horizon, where far receivers are."""
     *plan, rise = abs(np.array([receivers.low, receivers.high], float) - antenna).max(axis=0)
     scale = np.clip(0.5 * rise / np.hypot(*plan), 5e-4, 0.5)
-    bands = scale * np.sinh(np.arcsinh(1 / scale) * np.linspace(-1, 1, BANDS + 1))
+    bands = scale * np.sinh(np.arcsinh(1 / scale) * np.linspace(-1, 1, count + 1))
     return np.clip(bands, -1, 1).astype(np.float32)
 
 
-def sky_shares(receivers: Receivers, antenna: Vector, bands: Array) -> Array:
+def sky_shares(receivers: Receivers, antenna: Vector, bands: Array, bins: tuple[int, int]) -> Array:
     """Per bin of the sky: more where it faces the receivers, or their image in the plane z = 0."""
     east, north, up = np.linspace(receivers.low, receivers.high, 12).T
     points = np.stack(np.meshgrid(east, north, np.r_[up, -up]), axis=-1).reshape(-1, 3)
     x, y, z = (points - antenna).T
-    sectors = np.floor(np.arctan2(x, y) / (2 * np.pi) * SECTORS).astype(int) % SECTORS
+    sectors = np.floor(np.arctan2(x, y) / (2 * np.pi) * _COARSE[0]).astype(int) % _COARSE[0]
     sines = z / np.maximum(np.sqrt(x * x + y * y + z * z), 1e-9)
-    facing = np.zeros((SECTORS, BANDS))
-    facing[sectors, np.searchsorted(bands[1:-1], sines)] = 1
+    facing, finer = np.zeros(_COARSE), np.floor_divide(bins, _COARSE)
+    facing[sectors, np.searchsorted(bands[1:-1], sines) // finer[1]] = 1
     if facing.sum() > 100:  # so wide a target is found anyway
         facing[:] = 1
-    return ((1 - _AIMED) / facing.size + _AIMED * facing / facing.sum()).ravel()
+    shares = (1 - _AIMED) / facing.size + _AIMED * facing / facing.sum()
+    return shares.repeat(finer[0], axis=0).repeat(finer[1], axis=1).ravel()
 
 
 def edge_pieces(table: Array, antenna: Vector, target: Target) -> tuple[Pieces, Array]:

@@ -110,11 +110,13 @@ def _outdoor_parts(grid: Grid, receivers: Receivers) -> NDArray[np.float32]:
     for along_y, rows, width in ((False, ny, receivers.size[1]), (True, nx, receivers.size[0])):
         lines = int(np.clip(math.ceil(width / _LINE_SPACING), 8, 32))
         outdoor, cuts = np.zeros((2, len(receivers.outdoor)), np.float32)
-        scans.append(survey.Scan(along_y, lines, outdoor, cuts))
+        known = np.zeros((rows * nz, survey.KNOWN_PIECES), np.uint64)
+        scans.append(survey.Scan(along_y, lines, outdoor, cuts, known))
         in_threads(survey.measure_outdoors, int(rows * nz), grid, receivers, scans[-1], least=1)
-    weights = [(scan.cuts / scan.lines) ** 4 + 1e-9 for scan in scans]
-    parts = np.average([scan.outdoor for scan in scans], axis=0, weights=weights)
-    return np.select([parts < _SLIVER, parts > 1 - _SLIVER], [0, 1], parts).astype(np.float32)
+    first, second = (np.square(np.square(scan.cuts / scan.lines)) + 1e-9 for scan in scans)
+    parts = (first * scans[0].outdoor + second * scans[1].outdoor) / (first + second)
+    parts[parts < _SLIVER], parts[parts > 1 - _SLIVER] = 0, 1
+    return parts
 
 
 def _ground_planes(city: City, block: Block) -> Floats:

@@ -21,6 +21,7 @@ from raylaunch_kernels.rays import Rules, Source
 from raylaunch_kernels.scene import Scene
 from raylaunch_maps.errors import InputWarning
 from raylaunch_maps.geometry import as_vector, reaching
+from raylaunch_maps.panorama import panorama_from
 
 _LARGEST_PERMITTIVITY = 1e14  # a perfect conductor to float32, whose square still fits
 _LOBE_TABLE = np.linspace(0, 1, 129)
@@ -83,7 +84,9 @@ def pack_source(
     vertical, horizontal, pattern = _pack_antenna(transmitter.antenna or Isotropic())
     open_sky = city.geometry.levels(*position[:2])[0] < position[2]
     local = as_vector(position - city.geometry.origin)
-    return Source(local, vertical, horizontal, i32(open_sky), pattern)
+    return Source(
+        local, vertical, horizontal, i32(open_sky), panorama_from(city.geometry, local), pattern
+    )
 
 
 @lru_cache(4)
@@ -114,9 +117,11 @@ def pack_materials(materials: tuple[Material, ...], frequency: float) -> reflect
         row[reflection.FORWARD_SHARE] = (
             material.forward_share if material.lobe == "backscatter" else 1
         )
-    return reflection.Materials(
-        table, np.array([_lobe_table(material.alpha) for material in materials])
-    )
+    lobe_integrals = np.array([_lobe_table(material.alpha) for material in materials])
+    echoes = np.zeros((len(materials), reflection.ECHO_STEPS + 2, 4), np.float32)
+    packed = reflection.Materials(table, lobe_integrals, echoes)
+    reflection.tabulate(packed)
+    return packed
 
 
 def lobe_integral(alpha: float, cos_incidence: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -170,9 +170,12 @@ class Simulation:
         """From the mean of the launched power over this many waves, and that mean's variance."""
         xp, pooling = self.backend.xp, self.bins is not None and waves > 0
         expected = launched + _EXACT_WEIGHT * exact
-        sizes = sensitivity(xp, self.receivers, expected, variance, self.counted, pooling)
-        signs = 2 * np.random.default_rng(waves).integers(2, size=self.cells, dtype=np.int8) - 1
-        self.receivers.sensitivity[:] = xp.asarray(signs) * sizes
+        doubt = variance if launcher.branches else None
+        sizes = sensitivity(xp, self.receivers, expected, doubt, self.counted, pooling)
+        if launcher.branches:  # signs tell a family's noise from that of its rays apart
+            signs = np.random.default_rng(waves).integers(2, size=self.cells, dtype=np.int8)
+            sizes *= xp.asarray(2 * signs - 1)
+        self.receivers.sensitivity[:] = sizes
         launcher.receivers = self.receivers._replace(largest_share=f32(math.sqrt(waves + 1)))
 
     def _progress(self, exact: Array, cells: Spread, rays: int) -> float:

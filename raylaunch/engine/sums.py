@@ -1,7 +1,9 @@
 """Tallies on the device, and their totals on the host."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from raylaunch_kernels.backend import Backend
 from raylaunch_kernels.jit import f32, i32
@@ -43,7 +45,7 @@ def new_tallies(backend: Backend, cells: int, bins: Bins | None) -> Tallies:
     check_fits(
         needed, backend.free_memory(), f"Tallying on {backend.description}", "Use fewer cells."
     )
-    power, moments, angles, pooled, delays = (backend.xp.zeros((lanes, size)) for size in sizes)
+    power, moments, angles, pooled, delays = (_aligned(backend.xp, lanes, size) for size in sizes)
     return Tallies(
         power,
         moments,
@@ -55,6 +57,13 @@ def new_tallies(backend: Backend, cells: int, bins: Bins | None) -> Tallies:
         f32(1),
         i32(0),
     )
+
+
+def _aligned(xp: Any, lanes: int, size: int) -> Array:
+    """Zeros that start on a cache line, as a GPU's always do."""
+    zeros = xp.zeros(lanes * size + 8)
+    start = -zeros.ctypes.data // 8 % 8 if xp is np else 0
+    return zeros[start : start + lanes * size].reshape(lanes, size)
 
 
 def power_only(backend: Backend, tallies: Tallies) -> Tallies:

@@ -24,7 +24,8 @@ from raylaunch_kernels.vectors import Array
 EVENT_RAYS = 4  # rays from events for each ray from the antenna, over all generations
 _SMALLEST_GENERATION = 32  # rays
 _RATE_OF_ONE_RAY = 1 << 24
-_NOISIEST = 5  # a ray's noise counts for at most this many cells' largest share
+# A ray's noise counts for at most this many cells' largest share: with events, and without.
+_NOISIEST, _NOISIEST_MIRRORED = 5, 100
 
 Random = np.random.Generator
 
@@ -56,7 +57,7 @@ class Launcher:
         diffracts = bool(scene.rules.diffractions and len(scene.edges.table))
         self.branches = diffracts or bool(scene.rules.scattering)
         budget = EVENT_RAYS * size * self.branches
-        self.guide = Guide(backend, scene, source, receivers, budget)
+        self.guide = Guide(backend, scene, source, receivers, size, budget)
         self.edge_points = -(-size // 2) if diffracts else 0
         self.largest = max(budget, size, _SMALLEST_GENERATION)
         self.rays = self._buffer(self.largest)
@@ -85,7 +86,9 @@ class Launcher:
         lattice = np.random.default_rng([*part.seed, 0])
         random = np.random.default_rng([*part.seed, 1 + part.number])
         sky = self._draw(guide.sky, self.size, part, lattice)
-        backend.run("launch_from_antenna", self.size, self.source, guide.bands, sky, self.rays)
+        backend.run(
+            "launch_from_antenna", self.size, self.scene, self.source, guide.bands, sky, self.rays
+        )
         worth = self._follow(self.size, tallies, random)
         lit = self._draw(guide.edges, self.edge_points, part, lattice) if self.edge_points else None
         if lit is not None:
@@ -153,7 +156,9 @@ class Launcher:
         """Hand each ray's worth back up to its ancestors, and credit where each was launched."""
         xp, guide = self.backend.xp, self.guide
         counts = [self.size, *(len(lineage.rows) for lineage in lineages)]
-        most = _NOISIEST * float(self.receivers.largest_share) ** 2
+        most = (_NOISIEST if self.branches else _NOISIEST_MIRRORED) * float(
+            self.receivers.largest_share
+        ) ** 2
         family = by_row = [xp.zeros(counts[-1])] * 2
         for lineage, parents in zip(lineages[::-1], counts[-2::-1], strict=True):
             signed, noise = lineage.worth[:, 0] + family[0], _noise(lineage.worth[:, 1], *family)

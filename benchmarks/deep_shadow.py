@@ -8,13 +8,13 @@ import sys
 
 import numpy as np
 
-from etoile import Etoile
+from cities import Bench
 
 
 def main() -> bool:
-    etoile = Etoile(__doc__, sionna_rays=1e8)
-    gain, their_time = etoile.sionnas(diffraction=True)
-    result, our_time = etoile.ours()
+    bench = Bench(__doc__, sionna_rays=1e8)
+    gain, their_time = bench.sionnas(diffraction=True)
+    result, our_time = bench.ours()
     outdoor = result["outdoor_fraction"].to_numpy() > 0
     theirs, ours = (np.isfinite(one)[outdoor] for one in (gain, result["path_gain_db"].to_numpy()))
     converged = np.mean(result["path_gain_error_db"].to_numpy()[outdoor] < 1)
@@ -27,7 +27,7 @@ def main() -> bool:
     costs = []
     for scattering in (True, False):
         one, seven = (
-            etoile.ours(rays=5e5, diffractions=n, scattering=scattering)[1] for n in (1, 7)
+            bench.ours(rays=5e5, diffractions=n, scattering=scattering)[1] for n in (1, 7)
         )
         costs.append(seven / one)
         print(f"7 diffractions over 1, scattering={scattering}: {costs[-1]:.2f} (target 4)")

@@ -1,42 +1,50 @@
-"""Speed at equal accuracy: Sionna RT's time over ours, for the specular map of the Étoile.
+"""Speed at equal accuracy, and the raw rate, beside Sionna RT's specular map of a city.
 
 Accuracy is the share of the wholly outdoor cells above −130 dB that lie within 1 dB of a converged
-map. The target is 100 times.
+map. The raw rate is for an even launch with no guide.
 """
 
 import sys
 
 import numpy as np
 
-from etoile import Etoile
+from cities import SPECULAR, Bench
 from raylaunch_maps.surfaces import Floats
 
-TARGET = 100
-SPECULAR = {"reflections": 3, "diffractions": 0, "scattering": False}
-LADDER = (2e5, 3e5, 4e5, 5e5, 7e5, 1e6, 1.5e6, 2e6, 3e6, 5e6, 1e7)
-SEEDS = (1, 2, 3)
+TARGETS, RAW_TARGET = {"etoile": 600, "florence": 200, "san_francisco": 200}, 1.5
+LADDER = np.round(1e4 * 1.12 ** np.arange(60), -3)
+SEEDS, RAW_RAYS = (1, 2, 3), 5e7
 
 
 def main() -> bool:
-    etoile = Etoile(__doc__, sionna_rays=1e9)
-    converged, _ = etoile.ours(rays=3e7, seed=0, **SPECULAR)
+    bench = Bench(__doc__, sionna_rays=1e9)
+    converged, _ = bench.ours(rays=3e7, seed=0, **SPECULAR)
     truth = converged["path_gain_db"].to_numpy()
     judged = (truth > -130) & (converged["outdoor_fraction"].to_numpy() == 1)
 
     def accuracy(gain: Floats) -> float:
         return float(np.mean(abs(gain - truth)[judged] < 1))
 
-    gain, their_time = etoile.sionnas(diffraction=False)
-    wanted = accuracy(gain)
+    gain, their_time = bench.sionnas(diffraction=False)
+    wanted, target = accuracy(gain), TARGETS[bench.name]
     print(f"It has {wanted:.2%} of {judged.sum():,} cells within 1 dB.")
+    rate = RAW_RAYS / bench.ours(rays=RAW_RAYS, guided=False, **SPECULAR)[1]
+    raw = rate * their_time / bench.options.sionna_rays
+    print(
+        f"Raw rate: {rate / 1e6:.2f} million rays a second, {raw:.2f} times (target {RAW_TARGET})"
+    )
     for rays in LADDER:
-        runs = [etoile.ours(rays=rays, seed=seed, **SPECULAR) for seed in SEEDS]
-        share = min(accuracy(result["path_gain_db"].to_numpy()) for result, _ in runs)
-        our_time = float(np.median([seconds for _, seconds in runs]))
-        print(f"raylaunch, {rays:.1e} rays: {our_time:.2f} s, {share:.2%} for the worst seed")
-        if share >= wanted:
-            print(f"Speed at equal accuracy: {their_time / our_time:.0f} times (target {TARGET})")
-            return their_time / our_time >= TARGET
+        runs = []
+        for seed in SEEDS:
+            result, seconds = bench.ours(rays=rays, seed=seed, **SPECULAR)
+            runs.append((accuracy(result["path_gain_db"].to_numpy()), seconds))
+            if runs[-1][0] < wanted:
+                break
+        else:
+            share, our_time = min(runs)[0], float(np.median([seconds for _, seconds in runs]))
+            print(f"raylaunch, {rays:.2e} rays: {our_time:.3f} s, {share:.2%} for the worst seed")
+            print(f"Speed at equal accuracy: {their_time / our_time:.0f} times (target {target})")
+            return their_time / our_time >= target and raw >= RAW_TARGET
     print("Sionna RT's accuracy was not reached.")
     return False
 

@@ -8,26 +8,25 @@ import numpy as np
 import pandas as pd
 
 import raylaunch as rl
-from etoile import ANTENNA, AREA, FREQUENCY, HEIGHT, Etoile
+from cities import HEIGHT, SPECULAR, Bench
 
 RECEIVERS = 1000
 
 
 def main() -> bool:
-    etoile = Etoile(__doc__, 1e6)
-    x, y = np.random.default_rng(0).uniform(AREA[:2], AREA[2:], (3 * RECEIVERS, 2)).T
-    outdoor = etoile.city.surface_height(x, y) < 0.1
+    bench = Bench(__doc__, 1e6)
+    x, y = np.random.default_rng(0).uniform(bench.area[:2], bench.area[2:], (3 * RECEIVERS, 2)).T
+    outdoor = bench.city.surface_height(x, y) < 0.1
     points = np.column_stack([x, y, np.full(len(x), HEIGHT)])[outdoor][:RECEIVERS]
-    mast = rl.Transmitter(x=ANTENNA[0], y=ANTENNA[1], height=ANTENNA[2], frequency=FREQUENCY)
-    tracing = rl.Tracing(reflections=3, diffractions=0, scattering=False, device="cpu")
-    rl.paths(etoile.city, mast, points[:1], tracing)
+    tracing = rl.Tracing(**SPECULAR, device=bench.options.device)
+    rl.paths(bench.city, bench.mast, points[:1], tracing)
     start = time.perf_counter()
-    ours = rl.paths(etoile.city, mast, points, tracing)
+    ours = rl.paths(bench.city, bench.mast, points, tracing)
     seconds = time.perf_counter() - start
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     print(f"raylaunch: {ours.sizes['path']:,} paths, {seconds:.2f} s, {memory:.2f} GiB at the peak")
 
-    found = etoile.run_sionna("sionna_paths.py", receivers=points.tolist())
+    found = bench.run_sionna("sionna_paths.py", receivers=points.tolist())
     names = ["receiver", "delay_ns", "eaod_deg", "aod_deg"]
     theirs = pd.DataFrame({name: found[name] for name in names}).reset_index()
     pairs = theirs.merge(ours[names].to_dataframe(), on="receiver")

@@ -7,7 +7,8 @@ from typing import Any
 from raylaunch import antennas, channel, mimo
 from raylaunch.antennas import Isotropic
 from raylaunch.city import City
-from raylaunch.coverage_solver import coverage
+from raylaunch.coverage_solver import coverage, coverage_maps
+from raylaunch.engine.checkpoints import Checkpoint
 from raylaunch.engine.devices import DeviceError
 from raylaunch.loading import load_map
 from raylaunch.materials import Material
@@ -23,6 +24,7 @@ __version__ = version("raylaunch")
 
 __all__ = [
     "Atmosphere",
+    "Checkpoint",
     "City",
     "DeviceError",
     "Foliage",
@@ -36,6 +38,7 @@ __all__ = [
     "antennas",
     "channel",
     "coverage",
+    "coverage_maps",
     "load_map",
     "load_result",
     "mimo",

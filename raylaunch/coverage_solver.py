@@ -1,20 +1,22 @@
 """`coverage`: mean power, delays and angles over a layer of cells."""
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from raylaunch import checks, indoors, placement, results, statistics
 from raylaunch.city import City
-from raylaunch.engine.devices import choose_backend
+from raylaunch.engine.jobs import Job
 from raylaunch.engine.receivers import layer_block, pack_receivers
-from raylaunch.engine.scene import pack_scene, pack_source
-from raylaunch.engine.simulation import Simulation
+from raylaunch.engine.solving import runner_for
 from raylaunch.engine.sums import Sums
 from raylaunch.progress import progress_bar
 from raylaunch.settings import Tracing, Transmitter
 from raylaunch_kernels.rays import DIRECT, MECHANISMS
+from raylaunch_maps.errors import InputError
 from raylaunch_maps.surfaces import Floats
 
 _AT_ONCE = 1 << 13  # cells, which then stay in the cache
@@ -31,6 +33,8 @@ def coverage(
     indoor: str | None = None,
     indoor_probability: float = 0.5,
     progress: bool = False,
+    scheduler: Any = None,
+    checkpoint: Any = None,
 ) -> xr.Dataset:
     """Map the mean power at an isotropic receiver of both polarisations, without fast fading.
 
@@ -44,51 +48,100 @@ def coverage(
             outdoor cell, less the entry loss of such buildings (ITU-R P.2109).
         indoor_probability: The chance that the true entry loss is no greater than the one taken.
         progress: Show a bar on standard error.
+        scheduler: A dask Client, its scheduler's address, or "gpus". See docs/scale.md.
+        checkpoint: A folder, or a `Checkpoint`, that keeps the progress for a resumed run.
 
     Returns:
         A dataset over `y` and `x`. `status` tells indoor, unreached and noisy cells apart.
     """
-    tracing = tracing or Tracing()
+    (result,) = coverage_maps(
+        city,
+        [transmitter],
+        tracing,
+        cell,
+        height,
+        area,
+        indoor=indoor,
+        indoor_probability=indoor_probability,
+        progress=progress,
+        scheduler=scheduler,
+        checkpoint=checkpoint,
+    )
+    return result
+
+
+def coverage_maps(
+    city: City,
+    transmitters: Iterable[Transmitter],
+    tracing: Tracing | None = None,
+    cell: float = 2.0,
+    height: float = 1.5,
+    area: checks.Bounds | None = None,
+    *,
+    indoor: str | None = None,
+    indoor_probability: float = 0.5,
+    progress: bool = False,
+    scheduler: Any = None,
+    checkpoint: Any = None,
+) -> list[xr.Dataset]:
+    """The `coverage` of each transmitter, over the same cells. A cluster shares them out."""
+    tracing, masts = tracing or Tracing(), list(transmitters) if np.iterable(transmitters) else []
+    if not masts or not all(isinstance(mast, Transmitter) for mast in masts):
+        raise InputError("coverage takes one Transmitter, and coverage_maps a list of them.")
     cell, height = checks.positive("cell", cell), checks.number("height", height, 0.05, unit="m")
     area = None if area is None else checks.bounds("area", area)
-    building = indoors.checked_building(indoor, indoor_probability, transmitter.frequency)
-    x, y = placement.ground_position(city, transmitter, area)
-    antenna = placement.antenna_position(city, x, y, transmitter.height)
-    if area is None:
-        west, south, east, north = placement.default_area(city, x, y)
-        area = (math.floor(west / cell) * cell, math.floor(south / cell) * cell, east, north)
+    buildings = [indoors.checked_building(indoor, indoor_probability, it.frequency) for it in masts]
+    antennas = [
+        placement.antenna_position(city, *placement.ground_position(city, mast, area), mast.height)
+        for mast in masts
+    ]
+    area = area or _area_for(city, antennas, cell)
     block = layer_block(area, cell, height)
     block.check_fits("Use larger cells (cell=, --cell) or a smaller area (area=, --area).")
     placement.check_area(city, area)
-    backend = choose_backend(tracing.device)
+    jobs = [
+        Job(mast, antenna, float(np.abs(antenna - city.geometry.origin).max()), tracing, block)
+        for mast, antenna in zip(masts, antennas, strict=True)
+    ]
 
-    with progress_bar(f"Coverage ({backend.name})", progress) as report:
-        source, receivers = pack_source(city, transmitter, antenna), pack_receivers(city, block)
-        scene = pack_scene(city, transmitter, tracing, np.abs(source.position).max())
-        simulation = Simulation(backend, scene, receivers, tracing, None)
-        sums = simulation.run(source, report, transmitter.beamwidth)
+    with (
+        runner_for(city, jobs, scheduler, checkpoint) as runner,
+        progress_bar(f"Coverage ({runner.device.name})", progress) as report,
+    ):
+        receivers, datasets = pack_receivers(city, block), []
+        for job, building, sums in zip(
+            jobs, buildings, runner.sums(receivers, report), strict=True
+        ):
+            record = results.record(
+                "coverage", city, job.transmitter, job.antenna[:2], tracing, runner.device
+            )
+            record |= {"tx_height": job.transmitter.height, "cell": cell, "height": height}
+            dataset = _dataset(job, sums, receivers.outdoor, record)
+            if building:
+                indoors.fill_indoors(dataset, building, indoor_probability)
+            datasets.append(results.georeferenced(results.labelled(dataset), city))
+    return datasets
 
-    variables = _cell_variables(sums, receivers.outdoor, transmitter, tracing)
+
+def _area_for(city: City, antennas: list[tuple[float, float, float]], cell: float) -> checks.Bounds:
+    areas = np.array([placement.default_area(city, x, y) for x, y, _ in antennas])
+    west, south = (math.floor(it / cell) * cell for it in areas[:, :2].min(axis=0))
+    return west, south, float(areas[:, 2].max()), float(areas[:, 3].max())
+
+
+def _dataset(job: Job, sums: Sums, outdoor: Floats, record: dict[str, Any]) -> xr.Dataset:
+    variables, block = _cell_variables(sums, outdoor, job.transmitter, job.tracing), job.block
     shape = block.counts[1], block.counts[0]
     dataset = xr.Dataset(
         {name: (("y", "x"), values.reshape(shape)) for name, values in variables.items()},
         {"x": block.centres(0), "y": block.centres(1)},
-        results.record("coverage", city, transmitter, (x, y), tracing, backend),
+        record | {"rays": sums.rays, "rays_traced": sums.traced},
     )
-    dataset.attrs.update(
-        tx_height=transmitter.height,
-        cell=cell,
-        height=height,
-        rays=sums.rays,
-        rays_traced=sums.traced,
-    )
-    if building:
-        indoors.fill_indoors(dataset, building, indoor_probability)
     dataset["status"].attrs.update(
         flag_values=np.arange(len(results.STATUSES), dtype=np.int8),
         flag_meanings=" ".join(results.STATUSES),
     )
-    return results.georeferenced(results.labelled(dataset), city)
+    return dataset
 
 
 def _cell_variables(

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from raylaunch_maps.errors import InputError, InputWarning, check_readable
 
+SCRATCH = ".writing-"  # how the name of a scratch folder starts
+
 
 def check_writable(folder: Path) -> None:
     """Refuse, before any work is done, a folder that cannot be made or written to."""
@@ -26,7 +28,7 @@ def staged(folder: Path) -> Iterator[Path]:
     check_writable(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+        with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=folder) as scratch:
             yield Path(scratch)
             for path in sorted(Path(scratch).iterdir()):
                 path.replace(folder / path.name)

@@ -11,7 +11,7 @@ from raylaunch.antennas import Isotropic
 from raylaunch.city import City
 from raylaunch.settings import Tracing, Transmitter
 from raylaunch.statistics import MECHANISM_NAMES
-from raylaunch_kernels.backend import Backend
+from raylaunch_kernels.backend import Device
 
 FORMAT_VERSION = 1
 STATUSES = ("converged", "not_converged", "not_reached", "indoor")
@@ -143,7 +143,7 @@ def record(
     transmitter: Transmitter,
     position: tuple[float, float],
     tracing: Tracing,
-    backend: Backend,
+    backend: Device,
 ) -> dict[str, Any]:
     """A result's attributes, in types that NetCDF keeps."""
     settings = {

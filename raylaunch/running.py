@@ -13,6 +13,7 @@ import xarray as xr
 from raylaunch.antennas import antenna_named
 from raylaunch.city import City
 from raylaunch.coverage_solver import coverage
+from raylaunch.engine.checkpoints import Checkpoint
 from raylaunch.files import check_writable, staged
 from raylaunch.loading import load_map
 from raylaunch.materials import Material
@@ -38,13 +39,29 @@ _log = logging.getLogger("raylaunch")
 
 
 def run_study(
-    path: str | PathLike[str], output: str | PathLike[str] | None = None, *, progress: bool = False
+    path: str | PathLike[str],
+    output: str | PathLike[str] | None = None,
+    *,
+    progress: bool = False,
+    scheduler: Any = None,
+    restart: bool = False,
 ) -> dict[str, xr.Dataset]:
-    """Run a study file, and return its results by solver. `output` is a folder for their files."""
-    return run(read_study(Path(path)), None if output is None else Path(output), progress)
+    """Run a study file, and return its results by solver.
+
+    `output` is a folder for their files. An unfinished run resumes from there, unless `restart`.
+    """
+    folder = None if output is None else Path(output)
+    return run(read_study(Path(path)), folder, progress, scheduler, restart=restart)
 
 
-def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Dataset]:
+def run(
+    study: Study,
+    output: Path | None,
+    progress: bool,
+    scheduler: Any = None,
+    save_every: float = Checkpoint.every,
+    restart: bool = False,
+) -> dict[str, xr.Dataset]:
     if output is not None:
         check_writable(output)
     transmitter = _transmitter(study.transmitter.given())
@@ -70,11 +87,15 @@ def run(study: Study, output: Path | None, progress: bool) -> dict[str, xr.Datas
         if output is not None:
             _write(result, city, done, output)
 
+    def running(solver: str) -> dict[str, Any]:
+        checkpoint = output and Checkpoint(output / f"{solver}.progress", save_every, restart)
+        return {"progress": progress, "scheduler": scheduler, "checkpoint": checkpoint}
+
     if study.coverage:
-        keep(coverage(city, transmitter, tracing, **study.coverage.given(), progress=progress))
+        keep(coverage(city, transmitter, tracing, **study.coverage.given(), **running("coverage")))
     if study.sweep:
         options = study.sweep.given("area", "receiver_heights", "receivers", "models")
-        keep(sweep(city, transmitter, tracing, region=region, **options, progress=progress))
+        keep(sweep(city, transmitter, tracing, region=region, **options, **running("sweep")))
         if output is not None:
             _report().write_fits(results["sweep"], own_models or [], output)
     if study.paths:

@@ -96,6 +96,7 @@ class Tracing:
             standard error this small. With neither, `coverage` goes on until 91% are within 1 dB,
             `sweep` takes 700,000 rays for each height, and `paths` takes a million.
         max_rays: Where `tolerance_db` gives up, with a warning.
+        guided: Aim the rays by what pilots and earlier batches learn. If not, they leave evenly.
         seed: One seed gives one result.
         device: "cpu", "cuda", or "auto" for a GPU if one works.
     """
@@ -111,6 +112,7 @@ class Tracing:
     max_rays: int = 20_000_000
     seed: int = 0
     device: str = "auto"
+    guided: bool = True
 
     def __post_init__(self) -> None:
         if self.rays is not None and self.tolerance_db is not None:
@@ -119,7 +121,7 @@ class Tracing:
             raise InputError(
                 f"There is no device {self.device!r}. {choices(str(self.device), DEVICES)}"
             )
-        for name in ("scattering", "line_of_sight", "transmission"):
+        for name in ("scattering", "line_of_sight", "transmission", "guided"):
             checks.settle(self, **{name: checks.switch(name, getattr(self, name))})
         if not isinstance(self.atmosphere, Atmosphere | None):
             raise InputError(f"atmosphere must be a raylaunch.Atmosphere, not {self.atmosphere!r}.")

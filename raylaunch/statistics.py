@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch.engine.simulation import DB_PER_RELATIVE_ERROR
 from raylaunch.settings import SPEED_OF_LIGHT
 from raylaunch_kernels import tallies
 from raylaunch_kernels.rays import MECHANISMS
 from raylaunch_maps.surfaces import Floats
 
+DB_PER_RELATIVE_ERROR = 10 / float(np.log(10))
 NS_PER_METRE = 1e9 / SPEED_OF_LIGHT
 MECHANISM_NAMES = ("direct", "reflected", "diffracted", "scattered", "transmitted")
 _WIDEST_AZIMUTH_SPREAD = 180.0

@@ -119,6 +119,7 @@ class TracingSection(Section):
     max_rays: Number | None = None
     seed: int | None = None
     device: str | None = None
+    guided: bool | None = None
 
 
 class CoverageSection(Section):

@@ -11,12 +11,11 @@ import xarray as xr
 
 from raylaunch import checks, placement, results, statistics
 from raylaunch.city import City
-from raylaunch.engine.devices import choose_backend
+from raylaunch.engine.jobs import Job
 from raylaunch.engine.receivers import pack_receivers, region_block
-from raylaunch.engine.scene import pack_scene, pack_source
-from raylaunch.engine.simulation import Simulation
+from raylaunch.engine.solving import runner_for
 from raylaunch.engine.sums import DELAY_BINS, Bins, Sums
-from raylaunch.progress import part_of, progress_bar
+from raylaunch.progress import progress_bar
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch_maps.errors import InputError, InputWarning
 from raylaunch_maps.surfaces import Floats
@@ -41,6 +40,8 @@ def sweep(
     angle_bin: float = 1.0,
     delay_bin: float = 5.0,
     progress: bool = False,
+    scheduler: Any = None,
+    checkpoint: Any = None,
 ) -> xr.Dataset:
     """Power-weighted PDFs and spreads for receivers that fill the outdoor part of a region.
 
@@ -50,6 +51,8 @@ def sweep(
         angle_bin: The width of the PDFs' bins in degrees. It must divide 180.
         delay_bin: The width of the delay profile's bins in nanoseconds.
         progress: Show a bar on standard error.
+        scheduler: A dask Client, its scheduler's address, or "gpus". See docs/scale.md.
+        checkpoint: A folder, or a `Checkpoint`, that keeps the progress for a resumed run.
 
     Returns:
         A dataset over `tx_height` and the bins. Statistics are pooled over all paths to all
@@ -67,28 +70,24 @@ def sweep(
     placement.check_area(city, area)
     block = region_block(area, region)
     block.check_fits("Ask for fewer receivers.")
-    backend = choose_backend(tracing.device)
+    reach = float(np.abs(np.array(antennas) - city.geometry.origin).max())
+    jobs = [Job(transmitter, antenna, reach, tracing, block, bins) for antenna in antennas]
 
-    with progress_bar(f"Sweep ({backend.name})", progress) as report:
+    with (
+        runner_for(city, jobs, scheduler, checkpoint) as runner,
+        progress_bar(f"Sweep ({runner.device.name})", progress) as report,
+    ):
         receivers = pack_receivers(city, block)
         weights = receivers.outdoor * np.tile(receivers.shares, block.counts[2]).astype(float)
         if not weights.any():
             raise InputError("The region is wholly indoors. Choose an area or heights in the open.")
-        sources = [pack_source(city, transmitter, antenna) for antenna in antennas]
-        reach = np.abs([source.position for source in sources]).max()
-        scene = pack_scene(city, transmitter, tracing, reach)
-        simulation, rows = Simulation(backend, scene, receivers, tracing, bins), []
-        for done, source in enumerate(sources):
-            sums = simulation.run(
-                source, part_of(report, done, len(sources)), transmitter.beamwidth
-            )
-            rows.append(
-                _summary(sums, weights, transmitter, tracing)
-                | _densities(sums, angle_bin, delay_bin)
-            )
+        rows = [
+            _summary(sums, weights, transmitter, tracing) | _densities(sums, angle_bin, delay_bin)
+            for sums in runner.sums(receivers, report)
+        ]
 
     dataset = _assemble(rows, levels, angle_bin, delay_bin)
-    dataset.attrs = results.record("sweep", city, transmitter, (x, y), tracing, backend) | {
+    dataset.attrs = results.record("sweep", city, transmitter, (x, y), tracing, runner.device) | {
         "region_area": (block.outline or shapely.box(*area)).wkt,
         "region_heights": np.array(region.heights),
         "receivers": int(np.count_nonzero(weights)),

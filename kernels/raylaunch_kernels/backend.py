@@ -18,19 +18,23 @@ Pass = Literal[
 ]
 
 
-class Backend(Protocol):
-    """Runs a pass over many indices, on arrays that stay on its device."""
-
+class Device(Protocol):
     name: str  # "cpu" or "cuda"
     description: str
+
+
+class Backend(Device, Protocol):
+    """Runs a pass over many indices, on arrays that stay on its device."""
+
+    order: str  # of the tables of rays: "C" keeps a ray together, and "F" a column
     xp: Any  # NumPy or CuPy
     wave: int  # the most rays to take from the antenna in one pass
 
     def free_memory(self) -> int:
         """Bytes."""
 
-    def lanes(self, tally_bytes: int) -> int:
-        """How many copies of tallies of this size to keep."""
+    def lanes(self, tally_bytes: int, crowded: bool) -> int:
+        """How many copies to keep of a tally of this size. All rays add to a `crowded` one."""
 
     def to_host(self, array: Array) -> Array: ...
 
@@ -39,7 +43,9 @@ class Backend(Protocol):
 
 
 def map_arrays(function: Any, bundle: Bundle) -> Bundle:
-    """Apply a function to every array in a nest of named tuples."""
+    """Apply a function to every array in a nest of named tuples and lists."""
+    if isinstance(bundle, list):
+        return [map_arrays(function, item) for item in bundle]  # type: ignore[return-value]
     if isinstance(bundle, tuple) and hasattr(bundle, "_fields"):
         return type(bundle)(*(map_arrays(function, item) for item in bundle))
     return function(bundle) if getattr(bundle, "ndim", 0) else bundle

@@ -19,7 +19,10 @@ from raylaunch_kernels.tallies import Tallies
 from raylaunch_kernels.vectors import Array
 
 _NEED_SCRATCH = ("light_from_antenna", "tally_rooftops")
-TALLY_BUDGET = 1 << 30  # bytes for all copies; past it, threads share copies and add atomically
+_BY_CELL = ("tally_direct", "tally_rooftops")  # only one thread adds to a cell
+TALLY_BUDGET = (
+    1 << 30
+)  # bytes for all copies of a tally; past it, threads share copies and add atomically
 
 
 @entry
@@ -100,20 +103,20 @@ def in_threads(loop: Callable[..., None], count: int, *arguments: Any, least: in
 
 
 class CpuBackend:
-    """Uses as many threads as Numba is set to."""
+    """By default with as many threads as Numba is set to."""
 
     name = "cpu"
     xp: Any = np
-    wave = 1 << 16
+    wave, order = 1 << 16, "C"
 
-    def __init__(self) -> None:
-        self.threads: int = numba.get_num_threads()
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads: int = threads or numba.get_num_threads()
         self.description = f"CPU, {self.threads} thread{'s' * (self.threads > 1)}"
 
     def free_memory(self) -> int:
         return int(psutil.virtual_memory().available)
 
-    def lanes(self, tally_bytes: int) -> int:
+    def lanes(self, tally_bytes: int, crowded: bool) -> int:
         return max(1, min(self.threads, TALLY_BUDGET // max(tally_bytes, 1)))
 
     def to_host(self, array: Array) -> Array:
@@ -127,9 +130,10 @@ class CpuBackend:
             if name in _NEED_SCRATCH:
                 own = (np.empty(SCRATCH_SHAPE, np.float32), *own)
             if tallies is not None:
-                lanes = len(tallies.power)
-                lane = map_arrays(lambda array: array[thread % lanes], tallies)
-                own = (*own, lane._replace(contended=i32(lanes < self.threads)))
+                lane = map_arrays(lambda array: array[thread % len(array)], tallies)
+                written = tallies[2:5] if name in _BY_CELL else tallies[:5]
+                contended = any(len(array) < self.threads for array in written if array.size)
+                own = (*own, lane._replace(contended=i32(contended)))
             loop(start, stop, *own)
 
         share_out(work, count, self.threads, least=512)

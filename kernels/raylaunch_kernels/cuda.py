@@ -4,24 +4,35 @@ This is the only module that imports CUDA. Kernels and CuPy both use the default
 run in order with no synchronisation, and CuPy's pool cannot reuse memory that is still being read.
 """
 
+import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
 import psutil
 from numba import config, cuda
 
-from raylaunch_kernels import antenna, direct, exploring, relaunch, rooftops, transport
+from raylaunch_kernels import antenna, direct, exploring, relaunch, rooftops, simd, wavefront
 from raylaunch_kernels.atomics import accumulate
 from raylaunch_kernels.backend import Pass, map_arrays
+from raylaunch_kernels.events import Events
 from raylaunch_kernels.jit import versioned
 from raylaunch_kernels.profiles import SCRATCH_SHAPE
-from raylaunch_kernels.tallies import Tallies
+from raylaunch_kernels.scene import Scene
+from raylaunch_kernels.tallies import Receivers, Tallies, lane_of
+from raylaunch_kernels.transport import Generation
 from raylaunch_kernels.vectors import Array
+from raylaunch_kernels.wavefront import LIGHTS, SCORES, TURNS, Legs
 
 SIMULATED = bool(config.ENABLE_CUDASIM)
 OLDEST_ARCHITECTURE = (7, 5)
 NEWEST_ARCHITECTURE = (12, 0)
 THREADS_PER_BLOCK = 8 if SIMULATED else 128  # the simulator starts a real thread for each
+# Threads in one launch, so that it ends well before a display's watchdog stops it. In a heavy pass
+# one thread may trace a thousand rays.
+_LAUNCH, _HEAVY_LAUNCH, _HEAVY = 1 << 20, 1 << 16, ("tally_direct", "tally_rooftops")
+_MOST_REGISTERS = 128  # in the others, so that four blocks share a multiprocessor
+_HISTOGRAM_LANES, _HISTOGRAM_BUDGET = 64, 1 << 26  # copies, and their bytes
 
 if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, under the GIL
     from llvmlite import ir
@@ -48,73 +59,109 @@ if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, 
 
         return implementation
 
+    for _plain in (simd.crossed_planes, simd.add_scaled, simd.lowest_lane, simd.masked):
+        overload(_plain, target="cuda", strict=False)(lambda *_, body=_plain: body)
+
+
+# The simulator's kernels are Python, to which compiled code cannot hand a part of an array.
+_lane_of = vars(lane_of)["py_func"] if SIMULATED else lane_of
+
+KERNELS: dict[str, Any] = {}  # each takes a range of indices, and a tuple of its pass's arguments
+
 
 def _kernel(function: Any) -> Any:
-    return cuda.jit(cache=not SIMULATED)(versioned(function))
+    capped = {} if SIMULATED or function.__name__ in _HEAVY else {"max_registers": _MOST_REGISTERS}
+    KERNELS[function.__name__] = cuda.jit(cache=not SIMULATED, **capped)(versioned(function))
+    return KERNELS[function.__name__]
 
 
 @_kernel
-def launch_from_antenna(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
-        antenna.launch_from_antenna(cuda.grid(1), *arguments)
+def launch_from_antenna(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        antenna.launch_from_antenna(index, *arguments)
 
 
 @_kernel
-def light_from_antenna(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
+def launch_from_events(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        relaunch.launch_from_events(index, *arguments)
+
+
+@_kernel
+def trace_leg(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        wavefront.trace_leg(index, *arguments)
+
+
+@_kernel
+def light_leg(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        wavefront.light_leg(index, *arguments)
+
+
+@_kernel
+def turn_leg(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        wavefront.turn_leg(index, *arguments)
+
+
+@_kernel
+def probe_sight(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        direct.probe_sight(index, *arguments)
+
+
+@_kernel
+def explore(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        exploring.explore(index, *arguments)
+
+
+@_kernel
+def light_from_antenna(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
         scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
-        antenna.light_from_antenna(cuda.grid(1), scratch, *arguments)
+        antenna.light_from_antenna(index, scratch, *arguments)
 
 
 @_kernel
-def launch_from_events(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
-        relaunch.launch_from_events(cuda.grid(1), *arguments)
+def score_leg(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        lane = _lane_of(tallies, cuda.blockIdx.x)
+        wavefront.score_leg(index, *(arguments + (lane,)))  # noqa: RUF005
 
 
 @_kernel
-def follow(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
-        transport.follow(cuda.grid(1), *arguments)
+def tally_direct(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        lane = _lane_of(tallies, cuda.blockIdx.x)
+        direct.tally_direct(index, *(arguments + (lane,)))  # noqa: RUF005
 
 
 @_kernel
-def probe_sight(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
-        direct.probe_sight(cuda.grid(1), *arguments)
-
-
-@_kernel
-def tally_direct(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
-        direct.tally_direct(cuda.grid(1), *arguments)
-
-
-@_kernel
-def tally_rooftops(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
+def tally_rooftops(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
         scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
-        rooftops.tally_rooftops(cuda.grid(1), scratch, *arguments)
-
-
-@_kernel
-def explore(count: int, arguments: Any) -> None:
-    if cuda.grid(1) < count:
-        exploring.explore(cuda.grid(1), *arguments)
-
-
-def kernel_arguments(arguments: tuple[Any, ...], tallies: Tallies | None) -> tuple[Any, ...]:
-    """The second argument of a kernel: the pass's own, then the one lane of its tallies."""
-    if tallies is None:
-        return arguments
-    return (*arguments, map_arrays(lambda array: array[0], tallies))
+        lane = _lane_of(tallies, cuda.blockIdx.x)
+        rooftops.tally_rooftops(index, scratch, *(arguments + (lane,)))  # noqa: RUF005
 
 
 class CudaBackend:
     """The current CUDA device. Raises RuntimeError or ImportError if it cannot be used."""
 
     name = "cuda"
-    wave = 1 << 20
+    wave, order = 1 << 20, "F"  # neighbouring threads then read neighbouring numbers
 
     def __init__(self) -> None:
         self.xp: Any = np
@@ -142,17 +189,57 @@ class CudaBackend:
         pooled = self.xp.get_default_memory_pool().free_bytes()
         return int(self.xp.cuda.runtime.memGetInfo()[0] + pooled)
 
-    def lanes(self, tally_bytes: int) -> int:
-        return 1
+    def lanes(self, tally_bytes: int, crowded: bool) -> int:
+        """Blocks share out the copies of a histogram, so that few threads wait on one bin."""
+        return (
+            max(min(_HISTOGRAM_BUDGET // max(tally_bytes, 1), _HISTOGRAM_LANES), 1)
+            if crowded
+            else 1
+        )
 
     def to_host(self, array: Array) -> Array:
         return array if SIMULATED else array.get()
 
     def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
-        if not count:
-            return
-        bundle = kernel_arguments(arguments, tallies)
-        if not SIMULATED:  # Numba types its own device arrays inside tuples; these are views
-            view = lambda array: cuda.as_cuda_array(array, sync=False)  # noqa: E731
-            bundle = tuple(map_arrays(view, argument) for argument in bundle)
-        globals()[name][-(-count // THREADS_PER_BLOCK), THREADS_PER_BLOCK](count, bundle)
+        if name == "follow":
+            self._follow(count, tallies, *arguments)
+        else:
+            self.launch(name, count, arguments, *([tallies] if tallies else []))
+
+    def _follow(
+        self,
+        count: int,
+        tallies: Tallies | None,
+        scene: Scene,
+        receivers: Receivers,
+        generation: Generation,
+        events: Events,
+    ) -> None:
+        """Leg by leg. Each pass gets a compact list of the rays that need it, in their order."""
+        xp, kinds = self.xp, (np.float32, np.int32, np.uint8, np.uint8)
+        legs, rows = (
+            Legs(*(xp.zeros(count, kind) for kind in kinds)),
+            xp.arange(count, dtype=np.int32),
+        )
+        events.weights[: 2 * count] = generation.worth[:] = 0
+        for leg in itertools.count():
+            self.launch("trace_leg", len(rows), (rows, scene, receivers, generation, legs))
+            needs = legs.needs[rows]
+            scored, lighting, rows = (rows[(needs & bit) > 0] for bit in (SCORES, LIGHTS, TURNS))
+            self.launch(
+                "score_leg", len(scored), (scored, scene, receivers, generation, legs), tallies
+            )
+            self.launch("light_leg", len(lighting), (lighting, scene, generation, legs, events))
+            self.launch("turn_leg", len(rows), (rows, scene, generation, legs, events, leg))
+            if not len(rows):
+                return
+
+    def launch(self, name: str, count: int, arguments: tuple[Any, ...], *tallies: Any) -> None:
+        if count and not SIMULATED:  # Numba types its own device arrays inside tuples
+            view = partial(cuda.as_cuda_array, sync=False)
+            arguments, tallies = (tuple(map_arrays(view, list(it))) for it in (arguments, tallies))
+        most = _HEAVY_LAUNCH if name in _HEAVY else _LAUNCH
+        for start in range(0, count, most):
+            stop = min(start + most, count)
+            blocks = -((start - stop) // THREADS_PER_BLOCK)
+            KERNELS[name][blocks, THREADS_PER_BLOCK](start, stop, arguments, *tallies)

@@ -129,7 +129,9 @@ def tally_direct(
     if has_foliage(scene.canopy):  # its shadows are as fine as its crowns
         wanted = max(wanted, _FOLIAGE_SAMPLES)
     count = i32(math.ceil(min(wanted, _MOST_SAMPLES)))
-    plain = not (has_foliage(scene.canopy) or len(source.pattern) or scene.absorption.per_metre)
+    plain = (
+        len(source.pattern) + len(scene.canopy.facets) == 0 and scene.absorption.per_metre == ZERO
+    )
     lit, density, outdoors = 0, ZERO, 0
     # The first round sums the light, the second counts the samples that are outdoors, and the
     # third, which needs that count, pools the light.

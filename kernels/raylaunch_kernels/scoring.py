@@ -160,12 +160,12 @@ def score(
     # The common case gets a loop of its own, from which the compiler drops all the rest.
     if flat and lossless and ray.nearness == ZERO and history.roofs == OFF_ROOFS:
         if not len(tallies.angles):
-            return _score_leg(scene, receivers, tallies, ray, span, worth, True)
-    return _score_leg(scene, receivers, tallies, ray, span, worth, False)
+            return score_cells(scene, receivers, tallies, ray, span, worth, True)
+    return score_cells(scene, receivers, tallies, ray, span, worth, False)
 
 
 @shared
-def _score_leg(
+def score_cells(
     scene: Scene,
     receivers: Receivers,
     tallies: Tallies,

@@ -52,6 +52,23 @@ class Tallies(NamedTuple):
     contended: int
 
 
+@shared
+def lane_of(tallies: Tallies, number: int) -> Tallies:
+    """One copy of each sum, from tallies whose arrays have a row for each copy."""
+    cells, pool = u32(number) % u32(len(tallies.power)), u32(number) % u32(len(tallies.pooled))
+    return Tallies(
+        tallies.power[cells],
+        tallies.moments[cells],
+        tallies.angles[pool],
+        tallies.pooled[pool],
+        tallies.delays[pool],
+        tallies.angle_bins,
+        tallies.path_bin,
+        tallies.weight,
+        tallies.contended,
+    )
+
+
 class Angles(NamedTuple):
     """The two ends of a path, each as its elevation and the sine and cosine of its bearing."""
 

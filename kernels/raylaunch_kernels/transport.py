@@ -1,4 +1,8 @@
-"""One ray's life: specular bounces, scored on the way, leaving events for the next generation."""
+"""One ray's life: specular bounces, scored on the way, leaving events for the next generation.
+
+A leg has four steps. `follow` takes one ray through them all, which suits a CPU. `wavefront.py`
+takes all rays through one.
+"""
 
 from typing import NamedTuple
 
@@ -6,13 +10,15 @@ from raylaunch_kernels.bouncing import meet_surface
 from raylaunch_kernels.edges import light_passed_edges
 from raylaunch_kernels.events import Events
 from raylaunch_kernels.grid import NO_FACET, Hit, distance_to_plane, first_hit
-from raylaunch_kernels.jit import FAR, TWO, ZERO, per_index
+from raylaunch_kernels.jit import FAR, TWO, ZERO, i32, per_index, shared
 from raylaunch_kernels.medium import has_foliage, next_stretch
 from raylaunch_kernels.randomness import mix
 from raylaunch_kernels.rays import (
     DIRECT,
     ELEMENT,
     Buffer,
+    Ray,
+    Rules,
     advanced,
     load,
     with_foliage,
@@ -23,6 +29,8 @@ from raylaunch_kernels.scoring import NO_WORTH, score, span_among_receivers
 from raylaunch_kernels.tallies import Receivers, Tallies
 from raylaunch_kernels.vectors import Array, power_of
 
+AT_FOLIAGE = -2  # in place of a facet: the leg ends at a border of foliage, and the ray goes on
+
 
 class Generation(NamedTuple):
     """The rays of one pass. Ray i leaves its events in rows i and size + i."""
@@ -31,6 +39,67 @@ class Generation(NamedTuple):
     size: int
     key: int
     worth: Array  # per ray, the two sums of `scoring.Worth`
+
+
+@shared
+def is_launched(ray: Ray) -> bool:
+    """What the antenna lights directly, cell or edge, is computed exactly in other passes."""
+    return ray.history.mechanism != DIRECT
+
+
+@shared
+def may_diffract(rules: Rules, ray: Ray) -> bool:
+    return is_launched(ray) and ray.history.diffractions < rules.diffractions
+
+
+@shared
+def in_foliage(ray: Ray, leafy: float) -> Ray:
+    return with_history(ray, with_foliage(ray.history, ray.history.foliage, leafy))
+
+
+@shared
+def find_leg(scene: Scene, receivers: Receivers, ray: Ray, known: int) -> tuple[Hit, float]:
+    """Its end, and 1 if it runs through foliage. A leg that can change nothing has no length."""
+    rules, leafy = scene.rules, ZERO
+    if known != NO_FACET:
+        return Hit(distance_to_plane(scene.grid, known, ray.origin, ray.direction), known), leafy
+    border = reach = FAR
+    may_bounce = ray.history.bounces < rules.reflections
+    if not (
+        may_bounce or may_diffract(rules, ray) or (rules.transmission and not is_launched(ray))
+    ):
+        enter, reach = span_among_receivers(receivers, ray)
+        if not enter < reach:
+            return Hit(ZERO, i32(NO_FACET)), leafy
+        border = reach
+    if has_foliage(scene.canopy):
+        border, leafy = next_stretch(scene.canopy, ray.origin, ray.direction, reach)
+    # A little further, so that the next stretch cannot start behind a wall.
+    hit = first_hit(scene.grid, ray.origin, ray.direction, border + TWO * scene.grid.skin)
+    if hit.facet == NO_FACET:
+        hit = Hit(border, i32(AT_FOLIAGE if border < reach else NO_FACET))
+    return hit, leafy
+
+
+@shared
+def scored_span(receivers: Receivers, ray: Ray, end: float) -> tuple[float, float]:
+    if not is_launched(ray):
+        return ZERO, ZERO
+    enter, leave = span_among_receivers(receivers, ray)
+    return enter, min(leave, end)
+
+
+@shared
+def goes_on(rules: Rules, ray: Ray, hit: Hit) -> bool:
+    turns = ray.history.bounces < rules.reflections or rules.transmission != 0
+    return hit.facet == AT_FOLIAGE or (hit.facet != NO_FACET and turns)
+
+
+@shared
+def past_leg(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int, leg: int) -> Ray:
+    if hit.facet == AT_FOLIAGE:
+        return advanced(ray, hit.distance)
+    return meet_surface(scene, events, row, ray, hit, mix(key, -2 - leg))
 
 
 @per_index
@@ -44,38 +113,20 @@ def follow(
 ) -> None:
     """Carry one ray through the city, scoring each leg, until it escapes or is spent."""
     ray, key, rules = load(generation.rays, index), mix(generation.key, index), scene.rules
-    surface_row, edge_row = index, generation.size + index
-    events.weights[surface_row] = events.weights[edge_row] = ZERO
-    worth, legs, known = NO_WORTH, 0, generation.rays.integers[index, ELEMENT]
+    edge_row, known = generation.size + index, generation.rays.integers[index, ELEMENT]
+    events.weights[index] = events.weights[edge_row] = ZERO
+    worth, leg = NO_WORTH, 0
     while power_of(ray.field) > ZERO:
-        # What the antenna lights directly, cell or edge, is computed exactly in other passes.
-        launched = ray.history.mechanism != DIRECT
-        may_bounce = ray.history.bounces < rules.reflections
-        may_diffract = launched and ray.history.diffractions < rules.diffractions
-        may_branch = may_bounce or may_diffract or (rules.transmission and not launched)
-        enter, leave = span_among_receivers(receivers, ray)
-        if not (may_branch or enter < leave):
-            break
-        border = reach = FAR if may_branch else leave
-        if has_foliage(scene.canopy):
-            border, leafy = next_stretch(scene.canopy, ray.origin, ray.direction, reach)
-            ray = with_history(ray, with_foliage(ray.history, ray.history.foliage, leafy))
-        # A little further, so that the next stretch cannot start behind a wall.
-        if legs == 0 and known != NO_FACET:
-            hit = Hit(distance_to_plane(scene.grid, known, ray.origin, ray.direction), known)
-        else:
-            hit = first_hit(scene.grid, ray.origin, ray.direction, border + TWO * scene.grid.skin)
-        end = hit.distance if hit.facet != NO_FACET else border
-        span = (enter, min(leave, end))
-        if launched and span[0] < span[1]:
+        hit, leafy = find_leg(scene, receivers, ray, known)
+        ray, known = in_foliage(ray, leafy), i32(NO_FACET)
+        span = scored_span(receivers, ray, hit.distance)
+        if span[0] < span[1]:
             worth = score(scene, receivers, tallies, ray, span, worth)
-        if may_diffract:
-            light_passed_edges(scene.grid, scene.edges, events, edge_row, ray, end, rules, key)
-        legs += 1
-        if hit.facet != NO_FACET and (may_bounce or rules.transmission):
-            ray = meet_surface(scene, events, surface_row, ray, hit, mix(key, -1 - legs))
-        elif hit.facet == NO_FACET and border < reach:
-            ray = advanced(ray, border)
-        else:
+        if may_diffract(rules, ray):
+            light_passed_edges(
+                scene.grid, scene.edges, events, edge_row, ray, hit.distance, rules, key
+            )
+        if not goes_on(rules, ray, hit):
             break
+        ray, leg = past_leg(scene, events, index, ray, hit, key, leg), leg + 1
     generation.worth[index, 0], generation.worth[index, 1] = worth

@@ -9,6 +9,7 @@ import raylaunch
 from raylaunch import typed_values
 from raylaunch.cli import map_commands, model_commands
 from raylaunch.cli import options as o
+from raylaunch.cli.doctor_command import doctor
 from raylaunch.cli.summaries import summary
 from raylaunch.running import run
 from raylaunch.study import PathsSection, Study, parse_study, read_study
@@ -38,8 +39,8 @@ def _raylaunch(
     """Radio ray launching on voxelised city maps."""
 
 
-def _run(study: Study, output: Path, quiet: bool) -> None:
-    for result in run(study, output, progress=not quiet).values():
+def _run(study: Study, output: Path, quiet: bool, flags: o.Flags) -> None:
+    for result in run(study, output, not quiet, **o.picked(flags, o.RUN_FLAGS)).values():
         typer.echo(summary(result))
         if result.attrs["solver"] == "sweep":
             typer.echo("\n" + (output / "sweep_fits.txt").read_text("utf-8"), nl=False)
@@ -54,7 +55,7 @@ def demo(
 ) -> None:
     """Coverage and a height sweep on a generated district, with figures."""
     tracing = {"rays": 250_000} | o.picked(locals(), ("rays", "device"))
-    _run(parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet)
+    _run(parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet, {})
 
 
 app.command("map")(map_commands.map_)
@@ -62,7 +63,7 @@ app.command()(map_commands.info)
 
 
 @app.command()
-@o.with_flags(o.SOLVER_FLAGS)
+@o.with_flags(o.SOLVER_FLAGS | o.RUN_FLAGS)
 def coverage(
     source: o.Sources,
     frequency: o.Frequency,
@@ -87,11 +88,11 @@ def coverage(
     table = o.picked(flags, ("cell", "height", "indoor", "indoor_probability")) | {
         "area": o.area_of(area)
     }
-    _run(parse_study(o.common_tables(flags) | {"coverage": table}, Path()), output, quiet)
+    _run(parse_study(o.common_tables(flags) | {"coverage": table}, Path()), output, quiet, flags)
 
 
 @app.command()
-@o.with_flags(o.SOLVER_FLAGS)
+@o.with_flags(o.SOLVER_FLAGS | o.RUN_FLAGS)
 def sweep(
     source: o.Sources,
     frequency: o.Frequency,
@@ -116,7 +117,7 @@ def sweep(
         table["receiver_heights"] = typed_values.numbers(
             receiver_heights, "--receiver-heights", "1,2"
         )
-    _run(parse_study(o.common_tables(flags) | {"sweep": table}, Path()), output, quiet)
+    _run(parse_study(o.common_tables(flags) | {"sweep": table}, Path()), output, quiet, flags)
 
 
 @app.command()
@@ -149,19 +150,22 @@ def paths(
     """Each path to each receiver, with its complex gain."""
     flags = locals() | shared
     table = o.picked(flags, PathsSection.model_fields)
-    _run(parse_study(o.common_tables(flags) | {"paths": table}, Path()), output, quiet)
+    _run(parse_study(o.common_tables(flags) | {"paths": table}, Path()), output, quiet, flags)
 
 
 app.command()(model_commands.fit)
 app.command()(model_commands.lobe)
 app.command()(model_commands.validate)
+app.command()(doctor)
 
 
 @app.command("run")
+@o.with_flags(o.RUN_FLAGS)
 def run_(
     study: Annotated[Path, typer.Argument(help="A TOML file.")],
     output: o.Output = Path("out"),
     quiet: o.Quiet = False,
+    **flags: Any,
 ) -> None:
     """Run a study file."""
-    _run(read_study(study), output, quiet)
+    _run(read_study(study), output, quiet, flags)

@@ -108,8 +108,15 @@ TRACING_FLAGS = _group(
     rain_rate=(float, "mm/h of rain, in standard air."),
     tolerance_db=(float, "The standard error for 95% of cells to reach."),
     max_rays=(float, "Where --tolerance-db gives up.", "COUNT"),
+    guided=(bool, "Aim the rays where they lower the error most. Default: on."),
     seed=(int, "One seed gives one result. Default: 0."),
 ) | {"rays": Rays, "device": Device}
+RUN_FLAGS = _group(
+    "Running",
+    scheduler=(str, "A dask scheduler, or 'gpus' for all of this machine's.", "ADDRESS"),
+    save_every=(float, "Seconds between saves of the progress. Default: 30."),
+    restart=(bool, "Drop the saved progress of an unfinished run.", None, "--restart"),
+)
 SOLVER_FLAGS = TRANSMITTER_FLAGS | MAP_FLAGS | TRACING_FLAGS
 
 

@@ -8,12 +8,13 @@ the noise and never the mean.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from raylaunch.engine import priors
 from raylaunch.engine.aim_tables import AimTables
+from raylaunch_kernels.aiming import Aims
 from raylaunch_kernels.backend import Backend, map_arrays
 from raylaunch_kernels.rays import Source
 from raylaunch_kernels.relaunch import Births
@@ -25,12 +26,28 @@ _MOST_SITES = 1 << 21
 _SITES_ACROSS, _SMALLEST_SITE = 60, 8.0  # over the map's side, and metres
 _RATE_TOTAL = 2.0**60
 _FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, 0.3  # shares of the rays that go where nothing was found
-_FLOOR_OF_MIRRORS = 0.07  # with reflections alone, no direction hides a long tail
+_SHARP_FLOOR = 0.07
 # The sites' floor goes half by each of these powers of a site's power: bright sites hide the worst
 # surprises, and dark ones lead to the cells that nothing else reaches.
 _FLOOR_EXPONENTS = (0.1, 0.45)
 _SLACK, _LEAST_ALLOWANCE = 1.2, 0.1  # a site's allowance: a factor on its rays, and rays
 _MOST_RAYS = 200  # from one event
+
+
+class Credit(NamedTuple):
+    """The noise that each ray made, with where it was launched: its bin, or its `Births`."""
+
+    places: Any
+    noise: Array
+
+
+class Lesson(NamedTuple):
+    """What one wave has found."""
+
+    sky: Credit
+    edges: Credit | None
+    births: list[Credit]
+    demand: float  # the rays that its events asked for
 
 
 class Ledger:
@@ -40,7 +57,7 @@ class Ledger:
         self.xp, self.floor = xp, floor
         self.prior = prior / max(float(prior.sum()), 1e-300)
         self.noise = xp.zeros(len(prior))
-        self._set(self.prior)
+        self._set(self.prior.copy())
 
     def credit(self, bins: Array, noise: Array) -> None:
         self.xp.add.at(self.noise, bins, noise * self.shares[bins])
@@ -56,7 +73,21 @@ class Ledger:
 
 
 class Guide:
-    """All arrays live on the back end's device. `events` is about how many a wave launches."""
+    """All arrays live on the back end's device. `events` is about how many a wave launches.
+
+    `sharp_rays` is the size of a wave if the guide is sharp: see `Launcher.sharp`.
+    """
+
+    # The attributes that a wave reads, and those that only learning needs.
+    PLAN = (
+        *("sky.totals", "edges.totals", "importance", "allowance", "throttle", "waves"),
+        *(f"tables.aims.{name}" for name in Aims._fields),
+    )
+    MEMORY = (
+        *("sky.noise", "sky.shares", "edges.noise", "edges.shares", "demand", "demands"),
+        *("site_noise", "site_power", "site_rays"),
+        *(f"tables.{name}" for name in ("noise", "place_noise", "place_hits", "used")),
+    )
 
     def __init__(
         self,
@@ -64,16 +95,19 @@ class Guide:
         scene: Scene,
         source: Source,
         receivers: Receivers,
-        rays: int,
         events: int,
+        sharp_rays: int,
+        guided: bool,
     ) -> None:
         self.xp = xp = backend.xp
         self.events, self.target = events, priors.target_of(receivers)
-        self.bins = priors.sky_bins(rays)
+        self.bins = priors.sky_bins(sharp_rays)
         bands = priors.elevation_bands(receivers, source.position, self.bins[1])
-        self.bands = xp.asarray(bands)
         sky = priors.sky_shares(receivers, source.position, bands, self.bins)
-        self.sky = Ledger(xp, xp.asarray(sky), _FLOOR_OF_BINS if events else _FLOOR_OF_MIRRORS)
+        if not guided:
+            bands, sky = np.linspace(-1, 1, 2, dtype=np.float32), np.ones(priors.EVEN_SECTORS)
+        self.bands = xp.asarray(bands)
+        self.sky = Ledger(xp, xp.asarray(sky), _SHARP_FLOOR if sharp_rays else _FLOOR_OF_BINS)
         table = backend.to_host(scene.edges.table[: None if scene.rules.diffractions else 0])
         pieces, shares = priors.edge_pieces(table, source.position, self.target)
         self.pieces, self.edges = (
@@ -89,6 +123,8 @@ class Guide:
         self._asked = xp.zeros(sites)  # sums of float32 in float64, whose order does not matter
         self.tables = AimTables(xp, sites, events)
         self.waves = 0.0  # how many the sums hold
+        self.throttle = 1.0  # rays launched for each that the events ask for
+        self.demand, self.demands = 0.0, 0  # their sum over this many waves, since the last refresh
 
     def rays_for(self, sites: Array, powers: Array) -> Array:
         """The rays that each event of a generation deserves.
@@ -106,7 +142,17 @@ class Guide:
         self._asked[sites] = 0
         return xp.minimum(rays * (1 + xp.log(excess)) / excess, _MOST_RAYS)
 
-    def credit_births(self, births: Births, noise: Array) -> None:
+    def learn(self, lesson: Lesson) -> None:
+        self.sky.credit(*lesson.sky)
+        if lesson.edges:
+            self.edges.credit(*lesson.edges)
+        for births, noise in lesson.births:
+            self._credit_births(births, noise)
+        if self.waves and lesson.demand:
+            self.demand, self.demands = self.demand + lesson.demand, self.demands + 1
+        self.waves += 1
+
+    def _credit_births(self, births: Births, noise: Array) -> None:
         """Noise counts by the ray, not by its power, or one faint ray could win the budget."""
         add, sites = self.xp.add.at, births.sites
         add(self.site_noise, sites, noise.astype(float))
@@ -117,6 +163,10 @@ class Guide:
     def refresh(self, memory: float) -> None:
         """Set the rates from what is known, then let that fade."""
         xp = self.xp
+        if self.demands:  # each wave takes it half of the way, on a logarithmic scale
+            kept, wanted = 0.5**self.demands, self.events * self.demands / self.demand
+            self.throttle = self.throttle**kept * wanted ** (1 - kept)
+            self.demand, self.demands = 0.0, 0
         self.sky.refresh(_blurred(xp, self.sky.noise.reshape(self.bins)).ravel())
         self.edges.refresh(self.edges.noise)
         self.tables.refresh(memory)

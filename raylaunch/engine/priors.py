@@ -18,6 +18,7 @@ from raylaunch_maps.plan import spread
 
 _COARSE = (256, 64)  # sectors and bands of the sky
 _FINER = ((12_000, (4, 2)), (3000, (2, 1)), (0, (1, 1)))  # from this many rays in a wave
+EVEN_SECTORS = 1024  # of a launch without a guide
 _AIMED = 0.3
 _PIECE, _MOST_PIECES = 8.0, 100_000  # metres, and how many before they grow longer
 _MARGIN = 0.04  # radians, as the antenna sees it, around small receivers in the first pilot

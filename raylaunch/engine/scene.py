@@ -32,7 +32,7 @@ def pack_scene(city: City, transmitter: Transmitter, tracing: Tracing, reach: fl
     geometry, frequency = city.geometry, transmitter.frequency
     for message in dict.fromkeys(_cautions(city, frequency, tracing)):
         if message:
-            warnings.warn(message, InputWarning, stacklevel=4)
+            warnings.warn(message, InputWarning, stacklevel=7)
     diffuse = any(material.scattering or material.roughness for material in city.materials)
     diffracts = len(geometry.edges.table) or len(geometry.crests.table)
     rules = Rules(
@@ -81,7 +81,7 @@ def _cautions(city: City, frequency: float, tracing: Tracing) -> Iterator[str | 
 def pack_source(
     city: City, transmitter: Transmitter, position: tuple[float, float, float]
 ) -> Source:
-    vertical, horizontal, pattern = _pack_antenna(transmitter.antenna or Isotropic())
+    vertical, horizontal, pattern = pack_antenna(transmitter.antenna or Isotropic())
     open_sky = city.geometry.levels(*position[:2])[0] < position[2]
     local = as_vector(position - city.geometry.origin)
     return Source(
@@ -90,7 +90,7 @@ def pack_source(
 
 
 @lru_cache(4)
-def _pack_antenna(antenna: Antenna) -> tuple[complex, complex, NDArray[np.float32]]:
+def pack_antenna(antenna: Antenna) -> tuple[complex, complex, NDArray[np.float32]]:
     jones, table = np.zeros(2, np.complex64), np.zeros((0, 0, 2), np.complex64)
     if isinstance(antenna, Isotropic) and not (antenna.downtilt or antenna.roll):
         jones[:] = antenna.jones

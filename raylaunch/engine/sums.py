@@ -37,15 +37,18 @@ class Sums:
     traced: int  # all, with the pilots and the rays from events
 
 
-def new_tallies(backend: Backend, cells: int, bins: Bins | None) -> Tallies:
+def new_tallies(backend: Backend, cells: int, bins: Bins | None, by_cell: bool = False) -> Tallies:
+    """`by_cell` is for passes in which no two threads add to one cell."""
     count = bins.angles if bins else 0
     sizes = (cells, cells * MOMENTS, count**2, count * MOMENTS, DELAY_BINS * bool(bins))
-    lanes = backend.lanes(8 * sum(sizes))
-    needed = 8 * sum(sizes) * (lanes + 2)
+    lanes = [1 if by_cell else backend.lanes(8 * sum(sizes[:2]), False)] * 2
+    lanes += [backend.lanes(8 * sum(sizes[2:]), True)] * 3
+    shapes = list(zip(lanes, sizes, strict=True))
+    needed = 8 * sum(size * (copies + 1) for copies, size in shapes)
     check_fits(
         needed, backend.free_memory(), f"Tallying on {backend.description}", "Use fewer cells."
     )
-    power, moments, angles, pooled, delays = (_aligned(backend.xp, lanes, size) for size in sizes)
+    power, moments, angles, pooled, delays = (_aligned(backend.xp, *shape) for shape in shapes)
     return Tallies(
         power,
         moments,
@@ -68,8 +71,8 @@ def _aligned(xp: Any, lanes: int, size: int) -> Array:
 
 def power_only(backend: Backend, tallies: Tallies) -> Tallies:
     """For pilots, which feed the guide and not the result."""
-    nothing = backend.xp.zeros((len(tallies.power), 0))
-    return tallies._replace(moments=nothing, angles=nothing)
+    moments, angles = (backend.xp.zeros((len(it), 0)) for it in (tallies.moments, tallies.angles))
+    return tallies._replace(moments=moments, angles=angles)
 
 
 def drain(lanes: Array) -> Array:
@@ -86,15 +89,18 @@ class Spread:
         self.count = 0
         self.weight = 0.0
         self.sum: Array = 0.0
-        self._by_square: list[Array] = [0.0, 0.0, 0.0]  # Σ w², Σ w²x, Σ w²x²
+        self.none = 0.0  # Σ w²
+        self.once: Array = 0.0  # Σ w²x
+        self.twice: Array = 0.0  # Σ w²x²
 
     def add(self, batch: Array, weight: float = 1.0) -> None:
         self.count += 1
         self.weight += weight
         weighted = weight * batch
-        self.sum = self.sum + weighted
-        for order, term in enumerate((weight * weight, weight * weighted, weighted * weighted)):
-            self._by_square[order] = self._by_square[order] + term
+        self.sum += weighted
+        self.none += weight * weight
+        self.once += weight * weighted
+        self.twice += weighted * weighted
 
     @property
     def mean(self) -> Array:
@@ -102,5 +108,5 @@ class Spread:
 
     @property
     def variance(self) -> Array:
-        (none, once, twice), mean = self._by_square, self.mean
+        none, once, twice, mean = self.none, self.once, self.twice, self.mean
         return abs(twice - mean * (2 * once - mean * none)) / (self.weight**2 - none or 1)

@@ -4,11 +4,12 @@ A wave is an unbiased estimate of every tally by itself, and its buffers have a 
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from raylaunch.engine.guide import Guide, Ledger
+from raylaunch.engine.guide import Credit, Guide, Ledger, Lesson
 from raylaunch_kernels.antenna import Draw
 from raylaunch_kernels.backend import Backend
 from raylaunch_kernels.events import Events
@@ -24,8 +25,8 @@ from raylaunch_kernels.vectors import Array
 EVENT_RAYS = 4  # rays from events for each ray from the antenna, over all generations
 _SMALLEST_GENERATION = 32  # rays
 _RATE_OF_ONE_RAY = 1 << 24
-# A ray's noise counts for at most this many cells' largest share: with events, and without.
-_NOISIEST, _NOISIEST_MIRRORED = 5, 100
+# A ray's noise counts for at most this many cells' largest share.
+_NOISIEST, _NOISIEST_IF_SHARP = 5, 100
 
 Random = np.random.Generator
 
@@ -50,14 +51,24 @@ class Launcher:
     """Runs waves of `size` rays. `scene` and `receivers` are on the device."""
 
     def __init__(
-        self, backend: Backend, scene: Scene, source: Source, receivers: Receivers, size: int
+        self,
+        backend: Backend,
+        scene: Scene,
+        source: Source,
+        receivers: Receivers,
+        size: int,
+        guided: bool,
+        pooling: bool,
     ) -> None:
         self.backend, self.scene, self.source, self.receivers = backend, scene, source, receivers
         self.size, self.traced = size, 0
         diffracts = bool(scene.rules.diffractions and len(scene.edges.table))
         self.branches = diffracts or bool(scene.rules.scattering)
+        # In a map of reflections alone no weight has a long tail, so the guide can trust what it
+        # sees, in fine bins. A sweep's many small cells are too noisy for that.
+        self.sharp = not (self.branches or pooling)
         budget = EVENT_RAYS * size * self.branches
-        self.guide = Guide(backend, scene, source, receivers, size, budget)
+        self.guide = Guide(backend, scene, source, receivers, budget, size * self.sharp, guided)
         self.edge_points = -(-size // 2) if diffracts else 0
         self.largest = max(budget, size, _SMALLEST_GENERATION)
         self.rays = self._buffer(self.largest)
@@ -66,22 +77,22 @@ class Launcher:
             backend.xp.zeros(rows, kind) for kind in (np.float32, np.float32, np.int32)
         )
         self.events = Events(
-            self._buffer(rows if self.branches else 1),
+            self._buffer(rows if self.branches else 2),
             weights,
             powers,
             sites,
             self.guide.importance,
             f32(self.guide.site_size),
         )
-        self.throttle = 1.0  # rays launched for each that the guide asks for
+        self.largest_share = 1.0  # see `Receivers`
 
     def _buffer(self, rows: int) -> Buffer:
-        zeros = self.backend.xp.zeros
+        zeros = partial(self.backend.xp.zeros, order=self.backend.order)
         return Buffer(
             zeros((rows, REAL_COLUMNS), np.float32), zeros((rows, INTEGER_COLUMNS), np.int32)
         )
 
-    def run(self, part: Part, tallies: Tallies, learn: bool) -> None:
+    def run(self, part: Part, tallies: Tallies, learn: bool) -> Lesson | None:
         backend, guide = self.backend, self.guide
         lattice = np.random.default_rng([*part.seed, 0])
         random = np.random.default_rng([*part.seed, 1 + part.number])
@@ -94,9 +105,8 @@ class Launcher:
         if lit is not None:
             arguments = (self.scene, self.source, guide.pieces, lit, self.events, 2 * self.size)
             backend.run("light_from_antenna", self.edge_points, *arguments)
-        lineages = self._run_generations(tallies, random) if self.branches else []
-        if learn:
-            self._teach(sky, lit, worth, lineages)
+        lineages, demand = self._run_generations(tallies, random) if self.branches else ([], 0.0)
+        return self._lesson(sky, lit, worth, lineages, demand) if learn else None
 
     def _draw(self, ledger: Ledger, count: int, part: Part, random: Random) -> Draw:
         spacing = int(ledger.totals[-1]) // (count * part.waves)
@@ -106,12 +116,13 @@ class Launcher:
     def _follow(self, count: int, tallies: Tallies, random: Random) -> Array:
         worth = self.backend.xp.empty((count, 2), np.float32)
         generation = Generation(self.rays, count, _key(random), worth)
-        arguments = (self.scene, self.receivers, generation, self.events)
+        receivers = self.receivers._replace(largest_share=f32(self.largest_share))
+        arguments = (self.scene, receivers, generation, self.events)
         self.backend.run("follow", count, *arguments, tallies=tallies)
         self.traced += count
         return worth
 
-    def _run_generations(self, tallies: Tallies, random: Random) -> list[_Lineage]:
+    def _run_generations(self, tallies: Tallies, random: Random) -> tuple[list[_Lineage], float]:
         xp, lineages = self.backend.xp, []
         events, filled, demand = self.events, 2 * self.size + self.edge_points, 0.0
         while len(rows := xp.flatnonzero(events.weights[:filled])):
@@ -121,7 +132,7 @@ class Launcher:
             totals = xp.cumsum((rays * _RATE_OF_ONE_RAY).astype(np.int64) + 1)
             total = int(totals[-1])
             demand += total / _RATE_OF_ONE_RAY
-            wanted = max(self.throttle * total / _RATE_OF_ONE_RAY, _SMALLEST_GENERATION)
+            wanted = max(self.guide.throttle * total / _RATE_OF_ONE_RAY, _SMALLEST_GENERATION)
             spacing = math.ceil(total / int(min(wanted, self.largest)))
             offset = int(random.integers(spacing))
             count = -((offset - total) // spacing)
@@ -131,9 +142,7 @@ class Launcher:
             births = self._launch(rows, draw, count)
             lineages.append(_Lineage(draw.picked, births, self._follow(count, tallies, random)))
             filled = 2 * count
-        if self.guide.waves and demand:
-            self.throttle = math.sqrt(self.throttle * self.guide.events / demand)
-        return lineages
+        return lineages, demand
 
     def _launch(self, rows: Array, draw: Draw, count: int) -> Births:
         kinds = (np.int32, np.float32, np.int32, np.int32, np.float32)
@@ -152,27 +161,27 @@ class Launcher:
         self.backend.run("launch_from_events", count, *arguments)
         return births
 
-    def _teach(self, sky: Draw, lit: Draw | None, worth: Array, lineages: list[_Lineage]) -> None:
+    def _lesson(
+        self, sky: Draw, lit: Draw | None, worth: Array, lineages: list[_Lineage], demand: float
+    ) -> Lesson:
         """Hand each ray's worth back up to its ancestors, and credit where each was launched."""
-        xp, guide = self.backend.xp, self.guide
+        xp, births, edges = self.backend.xp, [], None
         counts = [self.size, *(len(lineage.rows) for lineage in lineages)]
-        most = (_NOISIEST if self.branches else _NOISIEST_MIRRORED) * float(
-            self.receivers.largest_share
-        ) ** 2
+        most = (_NOISIEST_IF_SHARP if self.sharp else _NOISIEST) * self.largest_share**2
         family = by_row = [xp.zeros(counts[-1])] * 2
         for lineage, parents in zip(lineages[::-1], counts[-2::-1], strict=True):
             signed, noise = lineage.worth[:, 0] + family[0], _noise(lineage.worth[:, 1], *family)
             noise = xp.minimum(noise, most)
-            guide.credit_births(lineage.births, noise)
+            births.append(Credit(lineage.births, noise))
             rows = 2 * parents + self.edge_points
             by_row = [xp.bincount(lineage.rows, values, rows) for values in (signed, noise)]
             family = [sums[:parents] + sums[parents : 2 * parents] for sums in by_row]
         if lit is not None and lineages:
-            guide.edges.credit(
+            edges = Credit(
                 lit.picked, xp.minimum(most, _noise(0, *(sums[2 * self.size :] for sums in by_row)))
             )
-        guide.sky.credit(sky.picked, xp.minimum(most, _noise(worth[:, 1], *family)))
-        guide.waves += 1
+        noise = xp.minimum(most, _noise(worth[:, 1], *family))
+        return Lesson(Credit(sky.picked, noise), edges, births, demand)
 
 
 def _noise(own: Array, signed: Array, apart: Array) -> Array:

@@ -1,55 +1,81 @@
+import json
 import os
 import subprocess
 import sys
-from typing import get_args
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
 
+import cubins
 import raylaunch as rl
-import small_runs
-from cubins import build_cubin, recorded_arguments
+import simulated
 from raylaunch.engine.devices import find_gpu
-from raylaunch_kernels.backend import Pass
 from scenes import mast, only, scores
 
 HAS_GPU = not isinstance(find_gpu(), str)
 needs_compiler = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no CUDA compiler")
 
 
+KERNELS = (*cubins.HOT, "probe_sight", "tally_direct", "tally_rooftops", "explore")
+TALLYING = ("score_leg", "tally_direct", "tally_rooftops")
+
+
 @pytest.fixture(scope="module")
 def signatures():
-    return recorded_arguments()
+    return cubins.launches(cubins.device_types)
 
 
 @needs_compiler
-@pytest.mark.parametrize("architecture", ["OLDEST_ARCHITECTURE", "NEWEST_ARCHITECTURE"])
-@pytest.mark.parametrize("name", get_args(Pass))
-def test_every_kernel_builds_to_a_cubin(signatures, name, architecture):
+@pytest.mark.parametrize("architecture", [75, 86, 120])
+@pytest.mark.parametrize("name", KERNELS)
+def test_every_kernel_builds_to_a_lean_cubin(signatures, name, architecture):
     from raylaunch_kernels import cuda
 
+    assert set(KERNELS) == set(cuda.KERNELS)
     (signature,) = signatures[name]  # one, so that a run compiles each kernel once
-    _, cubin, registers = build_cubin(getattr(cuda, name), signature, getattr(cuda, architecture))
-    assert cubin.startswith(b"\x7fELF")
-    assert 0 < registers <= 255
+    built = cubins.build(name, signature, architecture)
+    assert built.cubin.startswith(b"\x7fELF")
+    assert 0 < built.registers <= (cubins.MOST_REGISTERS if name in cubins.HOT else 255)
+    assert built.spills == 0
+    assert built.parameters <= 4096  # the limit before CUDA 12.1
+    # float64 is only for sums: a term is widened, scaled and added.
+    allowed = {"cvt.f64.f32", "mul.f64", "red.add.f64"} if name in TALLYING else set()
+    assert set(built.float64) <= allowed
 
 
 @needs_compiler
 def test_a_run_in_the_simulator_equals_the_cpus(tmp_path):
-    command = [sys.executable, small_runs.__file__, "cuda", tmp_path]
-    subprocess.run(command, env=os.environ | {"NUMBA_ENABLE_CUDASIM": "1"}, check=True)
-    for name, expected in small_runs.small_runs("cpu").items():
+    settings = {"NUMBA_ENABLE_CUDASIM": "1", "PYTHONPATH": str(Path(cubins.__file__).parent)}
+    subprocess.run(
+        [sys.executable, simulated.__file__, tmp_path], env=os.environ | settings, check=True
+    )
+    for name, expected in cubins.small_runs("cpu").items():
         found = rl.load_result(tmp_path / f"{name}.nc")
         assert found.attrs["device"] == "cuda"
         xr.testing.assert_allclose(found, expected, rtol=0, atol=1e-5)
+    passed = json.loads((tmp_path / "launches.json").read_text())
+    assert {name: set(it) for name, it in passed.items()} == cubins.launches(simulated.skeleton)
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not HAS_GPU, reason="there is no GPU")
+def test_device_memory_stays_flat_over_100_runs(crossroad):
+    import cupy
+
+    used = []
+    for seed in range(100):
+        rl.coverage(crossroad, mast(), rl.Tracing(rays=10_000, seed=seed, device="cuda"))
+        used.append(cupy.get_default_memory_pool().used_bytes())
+    assert max(used) == used[0]
 
 
 @pytest.mark.gpu
 @pytest.mark.skipif(not HAS_GPU, reason="there is no GPU")
 def test_a_run_on_a_gpu_agrees_with_the_cpus():
     """Within noise: a GPU rounds differently, and the guide then sends other rays."""
-    gpu, cpu = (small_runs.small_runs(device, 400_000) for device in ("cuda", "cpu"))
+    gpu, cpu = (cubins.small_runs(device, 400_000) for device in ("cuda", "cpu"))
     assert gpu["coverage"].attrs["device"] == "cuda"
     assert np.mean(abs(scores(gpu["coverage"], cpu["coverage"])) < 4) > 0.95
     for name in ("path_gain_db", "eaod_spread_deg", "eaoa_spread_deg"):

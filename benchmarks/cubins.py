@@ -1,0 +1,145 @@
+"""Each CUDA kernel's registers, spills and float64 instructions, built with no GPU.
+
+Usage: cubins.py [ARCHITECTURE ...], such as 80 for compute capability 8.0.
+"""
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+from unittest import mock
+
+import numpy as np
+
+import raylaunch as rl
+from raylaunch_kernels.backend import map_arrays
+from raylaunch_kernels.cpu import CpuBackend
+from raylaunch_kernels.rays import Buffer
+
+ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+# These run for each ray. The others run once for each cell, or only for `paths`.
+HOT = (
+    *("launch_from_antenna", "light_from_antenna", "launch_from_events"),
+    *("trace_leg", "score_leg", "light_leg", "turn_leg"),
+)
+MOST_REGISTERS = 128
+
+
+class Built(NamedTuple):
+    cubin: bytes
+    registers: int
+    spills: int  # bytes stored and loaded
+    float64: Counter[str]  # instructions of the PTX
+    parameters: int  # bytes
+
+
+def small_runs(device: str, rays: int = 64) -> dict[str, Any]:
+    city = rl.load_map("example:crossroad")
+    transmitter = rl.Transmitter(x=3, y=1, height=8, frequency=2.4e9)
+    tracing = rl.Tracing(rays=rays, reflections=2, diffractions=2, device=device)
+    return {
+        "coverage": rl.coverage(city, transmitter, tracing, cell=10),
+        "sweep": rl.sweep(city, transmitter, tracing, region=rl.Region(receivers=30), angle_bin=10),
+        "paths": rl.paths(city, transmitter, [(25, 4, 1.5), (-3, 30, 2)], tracing),
+    }
+
+
+def _in_columns(value: Any) -> Any:
+    """As the GPU's host code lays out its tables of rays."""
+    if isinstance(value, Buffer):
+        return map_arrays(np.asfortranarray, value)
+    return type(value)(*map(_in_columns, value)) if hasattr(value, "_fields") else value
+
+
+def launches(describe: Callable[[Any], Any]) -> dict[str, set[Any]]:
+    """Each kernel's distinct arguments, as the GPU's host code would pass them in `small_runs`.
+
+    The CPU does the work, and hands a copy of each pass to that code.
+    """
+    from raylaunch_kernels.cuda import CudaBackend
+
+    seen: dict[str, set[Any]] = {}
+
+    class Recorder(CudaBackend):
+        def __init__(self) -> None:
+            self.xp = np
+
+        def launch(self, name: str, count: int, arguments: Any, *tallies: Any) -> None:
+            seen.setdefault(name, set()).add(describe((0, count, arguments, *tallies)))
+
+    run = CpuBackend.run
+
+    def both(self: Any, name: Any, count: int, *arguments: Any, tallies: Any = None) -> None:
+        Recorder().run(name, count, *map(_in_columns, arguments), tallies=tallies)
+        run(self, name, count, *arguments, tallies=tallies)
+
+    with mock.patch.object(CpuBackend, "run", both):
+        small_runs("cpu")
+    return seen
+
+
+def device_types(arguments: Any) -> tuple[Any, ...]:
+    """The types that numba-cuda gives to device arrays of these shapes and strides."""
+    from numba.cuda.cudadrv.devicearray import DeviceNDArray
+    from numba.cuda.typing.typeof import typeof
+
+    def on_device(value: Any) -> Any:
+        if type(value) is tuple:
+            return tuple(map(on_device, value))
+        return map_arrays(lambda it: DeviceNDArray(it.shape, it.strides, it.dtype), value)
+
+    with mock.patch("numba.cuda.cudadrv.devices.get_context"):
+        return tuple(map(typeof, on_device(arguments)))
+
+
+def build(name: str, signature: Any, architecture: int) -> Built:
+    from cuda.bindings import nvjitlink
+    from numba import cuda
+
+    from raylaunch_kernels.cuda import KERNELS
+
+    device = SimpleNamespace(compute_capability=divmod(architecture, 10))
+    with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):
+        ptx, _ = cuda.compile_ptx(KERNELS[name].py_func, signature, cc=device.compute_capability)
+    options = [f"-arch=sm_{architecture}", "-verbose"]
+    if most := KERNELS[name].targetoptions.get("max_registers"):
+        options.append(f"-maxrregcount={most}")
+    linker = nvjitlink.create(len(options), options)
+    try:
+        source = ptx.encode()
+        nvjitlink.add_data(linker, nvjitlink.InputType.PTX, source, len(source), "kernel")
+        nvjitlink.complete(linker)
+        cubin = bytearray(nvjitlink.get_linked_cubin_size(linker))
+        nvjitlink.get_linked_cubin(linker, cubin)
+        log = bytearray(nvjitlink.get_info_log_size(linker))
+        nvjitlink.get_info_log(linker, log)
+    finally:
+        nvjitlink.destroy(linker)
+    header = ptx[ptx.index(".entry") :].partition(")")[0]
+    return Built(
+        bytes(cubin),
+        max(map(int, re.findall(r"(\d+) registers", log.decode()))),
+        sum(map(int, re.findall(r"(\d+) bytes spill", log.decode()))),
+        Counter(re.findall(r"^\s*(?:@\S+\s+)?([a-z][\w.]*\.f64[\w.]*)", ptx, re.M)),
+        8 * header.count(".param"),
+    )
+
+
+def main() -> bool:
+    architectures, good = [int(it) for it in sys.argv[1:]] or ARCHITECTURES, True
+    print("Registers / spilled bytes / float64 instructions")
+    print(f"{'':20}" + "".join(f"{f'sm_{it}':>12}" for it in architectures))
+    for name, (signature,) in launches(device_types).items():
+        builds = [build(name, signature, it) for it in architectures]
+        cells = [f"{it.registers}/{it.spills}/{it.float64.total()}" for it in builds]
+        print(f"{name:20}" + "".join(f"{cell:>12}" for cell in cells), flush=True)
+        good &= name not in HOT or all(
+            it.registers <= MOST_REGISTERS and not it.spills for it in builds
+        )
+    return good
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

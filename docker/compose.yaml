@@ -1,0 +1,35 @@
+# A scheduler with workers. See docs/scale.md.
+# No port is published, as whoever reaches a dask scheduler can run code on its workers.
+x-cpu: &cpu
+  build: { context: .., dockerfile: docker/cpu.Dockerfile }
+  volumes: ["cache:/cache"]
+
+services:
+  scheduler:
+    <<: *cpu
+    command: [dask, scheduler, --port, "8786", --no-dashboard]
+
+  worker:
+    <<: *cpu
+    command: [dask, worker, "tcp://scheduler:8786", --memory-limit, "0", --no-dashboard]
+    depends_on: [scheduler]
+
+  gpu-worker:
+    profiles: [gpu]
+    build: { context: .., dockerfile: docker/cuda.Dockerfile }
+    volumes: ["cache:/cache"]
+    command: [dask, cuda, worker, "tcp://scheduler:8786", --memory-limit, "0", --no-dashboard]
+    depends_on: [scheduler]
+    deploy:
+      resources:
+        reservations:
+          devices: [{ driver: nvidia, count: all, capabilities: [gpu] }]
+
+  client:
+    <<: *cpu
+    profiles: [client]
+    volumes: ["cache:/cache", "${DATA:-..}:/data"]
+    depends_on: [scheduler]
+
+volumes:
+  cache:

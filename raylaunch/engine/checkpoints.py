@@ -1,0 +1,136 @@
+"""A run's progress on disk, from which it resumes to the same result. See docs/scale.md."""
+
+import json
+import logging
+import shutil
+import time
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from raylaunch import checks
+from raylaunch.engine.sums import Sums
+from raylaunch.files import SCRATCH, check_writable, staged
+from raylaunch_maps.errors import InputError
+
+FORMAT_VERSION = 1
+_SETTINGS, _PARTS = "progress.json", "progress-*.npz"
+_WORK_PER_SAVE = 10  # a run works at least this many times as long as it takes to save
+_AFRESH = "or start afresh with --restart, or Checkpoint(folder, restart=True)."
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A folder in which a run keeps its progress until it ends.
+
+    Attributes:
+        every: Seconds between saves. A shorter run writes nothing.
+        restart: Drop the progress that the folder holds.
+    """
+
+    folder: str | PathLike[str]
+    every: float = 30.0
+    restart: bool = False
+
+    def __post_init__(self) -> None:
+        checks.number("every", self.every, 0, unit="s")
+
+
+class Journal:
+    """The files of one run. `settings` gives a digest of each thing that must not change."""
+
+    def __init__(self, checkpoint: Any, settings: Callable[[], dict[str, str]]) -> None:
+        if isinstance(checkpoint, str | PathLike):
+            checkpoint = Checkpoint(checkpoint)
+        if not isinstance(checkpoint, Checkpoint | None):
+            raise InputError(f"checkpoint must be a folder or a Checkpoint, not {checkpoint!r}.")
+        self.folder = Path(checkpoint.folder) if checkpoint else None
+        self._settings, self._every = settings, checkpoint.every if checkpoint else np.inf
+        self._due = time.monotonic() + self._every
+        self._waiting: dict[str, Callable[[], dict[str, Any]]] = {}
+        if checkpoint and self.folder:
+            check_writable(self.folder)
+            if checkpoint.restart:
+                self.clear()
+            elif (self.folder / _SETTINGS).exists():
+                self._check(self.folder / _SETTINGS)
+
+    def _check(self, path: Path) -> None:
+        try:
+            saved = dict(json.loads(path.read_text("utf-8")))
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{path} is damaged. Restore it, {_AFRESH}") from error
+        own = self._settings() | {"format_version": FORMAT_VERSION}
+        if changed := [name for name in own if saved.get(name) != own[name]]:
+            raise InputError(
+                f"{path.parent} holds the progress of a run that differs in its "
+                f"{' and '.join(changed)}. Repeat that run to finish it, {_AFRESH}"
+            )
+        logging.getLogger("raylaunch").info("Resuming from %s", path.parent)
+
+    def read(self, name: str) -> dict[str, Any]:
+        if not (self.folder and (path := self.folder / f"progress-{name}.npz").exists()):
+            return {}
+        try:
+            with np.load(path) as file:
+                return dict(file)
+        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} is damaged. Restore it, {_AFRESH}") from error
+
+    def offer(self, name: str, content: Callable[[], dict[str, Any]], lasting: bool) -> None:
+        """Save it if a save is due. What is `lasting` waits for the next one if not."""
+        if self.folder is None:
+            return
+        start = time.monotonic()
+        if lasting or start >= self._due:
+            self._waiting[name] = content
+        if start < self._due:
+            return
+        with staged(self.folder) as scratch:
+            settings = self._settings() | {"format_version": FORMAT_VERSION}
+            # Moved first, so that no part is ever there without it.
+            with staged(self.folder) as first:
+                (first / _SETTINGS).write_text(json.dumps(settings), "utf-8")
+            for key, arrays in self._waiting.items():
+                np.savez(scratch / f"progress-{key}.npz", **arrays())
+        self._waiting.clear()
+        now = time.monotonic()
+        self._due = now + (self._every and max(self._every, _WORK_PER_SAVE * (now - start)))
+
+    def clear(self) -> None:
+        if self.folder and self.folder.is_dir():
+            for path in (*self.folder.glob(_PARTS), self.folder / _SETTINGS):
+                path.unlink(missing_ok=True)
+            for scratch in self.folder.glob(f"{SCRATCH}*"):  # that a kill has left
+                shutil.rmtree(scratch, ignore_errors=True)
+            with suppress(OSError):  # it holds other files
+                self.folder.rmdir()
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One antenna's part of a journal."""
+
+    journal: Journal
+    number: int
+
+    def saved_state(self) -> dict[str, Any]:
+        saved = self.journal.read("state")
+        return saved if saved and saved.pop("number") == self.number else {}
+
+    def keep_state(self, state: Callable[[], dict[str, Any]]) -> None:
+        self.journal.offer("state", lambda: state() | {"number": self.number}, False)
+
+    def saved_sums(self) -> Sums | None:
+        saved = self.journal.read(str(self.number))
+        plain = {name: it if it.ndim else it.item() for name, it in saved.items()}
+        return Sums(**plain) if saved else None
+
+    def keep_sums(self, sums: Sums) -> None:
+        self.journal.offer(str(self.number), lambda: vars(sums), True)

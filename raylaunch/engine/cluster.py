@@ -1,0 +1,182 @@
+"""The client's side of a dask.distributed cluster. See docs/scale.md."""
+
+import logging
+import math
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from itertools import islice
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from raylaunch.city import City
+from raylaunch.engine import remote, state
+from raylaunch.engine.batches import PLAN, Shift, Yield
+from raylaunch.engine.jobs import Job
+from raylaunch.engine.sums import Sums
+from raylaunch.engine.waves import Launcher
+from raylaunch_kernels.backend import map_arrays
+from raylaunch_kernels.jit import source_digest
+from raylaunch_kernels.tallies import Tallies
+from raylaunch_maps.errors import InputError
+
+try:
+    import distributed
+except ImportError as error:
+    raise InputError("A scheduler needs dask. Install raylaunch's extra: .[cluster]") from error
+
+ALL_GPUS = "gpus"
+_WAIT = 30  # seconds for a scheduler, or for its first worker
+_ATTEMPTS, _LONGEST_SHIFT = 4, 32  # of a task whose data were lost; and waves
+
+
+class Parcel:
+    """Something that goes to each worker once. It is sent again only if all copies are lost."""
+
+    def __init__(self, client: Any, content: Any) -> None:
+        self._future: Any = None
+        self.sent(client, content)
+
+    def sent(self, client: Any, content: Any) -> Any:
+        failures = 0
+        while self._future is None or self._future.status != "finished":
+            try:
+                (self._future,) = client.scatter(
+                    [remote.Box(content)], broadcast=True, hash=False, timeout=10 * _WAIT
+                )
+                break
+            except (OSError, KeyError) as error:  # a worker died while it was being sent
+                if (failures := failures + 1) == _ATTEMPTS:
+                    raise InputError(
+                        f"The cluster takes no data ({error}). See its logs."
+                    ) from error
+                time.sleep(failures)
+        return self._future
+
+
+_MAPS: WeakKeyDictionary[City, dict[str, Parcel]] = WeakKeyDictionary()  # by the client's id
+
+
+@contextmanager
+def connected(scheduler: Any, city: City, device: str) -> Iterator["Cluster"]:
+    """To a Client, a cluster, an address, or ALL_GPUS. Only what is started here is closed."""
+    with ExitStack() as stack:
+        if isinstance(scheduler, str) and scheduler == ALL_GPUS:
+            scheduler = stack.enter_context(_on_all_gpus())
+        try:
+            client = scheduler
+            if not isinstance(client, distributed.Client):
+                client = distributed.Client(scheduler, timeout=_WAIT, set_as_default=False)
+                stack.enter_context(client)
+            client.wait_for_workers(1, timeout=_WAIT)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No worker answers at the scheduler {scheduler!r} ({error}). Start "
+                "`dask scheduler` and `dask worker ADDRESS`, and give tcp://HOST:8786."
+            ) from error
+        yield Cluster(client, city, device)
+
+
+def _on_all_gpus() -> Any:
+    try:
+        from dask_cuda import LocalCUDACluster
+
+        return LocalCUDACluster(dashboard_address=None, memory_limit=0)
+    except Exception as error:  # dask-cuda, NVML and the driver each have errors of their own
+        raise InputError(
+            f"scheduler='{ALL_GPUS}' needs NVIDIA GPUs and the extra .[multi-gpu] ({error}). "
+            "`raylaunch doctor` tells what is missing."
+        ) from error
+
+
+class Cluster:
+    def __init__(self, client: Any, city: City, device: str) -> None:
+        self.client, self.city = client, city
+        try:
+            found = client.run(remote.describe, device)
+        except ImportError as error:
+            raise InputError(f"A worker lacks raylaunch ({error}). Install it on all.") from error
+        names, waves, digests = zip(*found.values(), strict=True)
+        if set(digests) != {source_digest()}:
+            raise InputError("A worker has another raylaunch than this one. Install one on all.")
+        self.workers, self.wave = len(names), min(waves)
+        self.name = "cuda" if "cuda" in names else "cpu"
+        self.description = f"{self.workers} dask workers, {names.count('cuda')} with a GPU"
+        logging.getLogger("raylaunch").info("Cluster: %s", self.description)
+
+    def in_order(
+        self, tasks: Iterable[tuple[Callable[..., Any], Callable[[], Any]]]
+    ) -> Iterator[Any]:
+        """Each is a function of the map, and what gives its other arguments. Few run ahead."""
+        waiting, running = enumerate(tasks), deque[Any]()
+        try:
+            while True:
+                for number, task in islice(waiting, 2 * self.workers - len(running)):
+                    running.append((self._submit(number, *task), number, task))
+                if not running:
+                    return
+                yield self._result(*running.popleft())
+        finally:
+            self.client.cancel([future for future, *_ in running])
+
+    def _submit(self, number: int, function: Any, arguments: Callable[[], Any]) -> Any:
+        client, parcels = self.client, _MAPS.setdefault(self.city, {})
+        client.wait_for_workers(1, timeout=10 * _WAIT)
+        parcel = parcels.get(client.id) or parcels.setdefault(client.id, Parcel(client, self.city))
+        # A task takes all of a worker's threads, so they are dealt out evenly.
+        workers = sorted(client.nthreads()) or [None]
+        place = {"workers": workers[number % len(workers)], "allow_other_workers": bool(workers[0])}
+        return client.submit(
+            function, parcel.sent(client, self.city), *arguments(), pure=False, **place
+        )
+
+    def _result(self, future: Any, number: int, task: Any) -> Any:
+        for attempt in range(1, _ATTEMPTS + 1):
+            try:
+                return future.result()
+            except (CancelledError, distributed.KilledWorker) as error:
+                if attempt == _ATTEMPTS:
+                    raise InputError(
+                        f"Workers were lost {_ATTEMPTS} times over one task ({error}). They may "
+                        "lack memory: see their logs, and use fewer cells."
+                    ) from error
+                future = self._submit(number + attempt, *task)
+        raise AssertionError
+
+    def whole_jobs(self, jobs: list[Job]) -> Iterator[Sums]:
+        tasks = [(remote.run_job, _constant(remote.Box(job), self.wave)) for job in jobs]
+        for sums, messages in self.in_order(tasks):
+            for message in messages:
+                warnings.warn(message, stacklevel=5)
+            yield sums
+
+    def crew(self, job: Job) -> "ClusterCrew":
+        return ClusterCrew(self, job)
+
+
+def _constant(*arguments: Any) -> Callable[[], Any]:
+    return lambda: arguments
+
+
+class ClusterCrew:
+    def __init__(self, cluster: Cluster, job: Job) -> None:
+        self.cluster, self.job, self.wave = cluster, job, cluster.wave
+
+    def shift_size(self, waves: int) -> int:
+        return min(math.ceil(waves / self.cluster.workers), _LONGEST_SHIFT)
+
+    def run(self, launcher: Launcher, tallies: Tallies, shifts: Iterable[Shift]) -> Iterator[Yield]:
+        client, xp = self.cluster.client, launcher.backend.xp
+        plan = remote.Plan(self.job, launcher.size, state.taken(launcher.backend, launcher, PLAN))
+        parcel = Parcel(client, plan)
+
+        def task(shift: Shift) -> Any:
+            return remote.run_shift, lambda: (parcel.sent(client, plan), remote.Box(shift))
+
+        for found, sums in self.cluster.in_order(map(task, shifts)):
+            for lanes, part in zip(tallies[:5], sums, strict=True):
+                lanes[0] += xp.asarray(part)
+            yield found._replace(lessons=[map_arrays(xp.asarray, it) for it in found.lessons])

@@ -1,0 +1,102 @@
+"""On real worker processes, results equal those of one process."""
+
+import os
+import signal
+import socket
+
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import raylaunch as rl
+from raylaunch.engine import cluster, remote, solving
+from raylaunch_kernels.cpu import CpuBackend
+from scenes import mast
+
+TRACING = rl.Tracing(rays=30_000)
+REGION = rl.Region(receivers=300)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local) as own:
+        yield own
+
+
+@pytest.fixture
+def small_waves(monkeypatch):
+    """So that a batch has several waves to share out."""
+    start = cluster.Cluster.__init__
+
+    def started(self, *arguments):
+        start(self, *arguments)
+        self.wave = 1000
+
+    monkeypatch.setattr(cluster.Cluster, "__init__", started)
+    monkeypatch.setattr(CpuBackend, "wave", 1000)
+
+
+def assert_same(found, expected):
+    xr.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "tracing", [TRACING, rl.Tracing(tolerance_db=0.25)], ids=["rays", "tolerance"]
+)
+def test_batches_on_workers_give_the_same_map(crossroad, client, small_waves, tracing):
+    expected = rl.coverage(crossroad, mast(), tracing, 5)
+    found = rl.coverage(crossroad, mast(), tracing, 5, scheduler=client.scheduler.address)
+    assert_same(found, expected)
+    assert found.attrs["rays_traced"] == expected.attrs["rays_traced"]
+    assert "2 dask workers" in found.attrs["device_description"]
+
+
+def test_heights_and_transmitters_give_the_same_and_the_map_is_sent_once(client, monkeypatch):
+    city, sent, scatter = rl.load_map("example:crossroad"), [], client.scatter
+    monkeypatch.setattr(
+        client,
+        "scatter",
+        lambda boxes, **how: sent.append(boxes[0].content) or scatter(boxes, **how),
+    )
+    expected = rl.sweep(city, mast(), TRACING, [4, 9, 15], REGION)
+    masts = [mast(), mast(5, 2, 6, 3.5e9)]
+    separate = [rl.coverage(city, it, TRACING, 5) for it in masts]
+    monkeypatch.setattr(solving, "Simulation", lambda *_: pytest.fail("the client traced"))
+    assert_same(rl.sweep(city, mast(), TRACING, [4, 9, 15], REGION, scheduler=client), expected)
+    together = rl.coverage_maps(city, masts, TRACING, 5, scheduler=client)
+    for found, own in zip(together, separate, strict=True):
+        assert_same(found, own)
+    assert sent == [city]
+
+
+def test_a_workers_warning_reaches_the_user(crossroad, client):
+    tracing = rl.Tracing(tolerance_db=0.001, max_rays=500)
+    with pytest.warns(rl.InputWarning, match="max_rays"):
+        rl.sweep(crossroad, mast(), tracing, [4, 9], REGION, scheduler=client)
+
+
+def test_an_address_with_no_scheduler_is_explained(crossroad, monkeypatch):
+    monkeypatch.setattr(cluster, "_WAIT", 0.5)
+    with socket.socket() as own, pytest.raises(rl.InputError, match="No worker answers"):
+        own.bind(("127.0.0.1", 0))
+        rl.coverage(crossroad, mast(), TRACING, scheduler=f"tcp://127.0.0.1:{own.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("killed", [1, 2])
+def test_workers_that_are_killed_midway_change_nothing(
+    crossroad, client, small_waves, monkeypatch, killed
+):
+    client.wait_for_workers(2)
+    victims, result = list(client.run(os.getpid).values())[:killed], cluster.Cluster._result
+
+    def killing(self, future, number, task):
+        if number == 1 and task[0] is remote.run_shift:
+            while victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+        return result(self, future, number, task)
+
+    monkeypatch.setattr(cluster.Cluster, "_result", killing)
+    found = rl.coverage(crossroad, mast(), TRACING, 5, scheduler=client)
+    assert not victims
+    assert_same(found, rl.coverage(crossroad, mast(), TRACING, 5))

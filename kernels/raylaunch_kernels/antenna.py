@@ -120,8 +120,9 @@ def light_from_antenna(
     edge = pieces.edges[piece]
     row, table = first_row + index, scene.edges.table
     events.weights[row] = ZERO
-    axis, length = vector_at(table, edge, AXIS), pieces.lengths[piece]
-    point = along(vector_at(table, edge, START), axis, pieces.starts[piece] + across * length)
+    place = pieces.starts[piece] + across * pieces.lengths[piece]
+    stretch = pieces.lengths[piece] * share
+    point = along(vector_at(table, edge, START), vector_at(table, edge, AXIS), place)
     path = minus(point, source.position)
     distance = norm(path)
     beside = along(point, vector_at(table, edge, OUTWARD), EDGE_STANDOFF * scene.grid.skin)
@@ -134,15 +135,17 @@ def light_from_antenna(
     else:
         if not (source.open_sky and is_crest(scene.edges, edge)):
             return
+        if shelter_of(scene.grid, beside) != OPEN_SKY:
+            return
         profile = profile_to(scene, source, point, True, scratch)
         allowed = profile.needed < scene.rules.diffractions and (
             profile.needed > 0 or profile.merged
         )
-        if not allowed or shelter_of(scene.grid, beside) != OPEN_SKY:
+        if not allowed:
             return
         arriving = over_profile(scene, source, point, profile, scratch)
 
-    if norm(cross(axis, arriving.direction)) <= LEAST_SKEW_SINE:
+    if norm(cross(vector_at(table, edge, AXIS), arriving.direction)) <= LEAST_SKEW_SINE:
         return
-    arriving = carrying(arriving, with_gain(arriving.field, length * share))
+    arriving = carrying(arriving, with_gain(arriving.field, stretch))
     light_edge(scene.edges, scene.rules, events, row, edge, arriving, mix(draw.comb.key, index))

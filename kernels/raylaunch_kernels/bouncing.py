@@ -17,26 +17,26 @@ from raylaunch_kernels.rays import (
 )
 from raylaunch_kernels.reflection import is_slab, reflect, specular_share, transmit
 from raylaunch_kernels.scene import Scene
-from raylaunch_kernels.vectors import Vector, clamp, dot, power_of, with_gain
+from raylaunch_kernels.vectors import clamp, dot, power_of, with_gain
 
 _LEAST_CHANCE = f32(0.3)  # of either way at a slab: the weaker may be all that some cell gets
 
 
 @shared
-def _bounce(
-    scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, normal: Vector, key: int
-) -> Ray:
+def _bounce(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int) -> Ray:
     """The specular ray off a facet. The scattered share is offered as an event."""
+    normal = facing_normal(scene.grid, hit.facet, ray.direction)
     surface, cosine = scene.grid.labels[hit.facet, SURFACE], -dot(normal, ray.direction)
     ray = advanced(ray, stop_short(scene.grid, hit.distance, cosine))
     direction, field = reflect(scene.materials, surface, normal, ray.direction, ray.field)
     history = after(ray.history, REFLECTED, 1, 0, OFF_ROOFS)
     specular = specular_share(scene.materials, surface, cosine)
     if scene.rules.scattering and specular < ONE:
+        kind = min(scene.rules.reflections - history.bounces, 2)
+        site = site_of(events, ray.origin, normal, kind)
         scattered = with_gain(field, (ONE - specular) * transition_gain(ray, ZERO))
         event = Ray(ray.origin, direction, scattered, ray.length, ZERO, ZERO, ZERO, history)
-        kind = min(scene.rules.reflections - history.bounces, 2)
-        offer(events, row, event, hit.facet, site_of(events, ray.origin, normal, kind), key)
+        offer(events, row, event, hit.facet, site, key)
     field = with_gain(field, specular)
     return Ray(
         ray.origin, direction, field, ray.length, ray.radius, ray.nearness, ray.edge_radius, history
@@ -44,7 +44,8 @@ def _bounce(
 
 
 @shared
-def _pass_through(scene: Scene, ray: Ray, hit: Hit, normal: Vector) -> Ray:
+def _pass_through(scene: Scene, ray: Ray, hit: Hit) -> Ray:
+    normal = facing_normal(scene.grid, hit.facet, ray.direction)  # again, which frees registers
     surface, cosine = scene.grid.labels[hit.facet, SURFACE], -dot(normal, ray.direction)
     ray = advanced(ray, hit.distance + scene.grid.skin / max(cosine, f32(0.05)))
     ray = carrying(ray, transmit(scene.materials, surface, normal, ray.direction, ray.field))
@@ -54,15 +55,14 @@ def _pass_through(scene: Scene, ray: Ray, hit: Hit, normal: Vector) -> Ray:
 @shared
 def meet_surface(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int) -> Ray:
     """The ray that goes on, with no power if none does. At a slab, chance picks one of two."""
-    normal, labels = facing_normal(scene.grid, hit.facet, ray.direction), scene.grid.labels
-    echo = carrying(ray, with_gain(ray.field, ZERO))
+    echo, labels = carrying(ray, with_gain(ray.field, ZERO)), scene.grid.labels
     if ray.history.bounces < scene.rules.reflections:
-        echo = _bounce(scene, events, row, ray, hit, normal, key)
+        echo = _bounce(scene, events, row, ray, hit, key)
     if not scene.rules.transmission or labels[hit.facet, FLAGS] & IS_GROUND:
         return echo
     if not is_slab(scene.materials, labels[hit.facet, SURFACE]):
         return echo
-    through = _pass_through(scene, ray, hit, normal)
+    through = _pass_through(scene, ray, hit)
     passed, reflected = power_of(through.field), power_of(echo.field)
     if min(passed, reflected) < TINY:
         return through if passed > reflected else echo

@@ -9,9 +9,9 @@ import math
 from typing import NamedTuple
 
 from raylaunch_kernels.aiming import band_of
-from raylaunch_kernels.events import Events, edge_element, offer, site_of
+from raylaunch_kernels.events import Events, bid, edge_element, keep, offer, site_of
 from raylaunch_kernels.grid import Grid, advance, clip_to_box, reciprocal, slot_of, walk_from
-from raylaunch_kernels.jit import ONE, PI, TAU, ZERO, f32, shared, u32
+from raylaunch_kernels.jit import ONE, PI, TAU, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.rays import (
     CHAINED,
     DIRECT,
@@ -80,24 +80,33 @@ def strip_width(radius: float, wavenumber: float) -> float:
 
 
 @shared
-def light_edge(
-    edges: Edges, rules: Rules, events: Events, row: int, edge: int, arriving: Ray, key: int
-) -> None:
-    """Offer a ray that stands on an edge, with density × length as its power, as an event."""
-    opening = PI * edges.table[edge, OPENNESS]
+def _as_event(
+    edges: Edges, rules: Rules, events: Events, edge: int, arriving: Ray
+) -> tuple[Ray, int]:
+    """The event, with no power if it comes from inside the wedge, and its site."""
+    opening, gain = PI * edges.table[edge, OPENNESS], ONE
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
     clearance = min(incidence, opening - incidence) * arriving.radius
     if clearance < ON_FACE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
         if clearance < -ON_FACE:
-            return
-        if arriving.history.diffractions + arriving.history.bounces > 0:
+            gain = ZERO
+        elif arriving.history.diffractions + arriving.history.bounces > 0:
             # A wave that set out along this face already holds its own reflection: halve the field.
-            arriving = carrying(arriving, with_gain(arriving.field, f32(0.25)))
+            gain = f32(0.25)
     outward, direction = vector_at(edges.table, edge, OUTWARD), arriving.direction
     kind = 2 * (band_of(direction[2]) // 3) + (dot(direction, outward) > ZERO)
     kind = 2 * kind + (arriving.history.bounces < rules.reflections)
     site = site_of(events, arriving.origin, outward, -1 - kind)
-    offer(events, row, arriving, edge_element(edge), site, key)
+    return carrying(arriving, with_gain(arriving.field, gain)), site
+
+
+@shared
+def light_edge(
+    edges: Edges, rules: Rules, events: Events, row: int, edge: int, arriving: Ray, key: int
+) -> None:
+    """Offer a ray that stands on an edge, with density × length as its power, as an event."""
+    event, site = _as_event(edges, rules, events, edge, arriving)
+    offer(events, row, event, edge_element(edge), site, key)
 
 
 @shared
@@ -121,9 +130,10 @@ def _passing(edges: Edges, edge: int, ray: Ray) -> tuple[float, float, float]:
 
 
 @shared
-def _caught(edges: Edges, edge: int, ray: Ray, distance: float, place: float, width: float) -> Ray:
+def _caught(edges: Edges, rules: Rules, edge: int, ray: Ray) -> Ray:
     """The ray bent onto the edge, as if it had been aimed there from where its wave spread."""
-    axis = vector_at(edges.table, edge, AXIS)
+    axis, (distance, place, _) = vector_at(edges.table, edge, AXIS), _passing(edges, edge, ray)
+    width = strip_width(ray.radius + distance, rules.wavenumber)
     point = along(vector_at(edges.table, edge, START), axis, place)
     path = minus(point, along(ray.origin, ray.direction, -ray.radius))
     radius = norm(path)
@@ -160,6 +170,7 @@ def light_passed_edges(
         return
     nearest = TAU / rules.wavenumber - ray.radius  # within a wavelength it is the same obstacle
     walk = walk_from(grid, ray.origin, ray.direction, inverse, enter)
+    winner, winning = i32(0), ZERO  # stored after the loop, which then needs far fewer registers
     while walk.entered < leave:
         slot = slot_of(grid, walk.cube)
         if slot >= 0:
@@ -177,6 +188,12 @@ def light_passed_edges(
                     if gap < width and (
                         ray.history.roofs == OFF_ROOFS or not is_crest(edges, edge)
                     ):
-                        caught = _caught(edges, edge, ray, distance, place, width)
-                        light_edge(edges, rules, events, row, edge, caught, key)
+                        caught = _caught(edges, rules, edge, ray)
+                        event, site = _as_event(edges, rules, events, edge, caught)
+                        weight = bid(events, row, event, site, key)
+                        if weight > ZERO:
+                            winner, winning = edge, weight
         walk = advance(grid, walk, slot, ray.origin, ray.direction, inverse)
+    if winning > ZERO:
+        event, site = _as_event(edges, rules, events, winner, _caught(edges, rules, winner, ray))
+        keep(events, row, event, edge_element(winner), site, winning)

@@ -56,16 +56,27 @@ def site_of(events: Events, point: Vector, facing: Vector, kind: int) -> int:
 
 
 @shared
-def offer(events: Events, row: int, event: Ray, element: int, site: int, key: int) -> None:
-    """Let `event` take the place of the one in `row`, with a chance in proportion to its weight."""
+def bid(events: Events, row: int, event: Ray, site: int, key: int) -> float:
+    """The event's weight if it wins `row`, with a chance in proportion to that weight, or 0."""
     power = power_of(event.field)
     if not power > f32(1e-33):
-        return
+        return ZERO
     importance = events.importance[site]
     weight = clamp(power * importance, _LEAST_WEIGHT, _MOST_WEIGHT) if importance > ZERO else ONE
     before = events.weights[row]
     events.weights[row] = before + weight
-    if uniform(key, int(before * f32(2**20))) * (before + weight) <= weight:
-        store(events.buffer, row, carrying(event, with_gain(event.field, ONE / weight)))
-        events.buffer.integers[row, ELEMENT] = element
-        events.sites[row], events.powers[row] = site, power / weight
+    return weight if uniform(key, int(before * f32(2**20))) * (before + weight) <= weight else ZERO
+
+
+@shared
+def keep(events: Events, row: int, event: Ray, element: int, site: int, weight: float) -> None:
+    store(events.buffer, row, carrying(event, with_gain(event.field, ONE / weight)))
+    events.buffer.integers[row, ELEMENT] = element
+    events.sites[row], events.powers[row] = site, power_of(event.field) / weight
+
+
+@shared
+def offer(events: Events, row: int, event: Ray, element: int, site: int, key: int) -> None:
+    weight = bid(events, row, event, site, key)
+    if weight > ZERO:
+        keep(events, row, event, element, site, weight)

@@ -254,9 +254,31 @@ def is_clear(grid: Grid, origin: Vector, point: Vector) -> bool:
     return first_hit(grid, origin, unit(path), norm(path)).facet == NO_FACET
 
 
+@shared
+def _facet_overhead(grid: Grid, point: Vector) -> int:
+    """What `first_hit` finds straight up, in few enough registers to sit in a scoring loop."""
+    best, (x, y, z) = Hit(FAR, i32(NO_FACET)), minus(point, grid.low)
+    for facet in range(grid.loose):
+        best = nearer_hit(grid, u32(facet), point, UP, best, 0)
+    east, north = cube_on_axis(x, grid.cube), cube_on_axis(y, grid.cube)
+    level = max(cube_on_axis(z, grid.cube), i32(0))
+    while level < len(grid.bricks) * BRICK and f32(level) * grid.cube - z < best.distance:
+        slot = slot_of(grid, (east, north, level))
+        if slot < 0:
+            level = i32((level | (BRICK - 1)) + 1)
+            continue
+        entry, last = i32(grid.facet_starts[u32(slot)]), i32(grid.facet_starts[u32(slot + 1)])
+        while entry < last:
+            facet, entry = grid.facet_numbers[u32(entry)], i32(entry + 1)
+            if grid.facets[facet, PLANE + 2] != ZERO:
+                best = nearer_hit(grid, facet, point, UP, best, 0)
+        level = i32(level + 1)
+    return best.facet
+
+
 @seldom
 def shelter_of(grid: Grid, point: Vector) -> int:
-    overhead = first_hit(grid, point, UP, FAR).facet
+    overhead = _facet_overhead(grid, point)
     if overhead == NO_FACET:
         return OPEN_SKY
     return INDOORS if grid.labels[overhead, FLAGS] & COVERS else SHELTERED

@@ -12,8 +12,9 @@ from raylaunch_kernels.tallies import (
     Angles,
     Receivers,
     Tallies,
+    add_to_angles,
     add_to_cell,
-    add_to_pool,
+    add_to_delays,
     angles_of,
     floor_at,
 )
@@ -30,6 +31,14 @@ class Worth(NamedTuple):
 
 
 NO_WORTH = Worth(ZERO, ZERO)
+
+
+class Sums(NamedTuple):
+    """A ray's worth, and what one leg owes the pool: once a leg, few threads wait on one bin."""
+
+    signed: float
+    squares: float
+    pool: Vector  # density, times the distance along the leg, and times its square
 
 
 class Track(NamedTuple):
@@ -71,9 +80,9 @@ def _score_cell(
     layer: int,
     centre: Vector,
     span: tuple[float, float],
-    worth: Worth,
+    sums: Sums,
     plain: bool,
-) -> Worth:
+) -> Sums:
     ray, middle = track.ray, HALF * (span[0] + span[1])
     cell = layer * receivers.counts[0] * receivers.counts[1] + column
     # A cell's value is for its outdoor part. Rays get indoors through slabs, and through the gaps
@@ -81,9 +90,9 @@ def _score_cell(
     doubtful = ONE if ray.history.mechanism == TRANSMITTED else _SLIVER
     if receivers.outdoor[u32(cell)] < doubtful:
         if receivers.outdoor[u32(cell)] == ZERO:
-            return worth
+            return sums
         if is_indoors(scene.grid, along(ray.origin, ray.direction, middle)):
-            return worth
+            return sums
     density, history = track.density_per_metre * (span[1] - span[0]), ray.history
     if not plain:
         foliage = history.foliage + history.leafy * middle
@@ -94,12 +103,14 @@ def _score_cell(
     # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
     path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
     add_to_cell(tallies, cell, ray.history.mechanism, density, path, track.angles)
+    pool = sums.pool
     if not plain and len(tallies.angles):
-        inside = density * receivers.shares[column]
-        add_to_pool(tallies, ray.history.mechanism, inside, ray.length + middle, track.angles)
+        inside = density * f32(receivers.shares[column])
+        add_to_delays(tallies, inside, ray.length + middle)
+        pool = (pool[0] + inside, pool[1] + inside * middle, pool[2] + inside * middle * middle)
     share = density * f32(receivers.sensitivity[u32(cell)])
     share = clamp(share, -receivers.largest_share, receivers.largest_share)
-    return Worth(worth.signed + share, worth.squares + share * share)
+    return Sums(sums.signed + share, sums.squares + share * share, pool)
 
 
 @shared
@@ -111,38 +122,37 @@ def _score_column(
     x: int,
     y: int,
     span: tuple[float, float],
-    worth: Worth,
+    sums: Sums,
     plain: bool,
-) -> Worth:
+) -> Sums:
     ray, size, layers = track.ray, receivers.size, receivers.counts[2]
     column = y * receivers.counts[0] + x
     east = receivers.low[0] + (f32(x) + HALF) * size[0]
     north = receivers.low[1] + (f32(y) + HALF) * size[1]
     if plain:
         centre = (east, north, receivers.low[2] + HALF * size[2])
-        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, worth, True)
-    floor = floor_at(receivers, column, ZERO, ZERO)
-    if layers == 1 and not receivers.sloping:
-        centre = (east, north, floor + HALF * size[2])
-        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, worth, False)
-    start, end = (
-        along(ray.origin, ray.direction, span[0]),
-        along(ray.origin, ray.direction, span[1]),
-    )
+        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, sums, True)
     # Heights in layers above this column's floor, where the ray enters and leaves it.
-    first = (start[2] - floor_at(receivers, column, start[0] - east, start[1] - north)) / size[2]
-    last = (end[2] - floor_at(receivers, column, end[0] - east, end[1] - north)) / size[2]
+    floor, first, last = floor_at(receivers, column, ZERO, ZERO), ZERO, ONE
+    if layers > 1 or receivers.sloping:
+        start = along(ray.origin, ray.direction, span[0])
+        end = along(ray.origin, ray.direction, span[1])
+        first = start[2] - floor_at(receivers, column, start[0] - east, start[1] - north)
+        last = end[2] - floor_at(receivers, column, end[0] - east, end[1] - north)
+        first, last = first / size[2], last / size[2]
     rise = last - first if abs(last - first) > f32(1e-9) else f32(1e-9)
-    for layer in range(max(i32(min(first, last)), 0), min(i32(max(first, last)) + 1, layers)):
+    layer, top = max(i32(min(first, last)), i32(0)), min(i32(max(first, last)), i32(layers - 1))
+    while layer <= top:
         a = clamp((f32(layer) - first) / rise, ZERO, ONE) * (span[1] - span[0])
-        b = clamp((f32(layer + 1) - first) / rise, ZERO, ONE) * (span[1] - span[0])
+        b = clamp((f32(layer) + ONE - first) / rise, ZERO, ONE) * (span[1] - span[0])
         if a != b:
             centre = (east, north, floor + (f32(layer) + HALF) * size[2])
             part = (span[0] + min(a, b), span[0] + max(a, b))
-            worth = _score_cell(
-                scene, receivers, tallies, track, column, layer, centre, part, worth, False
+            sums = _score_cell(
+                scene, receivers, tallies, track, column, layer, centre, part, sums, False
             )
-    return worth
+        layer = i32(layer + 1)
+    return sums
 
 
 @shared
@@ -183,16 +193,21 @@ def score_cells(
         power_of(ray.field) / (size[0] * size[1] * size[2]),
         along(origin, direction, -ray.radius),
     )
+    sums = Sums(worth.signed, worth.squares, (ZERO, ZERO, ZERO))
     x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, size[0], nx)
     y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, size[1], ny)
     while enter < leave and 0 <= x < nx and 0 <= y < ny:
         exit_ = min(min(exit_x, exit_y), leave)
         if exit_ > enter:
-            worth = _score_column(
-                scene, receivers, tallies, track, x, y, (enter, exit_), worth, plain
+            sums = _score_column(
+                scene, receivers, tallies, track, x, y, (enter, exit_), sums, plain
             )
             enter = exit_
         least = min(exit_x, exit_y)
         x, exit_x = step_on_axis(x, exit_x, least, inverse[0], size[0])
         y, exit_y = step_on_axis(y, exit_y, least, inverse[1], size[1])
-    return worth
+    if not plain and sums.pool[0] > ZERO:
+        mean, square = sums.pool[1] / sums.pool[0], sums.pool[2] / sums.pool[0]
+        path, variance = ray.length + mean, square - mean * mean
+        add_to_angles(tallies, ray.history.mechanism, sums.pool[0], path, variance, track.angles)
+    return Worth(sums.signed, sums.squares)

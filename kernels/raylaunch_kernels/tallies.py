@@ -168,14 +168,29 @@ def _angle_bin(angle: float, bins: int) -> int:
 
 
 @shared
-def add_to_pool(
-    tallies: Tallies, mechanism: int, density: float, path: float, angles: Angles
+def add_to_delays(tallies: Tallies, density: float, path: float) -> None:
+    delay = i32(min(path / tallies.path_bin, f32(len(tallies.delays) - 1)))
+    accumulate(tallies.delays, delay, _f64(density * tallies.weight), tallies.contended)
+
+
+@shared
+def add_to_angles(
+    tallies: Tallies, mechanism: int, density: float, path: float, variance: float, angles: Angles
 ) -> None:
-    """Count a path in the distributions over the whole region."""
+    """Pool paths that share their angles, given the mean and variance of their lengths."""
     bins, contended, density = tallies.angle_bins, tallies.contended, density * tallies.weight
     row = _angle_bin(angles.departure[0], bins)
     pair = row * bins + _angle_bin(angles.arrival[0], bins)
     accumulate(tallies.angles, pair, _f64(density), contended)
     _add_moments(tallies.pooled, row, mechanism, density, path, angles, contended)
-    delay = i32(min(path / tallies.path_bin, f32(len(tallies.delays) - 1)))
-    accumulate(tallies.delays, delay, _f64(density), contended)
+    if variance > ZERO:
+        accumulate(tallies.pooled, row * MOMENTS + PATH + 1, _f64(density) * variance, contended)
+
+
+@shared
+def add_to_pool(
+    tallies: Tallies, mechanism: int, density: float, path: float, angles: Angles
+) -> None:
+    """Count a path in the distributions over the whole region."""
+    add_to_angles(tallies, mechanism, density, path, ZERO, angles)
+    add_to_delays(tallies, density, path)

@@ -41,7 +41,7 @@ def test_every_kernel_builds_to_a_lean_cubin(signatures, name, architecture):
     assert built.spills == 0
     assert built.parameters <= 4096  # the limit before CUDA 12.1
     # float64 is only for sums: a term is widened, scaled and added.
-    allowed = {"cvt.f64.f32", "mul.f64", "red.add.f64"} if name in TALLYING else set()
+    allowed = {"mov.f64", "cvt.f64.f32", "mul.f64", "red.add.f64"} if name in TALLYING else set()
     assert set(built.float64) <= allowed
 
 

@@ -19,9 +19,12 @@ def main() -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rays", type=float, nargs=2, default=(1e6, 1e8))
     parser.add_argument("--specular", action="store_true", help="no diffraction or scattering")
+    parser.add_argument("--device", default="cpu", choices=("cpu", "cuda"))
     options = parser.parse_args()
     switches = {"diffractions": 0, "scattering": False} if options.specular else {}
-    runs = [rl.Tracing(rays=rays, device="cpu", **switches) for rays in (100, *options.rays)]
+    runs = [
+        rl.Tracing(rays=rays, device=options.device, **switches) for rays in (100, *options.rays)
+    ]
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         # The first run fills the cache, as compiling takes memory of its own.
         _, few, many = (pool.apply(peak_mebibytes, (tracing,)) for tracing in runs)

@@ -11,13 +11,15 @@ import raylaunch as rl
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("footprints", help="the APUR footprints, with heights in H_MED")
-    city = rl.load_map(parser.parse_args().footprints, height_field="H_MED")
+    parser.add_argument("--device", default="cpu", choices=("cpu", "cuda"))
+    options = parser.parse_args()
+    city = rl.load_map(options.footprints, height_field="H_MED")
     mast = rl.Transmitter(lon=2.35656, lat=48.85184, height=10, frequency=2.4e9)
-    rl.coverage(city, mast, rl.Tracing(rays=100), cell=50)
+    rl.coverage(city, mast, rl.Tracing(rays=100, device=options.device), cell=50)
     gains, errors = [], []
     for seed in (0, 1):
         start = time.perf_counter()
-        result = rl.coverage(city, mast, rl.Tracing(seed=seed))
+        result = rl.coverage(city, mast, rl.Tracing(seed=seed, device=options.device))
         outdoor = result["outdoor_fraction"].to_numpy() > 0
         gains.append(result["path_gain_db"].to_numpy()[outdoor])
         errors.append(result["path_gain_error_db"].to_numpy()[outdoor])

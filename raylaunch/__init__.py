@@ -15,6 +15,13 @@ from raylaunch.materials import Material
 from raylaunch.media import Atmosphere, Foliage
 from raylaunch.output.formats import load_result, save
 from raylaunch.path_solver import paths
+from raylaunch.planning.advice import advise
+from raylaunch.planning.calibration import calibrate
+from raylaunch.planning.comparison import compare
+from raylaunch.planning.drive_tests import DriveTest
+from raylaunch.planning.networks import network
+from raylaunch.planning.service import Service
+from raylaunch.planning.sites import read_sites
 from raylaunch.running import run_study
 from raylaunch.settings import Region, Tracing, Transmitter
 from raylaunch.sweep_solver import sweep
@@ -27,22 +34,29 @@ __all__ = [
     "Checkpoint",
     "City",
     "DeviceError",
+    "DriveTest",
     "Foliage",
     "InputError",
     "InputWarning",
     "Isotropic",
     "Material",
     "Region",
+    "Service",
     "Tracing",
     "Transmitter",
+    "advise",
     "antennas",
+    "calibrate",
     "channel",
+    "compare",
     "coverage",
     "coverage_maps",
     "load_map",
     "load_result",
     "mimo",
+    "network",
     "paths",
+    "read_sites",
     "run_study",
     "save",
     "sweep",
@@ -50,7 +64,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """These are imported on first use, as Matplotlib and scipy.stats are slow to import."""
+    """These are imported on first use, as Matplotlib, Plotly and scipy.stats are slow to import."""
     if name in ("plot", "models"):
         return import_module(f"raylaunch.{name}")
+    if name == "report":
+        return import_module("raylaunch.reports").report
     raise AttributeError(f"module 'raylaunch' has no attribute {name!r}")

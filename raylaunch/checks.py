@@ -36,6 +36,17 @@ def whole(name: str, value: Any, low: float = 0, high: float = math.inf) -> int:
     return int(value)
 
 
+def distinct(
+    name: str, values: Any, low: float, high: float = math.inf, unit: str = ""
+) -> list[float]:
+    """One number or several, with none twice."""
+    listed = values if np.iterable(values) and not isinstance(values, str) else [values]
+    found = [number(f"Each of {name}", value, low, high, unit) for value in listed]
+    if not found or len(set(found)) < len(found):
+        raise InputError(f"{name} must hold at least one value, and none twice, not {found}.")
+    return found
+
+
 def switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")

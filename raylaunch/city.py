@@ -1,5 +1,7 @@
 """A map: a city's shape, its place on Earth and its materials."""
 
+import base64
+import html
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -19,7 +21,12 @@ from raylaunch_maps.errors import InputError
 from raylaunch_maps.frame import in_map
 from raylaunch_maps.geometry import Geometry, build_geometry
 
+CREDIT = "Map data ©"  # how a line of the summary that credits a source starts
 _FURTHEST_WOOD = 10_000.0  # metres
+
+
+def credits_in(description: str) -> list[str]:
+    return [line for line in description.splitlines() if line.startswith(CREDIT)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -104,6 +111,11 @@ class City:
         geometry = self.geometry.with_woods(Woods._make(map(np.concatenate, pairs)))
         return replace(self, geometry=geometry, foliage=model or self.foliage)
 
+    def with_credit(self, text: str) -> "City":
+        """The same map with this credit for its data, which pictures and reports then show."""
+        line = " ".join(text.split()).removeprefix("Map data ").removeprefix("©").strip()
+        return replace(self, summary=tuple(dict.fromkeys((*self.summary, f"{CREDIT} {line}"))))
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file that `load_map` opens."""
         stored = map_file.StoredMap(
@@ -151,6 +163,14 @@ class City:
             area = shapely.area(shapely.disjoint_subset_union_all(geometry.woods.outlines))
             lines.append(f"Foliage: {count:,} outlines, {area:,.0f} m², {self.foliage}")
         return "\n".join([*lines, *(f"Note: {note}" for note in self.notes)])
+
+    def _repr_html_(self) -> str:
+        """For Jupyter: its picture and its summary."""
+        from raylaunch.output import picture  # Matplotlib is slow to import
+
+        image = base64.b64encode(picture.city(self)._repr_png_()).decode()
+        text = html.escape(self.describe())
+        return f'<img alt="The map" src="data:image/png;base64,{image}"><pre>{text}</pre>'
 
     def __repr__(self) -> str:
         return f"<City\n{self.describe()}>"

@@ -1,8 +1,8 @@
 """`coverage`: mean power, delays and angles over a layer of cells."""
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ import xarray as xr
 from raylaunch import checks, indoors, placement, results, statistics
 from raylaunch.city import City
 from raylaunch.engine.jobs import Job
-from raylaunch.engine.receivers import layer_block, pack_receivers
+from raylaunch.engine.receivers import layer_block
 from raylaunch.engine.solving import runner_for
 from raylaunch.engine.sums import Sums
 from raylaunch.progress import progress_bar
@@ -20,6 +20,14 @@ from raylaunch_maps.errors import InputError
 from raylaunch_maps.surfaces import Floats
 
 _AT_ONCE = 1 << 13  # cells, which then stay in the cache
+
+
+class Layer(NamedTuple):
+    """One map to make."""
+
+    transmitter: Transmitter
+    tracing: Tracing
+    height: float  # of the receivers
 
 
 def coverage(
@@ -85,45 +93,64 @@ def coverage_maps(
     checkpoint: Any = None,
 ) -> list[xr.Dataset]:
     """The `coverage` of each transmitter, over the same cells. A cluster shares them out."""
-    tracing, masts = tracing or Tracing(), list(transmitters) if np.iterable(transmitters) else []
+    masts = list(transmitters) if np.iterable(transmitters) else []
     if not masts or not all(isinstance(mast, Transmitter) for mast in masts):
         raise InputError("coverage takes one Transmitter, and coverage_maps a list of them.")
-    cell, height = checks.positive("cell", cell), checks.number("height", height, 0.05, unit="m")
+    if np.ndim(height):
+        raise InputError("coverage takes one height. network takes several, as heights=.")
+    layers = [Layer(mast, tracing or Tracing(), height) for mast in masts]
+    running = {"progress": progress, "scheduler": scheduler, "checkpoint": checkpoint}
+    return list(each_coverage(city, layers, cell, area, indoor, indoor_probability, **running))
+
+
+def each_coverage(
+    city: City,
+    layers: list[Layer],
+    cell: float,
+    area: checks.Bounds | None,
+    indoor: str | None = None,
+    indoor_probability: float = 0.5,
+    *,
+    title: str = "Coverage",
+    progress: bool = False,
+    scheduler: Any = None,
+    checkpoint: Any = None,
+) -> Iterator[xr.Dataset]:
+    """One map at a time, so that a caller need keep only what it wants of each."""
+    cell, masts = checks.positive("cell", cell), [layer.transmitter for layer in layers]
+    heights = [checks.number("height", layer.height, 0.05, unit="m") for layer in layers]
     area = None if area is None else checks.bounds("area", area)
     buildings = [indoors.checked_building(indoor, indoor_probability, it.frequency) for it in masts]
-    antennas = [
-        placement.antenna_position(city, *placement.ground_position(city, mast, area), mast.height)
-        for mast in masts
-    ]
-    area = area or _area_for(city, antennas, cell)
-    block = layer_block(area, cell, height)
-    block.check_fits("Use larger cells (cell=, --cell) or a smaller area (area=, --area).")
+    antennas = [placement.placed(city, mast, area) for mast in masts]
+    area = area or area_around(city, antennas, cell)
+    blocks = [layer_block(area, cell, height) for height in heights]
+    blocks[0].check_fits("Use larger cells (cell=, --cell) or a smaller area (area=, --area).")
     placement.check_area(city, area)
     jobs = [
         Job(mast, antenna, float(np.abs(antenna - city.geometry.origin).max()), tracing, block)
-        for mast, antenna in zip(masts, antennas, strict=True)
+        for (mast, tracing, _), antenna, block in zip(layers, antennas, blocks, strict=True)
     ]
 
     with (
         runner_for(city, jobs, scheduler, checkpoint) as runner,
-        progress_bar(f"Coverage ({runner.device.name})", progress) as report,
+        progress_bar(f"{title} ({runner.device.name})", progress) as report,
     ):
-        receivers, datasets = pack_receivers(city, block), []
-        for job, building, sums in zip(
-            jobs, buildings, runner.sums(receivers, report), strict=True
+        for job, height, building, sums in zip(
+            jobs, heights, buildings, runner.sums(report), strict=True
         ):
             record = results.record(
-                "coverage", city, job.transmitter, job.antenna[:2], tracing, runner.device
+                "coverage", city, job.transmitter, job.antenna[:2], job.tracing, runner.device
             )
             record |= {"tx_height": job.transmitter.height, "cell": cell, "height": height}
-            dataset = _dataset(job, sums, receivers.outdoor, record)
+            dataset = _dataset(job, sums, runner.receivers(job.block).outdoor, record)
             if building:
                 indoors.fill_indoors(dataset, building, indoor_probability)
-            datasets.append(results.georeferenced(results.labelled(dataset), city))
-    return datasets
+            yield results.georeferenced(results.labelled(dataset), city)
 
 
-def _area_for(city: City, antennas: list[tuple[float, float, float]], cell: float) -> checks.Bounds:
+def area_around(
+    city: City, antennas: list[tuple[float, float, float]], cell: float
+) -> checks.Bounds:
     areas = np.array([placement.default_area(city, x, y) for x, y, _ in antennas])
     west, south = (math.floor(it / cell) * cell for it in areas[:, :2].min(axis=0))
     return west, south, float(areas[:, 2].max()), float(areas[:, 3].max())
@@ -132,16 +159,11 @@ def _area_for(city: City, antennas: list[tuple[float, float, float]], cell: floa
 def _dataset(job: Job, sums: Sums, outdoor: Floats, record: dict[str, Any]) -> xr.Dataset:
     variables, block = _cell_variables(sums, outdoor, job.transmitter, job.tracing), job.block
     shape = block.counts[1], block.counts[0]
-    dataset = xr.Dataset(
+    return xr.Dataset(
         {name: (("y", "x"), values.reshape(shape)) for name, values in variables.items()},
         {"x": block.centres(0), "y": block.centres(1)},
         record | {"rays": sums.rays, "rays_traced": sums.traced},
     )
-    dataset["status"].attrs.update(
-        flag_values=np.arange(len(results.STATUSES), dtype=np.int8),
-        flag_meanings=" ".join(results.STATUSES),
-    )
-    return dataset
 
 
 def _cell_variables(

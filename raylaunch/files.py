@@ -2,11 +2,16 @@
 
 import json
 import os
+import platform
+import shutil
 import tempfile
 import warnings
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+import psutil
 
 from raylaunch_maps.errors import InputError, InputWarning, check_readable
 
@@ -22,16 +27,38 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{nearest} cannot be written to. Choose another place for the output.")
 
 
+def check_new(paths: list[Path], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Refuse to replace any of these files unasked, and any of the `inputs` at all."""
+    for path in {path.resolve() for path in paths} & {path.resolve() for path in inputs}:
+        raise InputError(f"{path} is an input, and a result would replace it. Rename it.")
+    if not overwrite and (taken := [path for path in paths if path.exists()]):
+        others = f" and {len(taken) - 1} more of its files exist" if taken[1:] else " exists"
+        raise InputError(
+            f"{taken[0]}{others} already. Choose another place for the output, or replace what "
+            "is there with --overwrite (overwrite=True)."
+        )
+
+
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """A scratch folder. If all goes well, the files put there then move into `folder`."""
+def staged(folder: Path, replaced: Iterable[Path] = ()) -> Iterator[Path]:
+    """A scratch folder. If all goes well, its files move into `folder`, and `replaced` ones go."""
     check_writable(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=SCRATCH, dir=folder) as scratch:
+        ours = f"{SCRATCH}{zlib.crc32(platform.node().encode()):08x}-"
+        for left in folder.glob(f"{ours}[0-9]*-*"):  # by a process of this host that was killed
+            if not psutil.pid_exists(int(left.name.removeprefix(ours).partition("-")[0])):
+                shutil.rmtree(left, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix=f"{ours}{os.getpid()}-", dir=folder) as scratch:
             yield Path(scratch)
-            for path in sorted(Path(scratch).iterdir()):
+            paths = sorted(Path(scratch).iterdir())
+            for path in filter(Path.is_file, paths):
+                with path.open("r+b") as file:  # some file systems tell of a full disk only now
+                    os.fsync(file.fileno())
+            for path in paths:
                 path.replace(folder / path.name)
+            for stale in set(replaced) - {folder / path.name for path in paths}:
+                stale.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"Writing to {folder} failed: {error.strerror or error}. "

@@ -79,6 +79,10 @@ def antenna_position(
     return point
 
 
+def placed(city: City, transmitter: Transmitter, area: Bounds | None) -> tuple[float, float, float]:
+    return antenna_position(city, *ground_position(city, transmitter, area), transmitter.height)
+
+
 def default_area(city: City, x: float, y: float) -> Bounds:
     """The map and the mast, with a border around buildings that stand on an endless ground."""
     west, south, east, north = city.bounds

@@ -1,29 +1,20 @@
 """Receivers from an array, a table or a file, and their places on a map."""
 
-import json
 import re
 import warnings
-from collections.abc import Mapping
-from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from raylaunch import checks, placement
+from raylaunch import checks, placement, point_tables
 from raylaunch.city import City
-from raylaunch.files import read_text
-from raylaunch.tables import Table, bare_name, is_empty, read_table
+from raylaunch.tables import Table, bare_name, is_empty
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, InputWarning
-from raylaunch_maps.heights import FOOT
 from raylaunch_maps.surfaces import Floats, plan_bounds
 
 USUAL_HEIGHT = 1.5  # metres
-_XY = (("x", "easting", "east", "rx_x"), ("y", "northing", "north", "rx_y"))
-_LONLAT = (("lon", "longitude", "long", "lng"), ("lat", "latitude"))
 _HEIGHT = (
     "height",
     "rx_height",
@@ -35,8 +26,6 @@ _HEIGHT = (
     "z",
 )
 _NAME = ("name", "rx_name", "id", "label")
-_UNITS = {"ft": FOOT, "feet": FOOT, "mm": 1e-3, "cm": 1e-2, "km": 1e3}
-_COLUMNS = ("x", "y", "height")
 
 
 class Points(NamedTuple):
@@ -79,10 +68,17 @@ class Points(NamedTuple):
 
 
 def placed_points(city: City, receivers: Any, height: float | None, crs: Any) -> Points:
-    table, stated = _table_of(receivers)
-    if not table.places:
-        raise InputError(f"{table.source} holds no receivers.")
-    x, y = _plan(city, table, projection.parse_crs(crs), stated)
+    table, stated = point_tables.table_of(receivers, "receivers", _HEIGHT)
+    plan = point_tables.plan_of(table, stated, projection.parse_crs(crs), city.crs)
+    x, y = plan.x, plan.y
+    if (off := ~placement.are_near_map(city, x, y)).any():
+        row = int(off.argmax())
+        raise placement.off_the_map(
+            city,
+            f"{table.source}, {table.places[row]}: the receiver",
+            (plan.first[row], plan.second[row]),
+            "name their columns lon and lat, or set receiver_crs='EPSG:4326' (--receiver-crs)",
+        )
     heights = _heights(table, height)
     places = np.column_stack([x, y, city.geometry.levels(x, y)[1] + heights])
     column = table.named(_NAME)
@@ -94,96 +90,10 @@ def placed_points(city: City, receivers: Any, height: float | None, crs: Any) ->
     return Points(places, heights, names, city.geometry.indoors(places))
 
 
-def _table_of(receivers: Any) -> tuple[Table, Any]:
-    """Also the CRS that a file states or implies."""
-    if isinstance(receivers, str | PathLike):
-        path = Path(receivers)
-        if path.suffix.lower() in (".geojson", ".json"):
-            return _read_geojson(path)
-
-        def is_header(names: set[str]) -> bool:
-            return any(names & set(x) and names & set(y) for x, y in (_XY, _LONLAT))
-
-        return read_table(path, is_header, _COLUMNS), None
-    if isinstance(receivers, Mapping | pd.DataFrame):
-        try:
-            values = np.broadcast_arrays(*(np.atleast_1d(receivers[key]) for key in receivers))
-        except ValueError:
-            raise InputError("The receivers' columns must have one length.") from None
-        columns = {str(key): item.tolist() for key, item in zip(receivers, values, strict=True)}
-    else:
-        rows = np.atleast_2d(np.array(receivers, object))
-        if rows.ndim != 2 or rows.shape[1] not in (0, 2, 3):
-            raise InputError(f"receivers must be rows of (x, y, height), not of {rows.shape}.")
-        columns = dict(zip(_COLUMNS, rows.T.tolist(), strict=False))
-    count = len(next(iter(columns.values()), ()))
-    return Table("The list of receivers", columns, [f"row {n}" for n in range(count)]), None
-
-
-def _read_geojson(path: Path) -> tuple[Table, Any]:
-    rows, places = [], []
-    try:
-        content = json.loads(read_text(path))
-        crs = (content.get("crs") or {}).get("properties", {}).get("name")
-        for number, feature in enumerate(content.get("features", [content]), 1):
-            shape = feature.get("geometry", feature) or {}
-            if shape.get("type") not in ("Point", "MultiPoint"):
-                raise InputError(f"{path}: feature {number} is not a point. Remove it.")
-            many = shape["type"] == "MultiPoint"
-            for point in shape["coordinates"] if many else [shape["coordinates"]]:
-                fields = (feature.get("properties") or {}).items()
-                own = {key: it for key, it in fields if bare_name(key) in (*_HEIGHT, *_NAME)}
-                rows.append({"x": point[0], "y": point[1], **own})
-                if len(point) > 2 and not any(bare_name(key) in _HEIGHT for key in own):
-                    rows[-1]["z"] = point[2]
-                places.append(f"feature {number}")
-    except InputError:
-        raise
-    except (ValueError, AttributeError, LookupError, TypeError) as error:
-        raise InputError(f"{path} is not valid GeoJSON ({error}). Export it again.") from error
-    columns = {key: [row.get(key) for row in rows] for key in {key for row in rows for key in row}}
-    return Table(str(path), columns, places), projection.parse_crs(crs) or "implied"
-
-
-def _plan(city: City, table: Table, crs: Any, stated: Any) -> tuple[Floats, Floats]:
-    headers = [table.named(usual) for usual in _XY]
-    if None in headers:
-        headers, crs = [table.named(usual) for usual in _LONLAT], projection.LONLAT
-    if None in headers:
-        raise InputError(f"{table.source} needs the columns x and y, or lon and lat.")
-    first, second = (table.numbers(str(it)) * _metres_per_unit(str(it)) for it in headers)
-    if (lacking := np.isnan(first + second)).any():
-        raise InputError(f"{table.source}, {table.places[lacking.argmax()]} has no position.")
-    if isinstance(stated, str):  # GeoJSON is in degrees, unless it or the map cannot be
-        degrees = city.crs is not None and max(np.abs(first).max(), np.abs(second).max()) <= 360
-        stated = projection.LONLAT if degrees else None
-    x, y = first, second
-    if crs := crs or stated:
-        if city.crs is None:
-            raise InputError(
-                f"{table.source} is in {crs.name}, which has no place on a map in plain metres. "
-                "Give x and y, or load the map with its CRS."
-            )
-        x, y = projection.transformer(crs, city.crs).transform(first, second)
-    if (off := ~placement.are_near_map(city, x, y)).any():
-        row = int(off.argmax())
-        raise placement.off_the_map(
-            city,
-            f"{table.source}, {table.places[row]}: the receiver",
-            (first[row], second[row]),
-            "name their columns lon and lat, or set receiver_crs='EPSG:4326' (--receiver-crs)",
-        )
-    return x, y
-
-
-def _metres_per_unit(header: str) -> float:
-    return next((_UNITS[it] for it in re.findall("[a-z]+", header.lower()) if it in _UNITS), 1.0)
-
-
 def _heights(table: Table, height: float | None) -> Floats:
     heights = np.full(len(table.places), np.nan)
     if header := table.named(_HEIGHT):
-        heights = table.numbers(header) * _metres_per_unit(header)
+        heights = table.numbers(header) * point_tables.metres_per_unit(header)
         if bare_name(header) == "z":
             text = f"{table.source}: z is taken as the height above the ground."
             warnings.warn(text, InputWarning, stacklevel=4)

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from raylaunch.antennas import Isotropic
@@ -25,7 +26,8 @@ _ANGLES = {
 _UNITS = {"db": "dB", "dbm": "dBm", "ns": "ns", "deg": "degree", "hz": "Hz", "mhz": "MHz"}
 _UNITS_BY_NAME = {
     **dict.fromkeys(("x", "y", "tx_height", "rx_x", "rx_y", "rx_z", "rx_height"), "m"),
-    "vertices": "m",
+    **dict.fromkeys(("vertices", "site_x", "site_y", "site_height", "distance", "moved"), "m"),
+    "site_frequency": "Hz",
     "time": "s",
     "capacity": "bit/s/Hz",
     "frequency": "Hz",
@@ -102,6 +104,54 @@ _LONG_NAMES = {
     "relative_gain": "capacity over that of one link",
     "frequency": "frequency",
     "time": "time",
+    "site": "name of the site",
+    "site_x": "easting of the site",
+    "site_y": "northing of the site",
+    "site_height": "antenna height",
+    "site_frequency": "frequency",
+    "site_power_dbm": "power into the antenna",
+    "site_bearing_deg": "bearing of the antenna",
+    "site_downtilt_deg": "mechanical downtilt",
+    "site_antenna": "antenna",
+    "best_server": "number of the strongest site from 0, or -1 for none",
+    "received_power_error_db": "standard error of the received power",
+    "sinr_db": "SINR",
+    "sinr_error_db": "standard error of the SINR",
+    "interference_dbm": "power of the other sites in the best server's band",
+    "covered_fraction": "share of the area above the power threshold",
+    "covered_fraction_error": "standard error of the covered share",
+    "sinr_fraction": "share of the area above the SINR threshold",
+    "sinr_fraction_error": "standard error of the share above the SINR threshold",
+    "served_fraction": "share of the area that the site covers as the best server",
+    "rank": "rank by the objective",
+    "other_rank": "rank of the other candidate",
+    "downtilt_deg": "downtilt",
+    "mean_sinr_db": "mean SINR over the area",
+    "mean_sinr_error_db": "standard error of the mean SINR",
+    "mean_delay_spread_ns": "mean delay spread over the reached area",
+    "mean_delay_spread_error_ns": "standard error of the mean delay spread",
+    "worse_than_best": "the difference from the best exceeds the noise",
+    "p_value": "chance that noise alone parts two candidates so far",
+    "varied": "the site takes each candidate",
+    "sample": "number of the measurement",
+    "model": "how the level is predicted",
+    "sample_site": "site that was measured",
+    "device": "device that measured",
+    "street": "street or square that is held out as a whole",
+    "fold": "number of the fit that holds the measurement out",
+    "distance": "distance from the site in plan",
+    "moved": "distance to the outdoor cell that stands for the measurement",
+    "measured_dbm": "measured level",
+    "predicted_dbm": "predicted level",
+    "residual_db": "predicted less measured level",
+    "bias_db": "mean residual",
+    "rmse_db": "rms residual",
+    "correlation": "correlation of predicted and measured levels",
+    "group": "site and device",
+    "offset_db": "measured less predicted level, fitted to all measurements",
+    "variant": "map that was tried",
+    "variant_rmse_db": "rms residual with offsets, fitted to all measurements",
+    "variant_folds": "fits that chose this map",
     **{f"{name}_gain_db": f"path gain of the {name} paths" for name in MECHANISM_NAMES},
     **{f"{key}_deg": name for key, name in _ANGLES.items()},
     **{f"{key}_mean_deg": f"mean {name}" for key, name in _ANGLES.items()},
@@ -121,6 +171,9 @@ def labelled(dataset: xr.Dataset) -> xr.Dataset:
         variable.attrs["units"] = _UNITS_BY_NAME.get(name) or _UNITS.get(
             name.rpartition("_")[2], "1"
         )
+    if "status" in dataset:
+        flags = np.arange(len(STATUSES), dtype=np.int8)
+        dataset["status"].attrs.update(flag_values=flags, flag_meanings=" ".join(STATUSES))
     return dataset
 
 
@@ -131,7 +184,8 @@ def georeferenced(dataset: xr.Dataset, city: City) -> xr.Dataset:
     with warnings.catch_warnings(action="ignore"):  # CF cannot name all CRSs, but it keeps the WKT
         mapping = city.crs.to_cf() | {"long_name": "coordinate reference system", "units": "1"}
     for variable in dataset.data_vars.values():
-        variable.attrs["grid_mapping"] = "spatial_ref"
+        if "x" in variable.dims:
+            variable.attrs["grid_mapping"] = "spatial_ref"
     for axis in "xy":
         dataset[axis].attrs.update(standard_name=f"projection_{axis}_coordinate", axis=axis.upper())
     return dataset.assign_coords(spatial_ref=((), 0, mapping))

@@ -1,169 +1,76 @@
-"""A study: a map, a transmitter and the analyses to run, as one TOML file. See docs/formats.md.
-
-The models here check a file's shape. Its values are checked by the classes that take them, which
-also hold the defaults.
-"""
+"""A study: a map, transmitters and analyses, as one TOML file. See docs/study-files.md."""
 
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 import tomli_w
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import BaseModel, ValidationError
 
-from raylaunch import typed_values
+from raylaunch import study_tables as tables
 from raylaunch.antennas.names import names_a_file
 from raylaunch.files import read_text
 from raylaunch_maps import examples
-from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.errors import InputError, check_readable, choices
 from raylaunch_maps.readers.kinds import DOWNLOAD
 
 FORMAT_VERSION = 1
-ANALYSES = ("coverage", "sweep", "paths")
+OF_ONE_TRANSMITTER = ("coverage", "sweep", "paths")
+ANALYSES = (*OF_ONE_TRANSMITTER, "network", "advice", "compare")
+_FILES = ("source", "terrain", "foliage", "receivers", "file", "drive_test", "streets")
 
-Number = int | float
 Model = TypeVar("Model", bound=BaseModel)
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
-
-    def given(self, *left_out: str) -> dict[str, Any]:
-        return {key: value for key, value in self if value is not None and key not in left_out}
-
-
-class MaterialSection(Section):
-    itu: str | None = None
-    permittivity: float | None = None
-    conductivity: float | None = None
-    thickness: float | None = None
-    scattering: float | None = None
-    lobe: str | None = None
-    alpha: float | None = None
-    forward_share: float | None = None
-    roughness: float | None = None
-    cross_polarization: float | None = None
-
-
-def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
-def _named(value: Any) -> Any:
-    """A table from "brick", or from "brick@0.3" with a thickness."""
-    if not isinstance(value, str):
-        return value
-    name, at, thickness = value.partition("@")
-    metres = typed_values.numbers(thickness, f"The thickness of {name}", "0.3") if at else [None]
-    return {"itu": name, "thickness": metres[0]}
-
-
-class MapSection(Section):
-    source: Annotated[list[str], BeforeValidator(_listed)]
-    crs: str | int | None = None
-    height_field: str | None = None
-    terrain: str | list[str] | None = None
-    default_height: float | None = None
-    layer: str | None = None
-    cube: float | None = None
-    foliage: str | None = None
-    foliage_height: float | None = None
-    crop: list[float] | None = None
-    level_height: float | None = None
-    material_field: str | None = None
-    unit: str | float | None = None
-    height_unit: str | float | None = None
-    terrain_unit: str | float | None = None
-    up: str | None = None
-    raster: str | None = None
-    trees: bool | None = None
-    overpass_url: str | None = None
-    cache: str | None = None
-    foliage_loss_db_per_m: float | None = None
-    foliage_max_loss_db: float | None = None
-    # By the name of a surface, or "all".
-    material: dict[str, Annotated[MaterialSection, BeforeValidator(_named)]] | None = None
-
-
-class TransmitterSection(Section):
-    x: float | None = None
-    y: float | None = None
-    lon: float | None = None
-    lat: float | None = None
-    height: float | None = None
-    frequency: Annotated[float, BeforeValidator(typed_values.hertz)]
-    power_dbm: float | None = None
-    polarization: str | None = None
-    antenna: str | None = None
-    bearing: float | None = None
-    downtilt: float | None = None
-    roll: float | None = None
-
-
-class AtmosphereSection(Section):
-    temperature: float | None = None
-    pressure: float | None = None
-    water_vapour: float | None = None
-    rain_rate: float | None = None
-
-
-class TracingSection(Section):
-    reflections: int | None = None
-    diffractions: int | None = None
-    scattering: bool | None = None
-    line_of_sight: bool | None = None
-    transmission: bool | None = None
-    atmosphere: AtmosphereSection | None = None
-    rays: Number | None = None
-    tolerance_db: float | None = None
-    max_rays: Number | None = None
-    seed: int | None = None
-    device: str | None = None
-    guided: bool | None = None
-
-
-class CoverageSection(Section):
-    cell: float | None = None
-    height: float | None = None
-    area: list[float] | None = None
-    indoor: str | None = None
-    indoor_probability: float | None = None
-
-
-class SweepSection(Section):
-    heights: Annotated[list[float] | None, BeforeValidator(typed_values.heights)] = None
-    area: list[float] | None = None
-    receiver_heights: list[float] | None = None
-    receivers: Number | None = None
-    angle_bin: float | None = None
-    delay_bin: float | None = None
-    models: list[str] | None = None
-
-
-class PathsSection(Section):
-    receivers: str | list[list[float]]
-    receiver_antenna: str | None = None
-    receiver_height: float | None = None
-    receiver_crs: str | int | None = None
-    diffuse_paths: Number | None = None
-    dynamic_range_db: float | None = None
-    max_paths: Number | None = None
-
-
-class Study(Section):
+class Study(tables.Section):
     format_version: int = FORMAT_VERSION
-    map: MapSection
-    transmitter: TransmitterSection
-    tracing: TracingSection = TracingSection()
-    coverage: CoverageSection | None = None
-    sweep: SweepSection | None = None
-    paths: PathsSection | None = None
+    map: tables.MapSection
+    transmitter: tables.TransmitterSection | None = None
+    sites: tables.SitesSection | None = None
+    site: list[tables.SiteSection] | None = None
+    service: tables.ServiceSection | None = None
+    tracing: tables.TracingSection = tables.TracingSection()
+    coverage: tables.CoverageSection | None = None
+    sweep: tables.SweepSection | None = None
+    paths: tables.PathsSection | None = None
+    network: tables.NetworkSection | None = None
+    advice: tables.AdviceSection | None = None
+    compare: tables.CompareSection | None = None
+
+    @property
+    def analyses(self) -> list[str]:
+        return [name for name in ANALYSES if getattr(self, name)]
+
+    @property
+    def has_sites(self) -> bool:
+        return bool(self.site or (self.sites and self.sites.file))
+
+    def check_files(self) -> None:
+        """That those of its analyses are there. The map's reader checks its own."""
+        receivers = self.paths and self.paths.receivers
+        tested = (self.compare.drive_test, self.compare.streets) if self.compare else ()
+        for name in (receivers, *tested):
+            if isinstance(name, str):
+                check_readable(Path(name))
+
+    def files(self) -> list[Path]:
+        """Those that it reads."""
+        found: list[Path] = []
+
+        def noted(name: str) -> str:
+            found.append(Path(name))
+            return name
+
+        _with_names(self, noted)
+        return [path for path in found if path.exists()]
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.model_dump(exclude_none=True))
 
 
-def read_study(path: Path) -> Study:
+def read_study(path: Path, analysed: bool = True) -> Study:
+    """If `analysed`, it must ask for an analysis."""
     try:
         content = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -178,20 +85,23 @@ def read_study(path: Path) -> Study:
             f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
         )
     study = parse_study(content, path.parent, f"{path}: ")
-    if not any(getattr(study, name) for name in ANALYSES):
-        raise InputError(
-            f"{path} asks for no analysis. Add a [coverage], [sweep] or [paths] table."
-        )
+    if analysed and not study.analyses:
+        names = ", ".join(f"[{name}]" for name in ANALYSES)
+        raise InputError(f"{path} asks for no analysis. Add one of the tables {names}.")
     return study
 
 
 def parse_study(content: dict[str, Any], folder: Path, where: str = "") -> Study:
     """A study whose files, taken as relative to `folder`, have absolute names."""
     study = validated(Study, content, where)
-    tables = {name: getattr(study, name) for name in ("map", "transmitter", "sweep", "paths")}
-    return study.model_copy(
-        update={name: anchored(table, folder) for name, table in tables.items() if table}
-    )
+    for name in study.analyses:
+        if not study.transmitter and (name in OF_ONE_TRANSMITTER or not study.has_sites):
+            remedy = "For several sites, ask for [network]." if study.has_sites else "Add it."
+            sites = " Or give [[site]], or a file in [sites]." * (name not in OF_ONE_TRANSMITTER)
+            raise InputError(f"{where}'transmitter' is missing for [{name}]. {remedy}{sites}")
+    if study.sites and not study.has_sites:
+        raise InputError(f"{where}[sites] names no file, and there is no [[site]]. Add either.")
+    return anchored(study, folder)
 
 
 def validated(model: type[Model], content: dict[str, Any], where: str = "") -> Model:
@@ -204,24 +114,38 @@ def validated(model: type[Model], content: dict[str, Any], where: str = "") -> M
 
 
 def anchored(section: Model, folder: Path) -> Model:
-    def absolute(name: Any) -> Any:
-        if isinstance(name, list):
-            return [absolute(item) for item in name]
-        if not isinstance(name, str) or name.startswith((examples.PREFIX, DOWNLOAD)):
-            return name
-        return str((folder / Path(name).expanduser()).resolve())
+    def absolute(name: str) -> str:
+        path = folder / Path(name).expanduser()
+        return str(
+            (
+                path if path.exists() else folder / Path(name.replace("\\", "/")).expanduser()
+            ).resolve()
+        )
 
-    named = {}
-    for key, value in section:
-        if value and key in ("source", "terrain", "foliage", "cache", "receivers"):
-            named[key] = absolute(value)
-        elif value and key == "models":
-            parts = [text.partition(".py:") for text in value]
-            named[key] = [absolute(a + ".py") + ":" + b if code else a for a, code, b in parts]
-        elif value and key.endswith("antenna") and names_a_file(value):
+    return _with_names(section, absolute, "cache")
+
+
+def _with_names(section: Model, change: Callable[[str], str], *more: str) -> Model:
+    """With `change` applied to the name of each file, and to the values of the keys `more`."""
+
+    def changed(key: str, value: Any) -> Any:
+        if isinstance(value, BaseModel):
+            return _with_names(value, change, *more)
+        if isinstance(value, list):
+            return [changed(key, item) for item in value]
+        if not isinstance(value, str) or not value:
+            return value
+        if key in (*_FILES, *more) and not value.startswith((examples.PREFIX, DOWNLOAD)):
+            return change(value)
+        if key == "models" and ".py:" in value:
+            name, _, function = value.partition(".py:")
+            return f"{change(name + '.py')}:{function}"
+        if key.endswith("antenna") and names_a_file(value):
             name, mark, options = value.partition("?")
-            named[key] = absolute(name) + mark + options
-    return section.model_copy(update=named)
+            return change(name) + mark + options
+        return value
+
+    return section.model_copy(update={key: changed(key, value) for key, value in section})
 
 
 def _explained(fault: Any) -> str:
@@ -236,16 +160,19 @@ def _explained(fault: Any) -> str:
     if fault["type"] == "missing":
         return f"{name!r} is missing. Add it."
     if fault["type"] == "value_error":
-        return str(fault["ctx"]["error"])
+        return f"{name}: {fault['ctx']['error']}"
+    if name == "site":
+        return "each site is a table of its own, headed [[site]] with two brackets."
     wanted = "a table" if fault["type"] in ("model_type", "dict_type") else fault["msg"]
     return f"{name} must be {wanted.removeprefix('Input should be ')}, not {fault['input']!r}."
 
 
 def _section_at(keys: list[str]) -> Any:
-    if "material" in keys:
-        return MaterialSection
+    if keys[:2] == ["map", "material"]:
+        return tables.MaterialSection
     section: Any = Study
     for key in keys:
-        annotation = section.model_fields[key].annotation
-        section = next(iter(get_args(annotation)), annotation)
+        section = section.model_fields[key].annotation
+        while get_args(section):
+            section = get_args(section)[0]
     return section

@@ -12,7 +12,7 @@ import xarray as xr
 from raylaunch import checks, placement, results, statistics
 from raylaunch.city import City
 from raylaunch.engine.jobs import Job
-from raylaunch.engine.receivers import pack_receivers, region_block
+from raylaunch.engine.receivers import region_block
 from raylaunch.engine.solving import runner_for
 from raylaunch.engine.sums import DELAY_BINS, Bins, Sums
 from raylaunch.progress import progress_bar
@@ -77,13 +77,13 @@ def sweep(
         runner_for(city, jobs, scheduler, checkpoint) as runner,
         progress_bar(f"Sweep ({runner.device.name})", progress) as report,
     ):
-        receivers = pack_receivers(city, block)
+        receivers = runner.receivers(block)
         weights = receivers.outdoor * np.tile(receivers.shares, block.counts[2]).astype(float)
         if not weights.any():
             raise InputError("The region is wholly indoors. Choose an area or heights in the open.")
         rows = [
             _summary(sums, weights, transmitter, tracing) | _densities(sums, angle_bin, delay_bin)
-            for sums in runner.sums(receivers, report)
+            for sums in runner.sums(report)
         ]
 
     dataset = _assemble(rows, levels, angle_bin, delay_bin)
@@ -104,10 +104,7 @@ def _checked_heights(transmitter: Transmitter, heights: Any) -> list[float]:
         raise InputError(
             f"heights must be a list of metres, such as range(4, 19, 2), not {heights!r}."
         )
-    levels = [checks.number("Each of heights", height, 0.05, unit="m") for height in heights]
-    if not levels or len(set(levels)) < len(levels):
-        raise InputError(f"heights must hold at least one height, and none twice, not {levels}.")
-    return levels
+    return checks.distinct("heights", heights, 0.05, unit="m")
 
 
 def _checked_bins(angle_bin: float, delay_bin: float) -> Bins:

@@ -33,9 +33,19 @@ class Table(NamedTuple):
                 return found[0]
         return None
 
-    def numbers(self, header: str) -> Floats:
-        """NaN for an empty field."""
+    def texts(self, header: str) -> list[str]:
+        """As typed, but for the apostrophe that `as_text` adds, and a whole number's ".0"."""
+        texts = []
+        for value in self.columns[header]:
+            whole = isinstance(value, float) and value.is_integer()
+            text = "" if is_empty(value) else str(int(value) if whole else value).strip()
+            texts.append(text[1:] if text[:1] == "'" and _FORMULA.match(text[1:]) else text)
+        return texts
+
+    def numbers(self, header: str, missing: tuple[str, ...] = ()) -> Floats:
+        """NaN for an empty field, and for one of the words `missing`."""
         texts = ["" if is_empty(value) else _tidy(value) for value in self.columns[header]]
+        texts = ["" if text.lower() in missing else text for text in texts]
         # Where some have a decimal point, a comma parts the thousands.
         commas = not any("." in text and "," not in text for text in texts)
         values = np.full(len(texts), np.nan)

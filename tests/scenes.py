@@ -7,17 +7,26 @@ from pathlib import Path
 
 import numba
 import numpy as np
+import pytest
 import shapely
 from scipy import special
 from scipy.constants import c, epsilon_0
 
 import raylaunch as rl
+from raylaunch.cli import main
 
 FREQUENCY = 2.4e9
 WAVELENGTH = c / FREQUENCY
 AIR = rl.Material(1, 0)
 METAL = rl.Material(1, 1e7)
 CONCRETE = rl.Material(5.24, 0.0916)
+
+
+def run(line, *more):
+    """The exit status of a command."""
+    with pytest.raises(SystemExit) as stop:
+        main([*line.split(), *map(str, more)])
+    return stop.value.code
 
 
 def mast(x=0.0, y=0.0, height=10.0, frequency=FREQUENCY, polarization="vertical"):

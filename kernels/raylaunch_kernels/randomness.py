@@ -14,7 +14,7 @@ PLASTIC_2 = u64(0x91E10DA5C79E7B1D)
 class Comb(NamedTuple):
     """Evenly spaced teeth over the running total of integer rates: systematic sampling.
 
-    A pass takes teeth `first`, `first + every`, ... of a comb that several passes share.
+    A pass takes teeth `first`, `first + every`, ... of a comb that `passes` of them share.
     """
 
     key: int
@@ -22,6 +22,7 @@ class Comb(NamedTuple):
     offset: int
     first: int
     every: int
+    passes: int
 
 
 @shared
@@ -72,4 +73,4 @@ def pick(comb: Comb, index: int, totals: Array) -> tuple[int, float, float]:
             low = middle + 1
     before = totals[low - 1] if low > 0 else 0
     rate = f32(totals[low] - before)
-    return low, f32(place - before) / rate, f32(comb.spacing * comb.every) / rate
+    return low, f32(place - before) / rate, f32(comb.spacing * comb.passes) / rate

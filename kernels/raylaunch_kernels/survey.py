@@ -8,6 +8,7 @@ from raylaunch_kernels.grid import (
     IS_GROUND,
     NO_FACET,
     Grid,
+    facing_normal,
     first_hit,
     first_hit_of,
     is_clear,
@@ -39,6 +40,19 @@ def find_levels(start: int, stop: int, grid: Grid, points: Array, levels: Array)
 def find_indoors(start: int, stop: int, grid: Grid, points: Array, indoors: Array) -> None:
     for index in range(start, stop):
         indoors[index] = is_indoors(grid, vector_at(points, index, 0))
+
+
+@entry
+def find_hits(start: int, stop: int, grid: Grid, rays: Array, hits: Array) -> None:
+    """From rows of an origin and a direction: the distance, or NaN, and the normal there."""
+    for index in range(start, stop):
+        direction = vector_at(rays, index, 3)
+        hit = first_hit(grid, vector_at(rays, index, 0), direction, FAR)
+        hits[index, 0] = math.nan if hit.facet == NO_FACET else hit.distance
+        if hit.facet != NO_FACET:
+            hits[index, 1], hits[index, 2], hits[index, 3] = facing_normal(
+                grid, hit.facet, direction
+            )
 
 
 class Scan(NamedTuple):

@@ -96,6 +96,13 @@ class Geometry:
         in_threads(survey.find_indoors, len(local), self.grid, local, inside)
         return inside
 
+    def hits(self, origins: Floats, directions: Floats) -> tuple[Floats, Floats]:
+        """For rows of rays, the distance to the first facet, or NaN, and its normal."""
+        rays = np.hstack([origins - self.origin, directions]).astype(np.float32)
+        found = np.zeros((len(rays), 4))
+        in_threads(survey.find_hits, len(rays), self.grid, rays, found)
+        return found[:, 0], found[:, 1:]
+
 
 def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
     """Index the surfaces in cubes of this size, or of one that suits them, and find their edges."""

@@ -15,6 +15,7 @@ KINDS: dict[str, Any] = {
     "isotropic": elements.Isotropic,
     "short-dipole": elements.ShortDipole,
     "dipole": elements.HalfWaveDipole,
+    "omni": elements.HalfWaveDipole,
     "dipole-array": elements.DipoleArray,
     "tr38901": elements.Tr38901,
     "sector": elements.Sector,

@@ -7,12 +7,12 @@ import typer
 
 import raylaunch
 from raylaunch import typed_values
-from raylaunch.cli import map_commands, model_commands
+from raylaunch.cli import map_commands, model_commands, planning_commands, study_commands
 from raylaunch.cli import options as o
 from raylaunch.cli.doctor_command import doctor
-from raylaunch.cli.summaries import summary
-from raylaunch.running import run
-from raylaunch.study import PathsSection, Study, parse_study, read_study
+from raylaunch.cli.study_commands import run_and_tell
+from raylaunch.study import parse_study
+from raylaunch.study_tables import PathsSection
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -39,31 +39,29 @@ def _raylaunch(
     """Radio ray launching on voxelised city maps."""
 
 
-def _run(study: Study, output: Path, quiet: bool, flags: o.Flags) -> None:
-    for result in run(study, output, not quiet, **o.picked(flags, o.RUN_FLAGS)).values():
-        typer.echo(summary(result))
-        if result.attrs["solver"] == "sweep":
-            typer.echo("\n" + (output / "sweep_fits.txt").read_text("utf-8"), nl=False)
-
-
 @app.command()
 def demo(
     output: o.Output = Path("out"),
     rays: o.Rays = None,
     device: o.Device = None,
     quiet: o.Quiet = False,
+    overwrite: o.Overwrite = False,
 ) -> None:
-    """Coverage and a height sweep on a generated district, with figures."""
+    """Coverage and a height sweep on a generated district, with a report."""
     tracing = {"rays": 250_000} | o.picked(locals(), ("rays", "device"))
-    _run(parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet, {})
+    run_and_tell(
+        parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet, {"overwrite": overwrite}
+    )
 
 
+app.command()(study_commands.init)
+app.command("run")(study_commands.run_)
 app.command("map")(map_commands.map_)
 app.command()(map_commands.info)
 
 
 @app.command()
-@o.with_flags(o.SOLVER_FLAGS | o.RUN_FLAGS)
+@o.with_flags(o.INDOOR_FLAGS | o.SOLVER_FLAGS | o.RUN_FLAGS)
 def coverage(
     source: o.Sources,
     frequency: o.Frequency,
@@ -72,14 +70,8 @@ def coverage(
     cell: Annotated[
         float | None, o.flag("Receivers", "A cell's side in metres. Default: 2.")
     ] = None,
-    height: Annotated[float | None, o.flag("Receivers", "Above the ground. Default: 1.5.")] = None,
+    height: o.RxHeight = None,
     area: o.Area = None,
-    indoor: Annotated[
-        str | None, o.flag("Receivers", "Fill buildings: traditional or thermally-efficient.")
-    ] = None,
-    indoor_probability: Annotated[
-        float | None, o.flag("Receivers", "That the entry loss is no greater. Default: 0.5.")
-    ] = None,
     quiet: o.Quiet = False,
     **shared: Any,
 ) -> None:
@@ -88,7 +80,9 @@ def coverage(
     table = o.picked(flags, ("cell", "height", "indoor", "indoor_probability")) | {
         "area": o.area_of(area)
     }
-    _run(parse_study(o.common_tables(flags) | {"coverage": table}, Path()), output, quiet, flags)
+    run_and_tell(
+        parse_study(o.common_tables(flags) | {"coverage": table}, Path()), output, quiet, flags
+    )
 
 
 @app.command()
@@ -117,11 +111,13 @@ def sweep(
         table["receiver_heights"] = typed_values.numbers(
             receiver_heights, "--receiver-heights", "1,2"
         )
-    _run(parse_study(o.common_tables(flags) | {"sweep": table}, Path()), output, quiet, flags)
+    run_and_tell(
+        parse_study(o.common_tables(flags) | {"sweep": table}, Path()), output, quiet, flags
+    )
 
 
 @app.command()
-@o.with_flags(o.SOLVER_FLAGS)
+@o.with_flags(o.SOLVER_FLAGS | {"overwrite": o.Overwrite})
 def paths(
     source: o.Sources,
     frequency: o.Frequency,
@@ -150,22 +146,16 @@ def paths(
     """Each path to each receiver, with its complex gain."""
     flags = locals() | shared
     table = o.picked(flags, PathsSection.model_fields)
-    _run(parse_study(o.common_tables(flags) | {"paths": table}, Path()), output, quiet, flags)
+    run_and_tell(
+        parse_study(o.common_tables(flags) | {"paths": table}, Path()), output, quiet, flags
+    )
 
 
+app.command()(planning_commands.network)
+app.command()(planning_commands.advise)
+app.command()(planning_commands.compare)
+app.command()(study_commands.report)
 app.command()(model_commands.fit)
 app.command()(model_commands.lobe)
 app.command()(model_commands.validate)
 app.command()(doctor)
-
-
-@app.command("run")
-@o.with_flags(o.RUN_FLAGS)
-def run_(
-    study: Annotated[Path, typer.Argument(help="A TOML file.")],
-    output: o.Output = Path("out"),
-    quiet: o.Quiet = False,
-    **flags: Any,
-) -> None:
-    """Run a study file."""
-    _run(read_study(study), output, quiet, flags)

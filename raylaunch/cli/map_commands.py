@@ -10,10 +10,11 @@ import typer
 
 from raylaunch.city import City
 from raylaunch.cli import options as o
-from raylaunch.files import check_writable, staged
+from raylaunch.files import check_new, check_writable, staged
 from raylaunch.map_file import SUFFIX
-from raylaunch.running import city_of
-from raylaunch.study import MapSection, validated
+from raylaunch.study import validated
+from raylaunch.study_objects import city_of
+from raylaunch.study_tables import MapSection
 from raylaunch_maps.errors import InputError, InputWarning
 
 Picture = Annotated[Path | None, typer.Option(help="Where to draw the map: a .png, .pdf or .svg.")]
@@ -36,18 +37,21 @@ def map_(
     ],
     picture: Picture = None,
     no_picture: NoPicture = False,
+    overwrite: o.Overwrite = False,
     **shared: Any,
 ) -> None:
     """Read a city, say what was made of it, draw it, and save or export it."""
     section = validated(MapSection, o.map_table(shared | {"source": source}))
     check_writable(output.parent)
     _check_picture(picture)
-    if output.is_dir() or (output.exists() and output.suffix.lower() != SUFFIX):
+    if output.is_dir() or (output.exists() and output.suffix.lower() not in (SUFFIX, *_MODELS)):
         raise InputError(
             f"{output} exists, and is not a saved map. Give a new name, such as city.rlmap."
         )
     if output.suffix.lower() in _FOREIGN:
         raise InputError(f"{output} cannot be written. Use {SUFFIX}, {', '.join(_MODELS)}.")
+    models = [Path(name) for name in source if Path(name).suffix.lower() != SUFFIX]
+    check_new([output], bool(overwrite), models)
     city = city_of(section)
     if output.suffix.lower() in _MODELS:
         _log.info("The origin of %s is at x = %.0f, y = %.0f.", output, *city.export(output))

@@ -7,7 +7,9 @@ import typer
 
 from raylaunch import typed_values
 from raylaunch.cli import options as o
+from raylaunch.files import check_new
 from raylaunch.output.formats import load_result
+from raylaunch.output.names import FIT_FILES
 from raylaunch_maps.errors import InputError
 
 
@@ -15,10 +17,12 @@ def fit(
     sweep: Annotated[Path, typer.Argument(help="A sweep.nc.")],
     model: o.Models = None,
     output: o.Output = Path("out"),
+    overwrite: o.Overwrite = False,
 ) -> None:
     """Rank models of the elevation PDFs against a stored sweep, and fit laws against height."""
     from raylaunch.output.fit_report import write_fits
 
+    check_new([output / name for name in FIT_FILES], bool(overwrite))
     typer.echo(write_fits(load_result(sweep), list(model or ()), output), nl=False)
 
 
@@ -65,10 +69,12 @@ def validate(
     ] = False,
     device: o.Device = None,
     quiet: o.Quiet = False,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """Check the solvers against closed forms, and repeat the papers' studies."""
     from raylaunch.validation import run_validation
 
+    check_new([output / "validation.md"], bool(overwrite))
     reports = run_validation(output, list(only or ()), quick, device or "auto", not quiet)
     for name, report in reports.items():
         typer.echo(f"{name}: {report.tally()}")

@@ -9,7 +9,7 @@ import typer
 
 from raylaunch import typed_values
 from raylaunch.antennas.names import KINDS
-from raylaunch.study import MapSection, TracingSection, TransmitterSection
+from raylaunch.study_tables import MapSection, TracingSection, TransmitterSection
 from raylaunch_maps.errors import InputError
 
 Flags = dict[str, Any]
@@ -30,6 +30,11 @@ Sources = Annotated[
 ]
 Output = Annotated[Path, typer.Option("--output", "-o", help="The folder for the results.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress bar.")]
+Overwrite = Annotated[
+    bool | None,
+    typer.Option("--overwrite", help="Replace files that are there.", show_default=False),
+]
+RxHeight = Annotated[float | None, flag("Receivers", "Above the ground. Default: 1.5.")]
 Area = Annotated[str | None, flag("Receivers", "In the map's CRS. Default: all.", "W,S,E,N")]
 
 Frequency = Annotated[str, flag("Transmitter", "Such as 2.4GHz or 900MHz.")]
@@ -52,14 +57,14 @@ ANTENNAS = (
 )
 
 
-def _group(panel: str, **flags: tuple[Any, ...]) -> Flags:
+def group(panel: str, **flags: tuple[Any, ...]) -> Flags:
     """From each flag's type, and the further arguments of `flag`."""
     return {
         name: Annotated[kind | None, flag(panel, *rest)] for name, (kind, *rest) in flags.items()
     }
 
 
-MAP_FLAGS = _group(
+MAP_FLAGS = group(
     "Map",
     crs=(str, "Such as EPSG:2154, or 'local' for plain metres."),
     terrain=(list[str], "A GeoTIFF or a point cloud of the ground. Repeat it for tiles.", "FILE"),
@@ -84,9 +89,10 @@ MAP_FLAGS = _group(
     foliage_height=(float, "Metres, for those that have no height."),
     overpass_url=(str, "The server for osm:W,S,E,N.", "URL"),
     cache=(str, "The folder in which downloads are kept.", "FOLDER"),
+    credit=(str, "Whose data the map is, for pictures and reports.", "TEXT"),
     cube=(float, "Metres. It changes the speed, not the result."),
 )
-TRANSMITTER_FLAGS = _group(
+TRANSMITTER_FLAGS = group(
     "Transmitter",
     xy=(str, "Its place in the map's CRS.", "X,Y"),
     lonlat=(str, "Its place in WGS 84.", "LON,LAT"),
@@ -95,9 +101,10 @@ TRANSMITTER_FLAGS = _group(
     antenna=(str, ANTENNAS, "NAME|FILE"),
     bearing=(float, "Of the antenna, in degrees clockwise from north."),
     downtilt=(float, "Mechanical, in degrees below the horizon."),
+    electrical_tilt=(float, "Of a sector, in degrees below the horizon."),
     roll=(float, "About its boresight, in degrees clockwise as seen from behind."),
 )
-TRACING_FLAGS = _group(
+TRACING_FLAGS = group(
     "Tracing",
     reflections=(int, "The most bounces on a path. Default: 3."),
     diffractions=(int, "The most edges on a path. Default: 7."),
@@ -111,11 +118,16 @@ TRACING_FLAGS = _group(
     guided=(bool, "Aim the rays where they lower the error most. Default: on."),
     seed=(int, "One seed gives one result. Default: 0."),
 ) | {"rays": Rays, "device": Device}
-RUN_FLAGS = _group(
+RUN_FLAGS = group(
     "Running",
     scheduler=(str, "A dask scheduler, or 'gpus' for all of this machine's.", "ADDRESS"),
     save_every=(float, "Seconds between saves of the progress. Default: 30."),
     restart=(bool, "Drop the saved progress of an unfinished run.", None, "--restart"),
+) | {"overwrite": Overwrite}
+INDOOR_FLAGS = group(
+    "Receivers",
+    indoor=(str, "Fill buildings: traditional or thermally-efficient."),
+    indoor_probability=(float, "That the entry loss is no greater. Default: 0.5."),
 )
 SOLVER_FLAGS = TRANSMITTER_FLAGS | MAP_FLAGS | TRACING_FLAGS
 
@@ -160,13 +172,17 @@ def common_tables(flags: Flags) -> Flags:
     else:
         lonlat = typed_values.numbers(flags["lonlat"], "--lonlat", "2.35,48.85")
         place = zip(("lon", "lat"), lonlat, strict=True)
-    air = picked(flags, ["rain_rate"]) or ({} if flags["atmosphere"] else None)
     transmitter = picked(flags, TransmitterSection.model_fields) | dict(place)
     return {
         "map": map_table(flags),
         "transmitter": transmitter | {"height": flags.get("tx_height")},
-        "tracing": picked(flags, TracingSection.model_fields) | {"atmosphere": air},
+        "tracing": tracing_table(flags),
     }
+
+
+def tracing_table(flags: Flags) -> Flags:
+    air = picked(flags, ["rain_rate"]) or ({} if flags["atmosphere"] else None)
+    return picked(flags, TracingSection.model_fields) | {"atmosphere": air}
 
 
 def area_of(text: str | None, name: str = "--area") -> list[float] | None:

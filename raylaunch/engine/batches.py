@@ -163,6 +163,7 @@ class Batches:
 
     def _shifts(self, size: int) -> Iterator[Shift]:
         tracing, first = self.tracing, self.cells.count + 1
+        teaching = _TEACHING_WAVES if self.launcher.branches else self.waves  # each sees a slice
         last = max(math.ceil(self.next_lesson), first)
         for batch in range(first, min(last, BATCHES if tracing.rays else last) + 1):
             learns = tracing.guided and (tracing.rays is None or batch < BATCHES)
@@ -170,9 +171,7 @@ class Batches:
             weight = float(batch + 1) ** (_LEARNING * tracing.guided)
             for start in range(self.wave if batch == first else 0, self.waves, size):
                 numbers = range(start, min(start + size, self.waves))
-                yield Shift(
-                    tracing.seed, batch, numbers, self.waves, weight, _TEACHING_WAVES * learns
-                )
+                yield Shift(tracing.seed, batch, numbers, self.waves, weight, teaching * learns)
 
     def _end_batch(self, shift: Shift, report: Report) -> bool:
         cells, pilots, waves = self.cells, self.pilots, self.waves

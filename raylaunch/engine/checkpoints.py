@@ -32,11 +32,13 @@ class Checkpoint:
     Attributes:
         every: Seconds between saves. A shorter run writes nothing.
         restart: Drop the progress that the folder holds.
+        keep: Leave all of it there when the run ends, so that the same run again traces nothing.
     """
 
     folder: str | PathLike[str]
     every: float = 30.0
     restart: bool = False
+    keep: bool = False
 
     def __post_init__(self) -> None:
         checks.number("every", self.every, 0, unit="s")
@@ -52,6 +54,7 @@ class Journal:
             raise InputError(f"checkpoint must be a folder or a Checkpoint, not {checkpoint!r}.")
         self.folder = Path(checkpoint.folder) if checkpoint else None
         self._settings, self._every = settings, checkpoint.every if checkpoint else np.inf
+        self.kept = bool(checkpoint and checkpoint.keep)
         self._due = time.monotonic() + self._every
         self._waiting: dict[str, Callable[[], dict[str, Any]]] = {}
         if checkpoint and self.folder:
@@ -90,7 +93,7 @@ class Journal:
         start = time.monotonic()
         if lasting or start >= self._due:
             self._waiting[name] = content
-        if start < self._due:
+        if start < self._due and not (lasting and self.kept):
             return
         with staged(self.folder) as scratch:
             settings = self._settings() | {"format_version": FORMAT_VERSION}

@@ -42,16 +42,16 @@ def largest_wave(backend: Backend) -> int:
 
 def fingerprint(city: City, jobs: list[Job]) -> dict[str, str]:
     """A digest of each thing that a result depends on."""
-    geometry, block = city.geometry, jobs[0].block
+    geometry, blocks = city.geometry, [job.block for job in jobs]
     shape = (geometry.grid.facets, geometry.grid.labels, geometry.canopy.facets, geometry.origin)
-    antennas = [pack_antenna(job.transmitter.antenna or Isotropic())[2] for job in jobs]
+    kinds = dict.fromkeys(job.transmitter.antenna or Isotropic() for job in jobs)
+    antennas = [_digest((pack_antenna(antenna)[2],)) for antenna in kinds]
     parts = {
         "map": (*shape, city.materials, city.foliage),
         "transmitter": (*antennas, [(job.transmitter, job.antenna) for job in jobs]),
-        "tracing": (replace(jobs[0].tracing, device="auto"),),
+        "tracing": tuple(replace(job.tracing, device="auto") for job in jobs),
         "receivers": (
-            replace(block, outline=None),
-            block.outline and block.outline.wkb,
+            *((replace(it, outline=None), it.outline and it.outline.wkb) for it in blocks),
             jobs[0].bins,
         ),
         "version of raylaunch": (version("raylaunch"), source_digest()),

@@ -1,6 +1,6 @@
 """One wave: rays from the antenna, then generation after generation from their events.
 
-A wave is an unbiased estimate of every tally by itself, and its buffers have a fixed size.
+The mean of a batch's waves is an unbiased estimate of every tally. Buffers have a fixed size.
 """
 
 import math
@@ -32,7 +32,7 @@ Random = np.random.Generator
 
 
 class Part(NamedTuple):
-    """Which wave this is. The waves of a batch interleave to make one lattice at the antenna."""
+    """Which wave this is. The waves of a batch make one lattice at the antenna."""
 
     seed: tuple[int, ...]  # of the batch
     number: int
@@ -110,7 +110,10 @@ class Launcher:
 
     def _draw(self, ledger: Ledger, count: int, part: Part, random: Random) -> Draw:
         spacing = int(ledger.totals[-1]) // (count * part.waves)
-        comb = Comb(_key(random), spacing, int(random.integers(spacing)), part.number, part.waves)
+        # Events share a wave's budget, so then it must take in the whole sky. Otherwise it takes a
+        # slice, whose rays meet the same facets and cells, and find them in the cache.
+        teeth = (part.number, part.waves) if self.branches else (part.number * count, 1)
+        comb = Comb(_key(random), spacing, int(random.integers(spacing)), *teeth, part.waves)
         return Draw(comb, ledger.totals, self.backend.xp.empty(count, np.int32))
 
     def _follow(self, count: int, tallies: Tallies, random: Random) -> Array:
@@ -137,7 +140,7 @@ class Launcher:
             offset = int(random.integers(spacing))
             count = -((offset - total) // spacing)
             draw = Draw(
-                Comb(_key(random), spacing, offset, 0, 1), totals, xp.empty(count, np.int32)
+                Comb(_key(random), spacing, offset, 0, 1, 1), totals, xp.empty(count, np.int32)
             )
             births = self._launch(rows, draw, count)
             lineages.append(_Lineage(draw.picked, births, self._follow(count, tallies, random)))

@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
+
+from raylaunch.output.page import Figure
 
 if TYPE_CHECKING:
     from raylaunch.models import Fits, Law

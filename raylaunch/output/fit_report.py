@@ -15,9 +15,9 @@ from raylaunch.models.fitting import LEAST_BINS, usual_models
 from raylaunch.models.histograms import ANGLES, Histogram, histograms_of
 from raylaunch.models.laws import laws_of
 from raylaunch.output.folder import write_figure
+from raylaunch.output.names import FIT_FILES
 from raylaunch.tables import as_text
 
-_STEMS = ("fits", "fits_eaod", "fits_eaoa", "parameters", "laws", "baselines")
 _HEADINGS = ["KS", "Wasserstein deg", "KL"]
 
 
@@ -50,7 +50,7 @@ def write_fits(sweep: xr.Dataset, own: list[str], output: Path) -> str:
         lines += [f"{name} = {law}" for name, law in laws.items()]
     text = "\n".join(lines).rstrip() + "\n"
     tables = _tables(sweep, fits, laws)
-    with staged(output) as scratch:
+    with staged(output, [output / name for name in FIT_FILES]) as scratch:
         (scratch / "sweep_fits.txt").write_text(text, encoding="utf-8", newline="\n")
         for name, table in tables.items():
             table.to_csv(scratch / f"sweep_{name}.csv", index=False, float_format="%.6g")
@@ -59,8 +59,6 @@ def write_fits(sweep: xr.Dataset, own: list[str], output: Path) -> str:
         if laws:
             write_figure(plot.laws(laws), scratch / "sweep_laws")
         names = sorted(path.name for path in scratch.iterdir())
-    for stale in {f"sweep_{it}.{end}" for it in _STEMS for end in ("csv", "png", "pdf")} - {*names}:
-        (output / stale).unlink(missing_ok=True)
     logging.getLogger("raylaunch").info("Wrote to %s: %s", output, ", ".join(names))
     return text
 

@@ -8,29 +8,72 @@ from matplotlib.figure import Figure
 from raylaunch import channel, plot
 from raylaunch.city import City
 from raylaunch.output import formats
+from raylaunch.output.names import site_file
 
 
-def write_result(result: xr.Dataset, city: City, folder: Path) -> None:
+def write_result(result: xr.Dataset, city: City | None, folder: Path) -> None:
     """The data files and the figures, each named after the solver."""
     solver = result.attrs["solver"]
     formats.write_netcdf(result, folder / f"{solver}.nc")
     formats.write_csv(result, folder / f"{solver}.csv")
-    if solver == "coverage":
-        formats.write_geotiff(result, folder / "coverage.tif")
-        write_figure(plot.coverage(result, city), folder / "coverage")
-    elif solver == "paths":
-        receivers = channel.statistics(result).assign(indoor=result["indoor"])
-        formats.write_table(receivers, folder / "paths_receivers.csv")
-        write_figure(plot.paths(result, city), folder / "paths")
-    else:
-        pdfs = result[["eaod_pdf"]].rename(eaod_deg="elevation_deg")
-        pdfs["eaoa_pdf"] = result["eaoa_pdf"].rename(eaoa_deg="elevation_deg")
-        formats.write_table(pdfs, folder / "sweep_pdfs.csv")
-        formats.write_table(result[["delay_profile"]], folder / "sweep_delays.csv")
-        write_figure(plot.pdfs(result), folder / "sweep_pdfs")
-        write_figure(plot.spreads(result), folder / "sweep_spreads")
+    if solver in ("coverage", "network") and result.attrs["crs"] != "local":
+        formats.write_kmz(result, folder / f"{solver}.kmz")
+    _OWN_FILES[solver](result, city, folder)
 
 
 def write_figure(figure: Figure, stem: Path) -> None:
     for suffix in (".png", ".pdf"):
         figure.savefig(stem.with_suffix(suffix), dpi=250)
+
+
+def _of_coverage(result: xr.Dataset, city: City | None, folder: Path) -> None:
+    formats.write_geotiff(result, folder / "coverage.tif")
+    write_figure(plot.coverage(result, city), folder / "coverage")
+
+
+def _of_sweep(result: xr.Dataset, _city: City | None, folder: Path) -> None:
+    pdfs = result[["eaod_pdf"]].rename(eaod_deg="elevation_deg")
+    pdfs["eaoa_pdf"] = result["eaoa_pdf"].rename(eaoa_deg="elevation_deg")
+    formats.write_table(pdfs, folder / "sweep_pdfs.csv")
+    formats.write_table(result[["delay_profile"]], folder / "sweep_delays.csv")
+    write_figure(plot.pdfs(result), folder / "sweep_pdfs")
+    write_figure(plot.spreads(result), folder / "sweep_spreads")
+
+
+def _of_paths(result: xr.Dataset, city: City | None, folder: Path) -> None:
+    receivers = channel.statistics(result).assign(indoor=result["indoor"])
+    formats.write_table(receivers, folder / "paths_receivers.csv")
+    write_figure(plot.paths(result, city), folder / "paths")
+
+
+def _of_network(result: xr.Dataset, city: City | None, folder: Path) -> None:
+    formats.write_geotiff(result.drop_dims("site"), folder / "network.tif")
+    for number, name in enumerate(result["site"].to_numpy()):
+        own = result[["path_gain_db", "path_gain_error_db"]].isel(site=number)
+        formats.write_geotiff(own.assign_attrs(site=name), folder / site_file(number, name))
+    formats.write_table(
+        result[["served_fraction", "rays"]].drop_vars("spatial_ref", errors="ignore"),
+        folder / "network_sites.csv",
+    )
+    write_figure(plot.network(result, city), folder / "network")
+
+
+def _of_advice(result: xr.Dataset, _city: City | None, folder: Path) -> None:
+    write_figure(plot.advice(result), folder / "advice")
+
+
+def _of_comparison(result: xr.Dataset, city: City | None, folder: Path) -> None:
+    formats.write_samples(result, folder / "compare_samples.csv")
+    if "offset_db" in result:
+        formats.write_table(result[["offset_db"]], folder / "compare_offsets.csv")
+    write_figure(plot.residuals(result, city), folder / "compare")
+
+
+_OWN_FILES = {
+    "coverage": _of_coverage,
+    "sweep": _of_sweep,
+    "paths": _of_paths,
+    "network": _of_network,
+    "advice": _of_advice,
+    "compare": _of_comparison,
+}

@@ -1,5 +1,6 @@
-"""A result as NetCDF, GeoTIFF, CSV or MATLAB data. See docs/formats.md."""
+"""A result as NetCDF, GeoTIFF, KMZ, CSV or MATLAB data. See docs/formats.md."""
 
+import re
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
@@ -10,6 +11,7 @@ import xarray as xr
 from pyproj import CRS
 
 from raylaunch.files import staged
+from raylaunch.output.layers import flat_layers
 from raylaunch.path_table import receiver_rows
 from raylaunch.results import FORMAT_VERSION, STATUSES
 from raylaunch.tables import as_text
@@ -22,9 +24,9 @@ _UNROUNDED = ("_pdf", "_profile", "_real", "_imag", "time")  # their tiny values
 def save(result: xr.Dataset | xr.DataArray, path: str | PathLike[str]) -> None:
     """Write a result, in the format that the suffix names.
 
-    ".nc" keeps everything. ".tif" takes a coverage map, with a band for each variable. ".csv" has
-    a row for each cell of a coverage map, each height of a sweep, or each path. ".mat" has every
-    variable, for MATLAB and Octave.
+    ".nc" keeps everything. ".tif" takes a coverage map or a network, with a band for each variable,
+    and ".kmz" takes them for Google Earth. ".csv" has a row for each cell, height, path, candidate
+    or model. ".mat" has every variable, for MATLAB and Octave. A file of that name is replaced.
     """
     if isinstance(result, xr.DataArray):
         result = _dataset_of(result)
@@ -90,9 +92,12 @@ def write_geotiff(result: xr.Dataset, path: Path) -> None:
     import rasterio  # slow to import, and needed only here
 
     if not {"x", "y"} <= set(result.dims):
-        raise InputError("Only a coverage map can be a GeoTIFF. Save this as .nc or .csv.")
-    layers = _over(result, "y", "x").sortby("x").sortby("y", ascending=False)
-    x, y, cell = layers["x"].to_numpy(), layers["y"].to_numpy(), result.attrs["cell"]
+        raise InputError(
+            "Only a coverage map or a network can be a GeoTIFF. Save this as .nc or .csv."
+        )
+    x, y, cell = np.sort(result["x"]), np.sort(result["y"])[::-1], result.attrs["cell"]
+    if not (layers := list(flat_layers(result))):
+        raise InputError("The result has no variable over y and x to write.")
     dx, dy = (abs(axis[1] - axis[0]) if len(axis) > 1 else cell for axis in (x, y))
     crs = _crs(result)
     profile = {
@@ -112,12 +117,21 @@ def write_geotiff(result: xr.Dataset, path: Path) -> None:
     with rasterio.MemoryFile() as memory:
         with memory.open(**profile) as raster:
             raster.update_tags(**result.attrs)
-            for band, (name, layer) in enumerate(layers.items(), 1):
-                raster.write(layer.to_numpy().astype(np.float32), band)
-                raster.set_band_description(band, str(name))
+            for band, (words, layer) in enumerate(layers, 1):
+                values = layer.sel(x=x, y=y).to_numpy().astype(np.float32)
+                if layer.name == "best_server":
+                    values[values < 0] = np.nan
+                raster.write(values, band)
+                raster.set_band_description(band, f"{layer.name}{f' ({words})' * bool(words)}")
                 raster.set_band_unit(band, layer.attrs.get("units", ""))
                 raster.update_tags(band, **layer.attrs)
         path.write_bytes(memory.getbuffer())
+
+
+def write_kmz(result: xr.Dataset, path: Path) -> None:
+    from raylaunch.output import kmz  # Matplotlib is slow to import
+
+    kmz.write_kmz(result, path)
 
 
 def write_matlab(result: xr.Dataset, path: Path) -> None:
@@ -142,8 +156,8 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
         rows = _over(result, "path")
         rows["rx_name"] = ("path", result["rx_name"].to_numpy()[receiver_rows(result)])
         write_table(rows[list(dict.fromkeys(["receiver", "rx_name", *rows]))], path)
-    elif "cluster" in result.dims:
-        write_table(_over(result, "cluster"), path)
+    elif rows_by := {"cluster", "rank", "model"} & set(result.dims):
+        write_table(_over(result, str(rows_by.pop())), path)
     elif not {"x", "y"} & set(result.coords):
         write_table(result, path)
     else:
@@ -151,21 +165,38 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
 
 
 def _write_cells(result: xr.Dataset, path: Path) -> None:
-    cells, crs = _over(result, "y", "x"), _crs(result)
+    cells = _over(result, *({"rx_height"} & set(map(str, result.dims))), "y", "x")
+    if "best_server" in cells and "site" in result.dims:
+        names = np.append(result["site"].to_numpy(), "")[cells["best_server"]]
+        cells["best_server"] = cells["best_server"].dims, names
     if "status" in cells:
         cells["status"] = cells["status"].copy(data=np.array(STATUSES)[cells["status"]])
-    if crs is not None:
-        to_lonlat = projection.transformer(crs, projection.LONLAT)
-        lon, lat = to_lonlat.transform(*np.meshgrid(cells["x"], cells["y"]))
-        cells = xr.Dataset({"lon": (("y", "x"), lon), "lat": (("y", "x"), lat), **cells.data_vars})
-    write_table(cells, path)
+    write_table(_with_lonlat(cells, _crs(result)), path)
+
+
+def write_samples(comparison: xr.Dataset, path: Path) -> None:
+    """A row for each measurement, with a column of residuals for each model."""
+    rows = _over(comparison, "sample")
+    for residuals in comparison["residual_db"]:
+        name = re.sub(r"\W+", "_", residuals["model"].item())
+        rows[f"{name}_residual_db"] = residuals.variable
+    write_table(_with_lonlat(rows, _crs(comparison)), path)
+
+
+def _with_lonlat(rows: xr.Dataset, crs: CRS | None) -> xr.Dataset:
+    if crs is None:
+        return rows
+    y, x = xr.broadcast(rows["y"], rows["x"])
+    lon, lat = projection.transformer(crs, projection.LONLAT).transform(x.data, y.data)
+    return rows.assign(lon=(x.dims, lon), lat=(x.dims, lat))[["lon", "lat", *rows]]
 
 
 def write_table(variables: xr.Dataset, path: Path) -> None:
     """One row for each combination of the dimensions. A missing value is an empty field."""
     table: Any = _in_parts(variables).to_dataframe().reset_index()
-    if "rx_name" in table:
-        table["rx_name"] = table["rx_name"].map(as_text)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        texts = {it: as_text(it) if isinstance(it, str) else it for it in table[name].unique()}
+        table[name] = table[name].map(texts)
     for name in table.select_dtypes("float"):
         if name in ("lon", "lat"):
             table[name] = table[name].round(8)
@@ -191,6 +222,7 @@ WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
     ".nc": write_netcdf,
     ".tif": write_geotiff,
     ".tiff": write_geotiff,
+    ".kmz": write_kmz,
     ".csv": write_csv,
     ".mat": write_matlab,
 }

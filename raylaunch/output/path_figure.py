@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib import colors
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from raylaunch import channel
 from raylaunch.city import City
+from raylaunch.output.page import Figure
 from raylaunch_maps import projection
 
 _COLOURS = {

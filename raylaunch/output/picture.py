@@ -4,15 +4,14 @@ import numpy as np
 import shapely
 from matplotlib import colors
 from matplotlib.collections import PathCollection
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from raylaunch.city import City
+from raylaunch.city import City, credits_in
+from raylaunch.output.page import PAGE, Figure
 from raylaunch_maps.surfaces import grown
 
 _PIXELS = 1400  # along the longer side
-_PAGE = 7.2  # inches
 _GREEN = "#3c9a46"
 
 
@@ -25,8 +24,8 @@ def city(city: City) -> Figure:
     x = np.arange(west + step / 2, east + step, step)
     y = np.arange(south + step / 2, north + step, step)
     top, ground = city.geometry.levels(x, y[:, None])
-    tall = float(np.clip(0.75 * _PAGE * len(y) / len(x) + 1.3, 2.8, 9))
-    figure = Figure((_PAGE, tall), layout="compressed")
+    tall = float(np.clip(0.75 * PAGE * len(y) / len(x) + 1.3, 2.8, 9))
+    figure = Figure((PAGE, tall), layout="compressed")
     axes = figure.subplots()
     extent = (west, west + len(x) * step, south, south + len(y) * step)
 
@@ -54,7 +53,7 @@ def city(city: City) -> Figure:
     axes.set(xlim=(west, east), ylim=(south, north))
     axes.set_xlabel(f"Easting (m), {city.crs.name}" if city.crs else "x (m)", parse_math=False)
     axes.set_ylabel("Northing (m)" if city.crs else "y (m)")
-    credits = [line for line in city.summary if line.startswith("Map data ©")]
+    credits = credits_in("\n".join(city.summary))
     axes.set_title("; ".join(credits), fontsize=7, loc="right", parse_math=False)
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.locator_params(nbins=6)

@@ -9,24 +9,13 @@ import shapely
 import xarray as xr
 
 import raylaunch as rl
-from raylaunch import running
-from raylaunch.cli import main
-from raylaunch.study import read_study
-from scenes import write_footprints
+from scenes import run, write_footprints
 from surveys import write_raster
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
 
 CROSSROAD = "example:crossroad --xy 0,0 --frequency 2.4GHz --rays 2000 -q"
 ANGLES = [
     f"{angle}_{what}_deg" for angle in ("eaod", "eaoa", "aod", "aoa") for what in ("mean", "spread")
 ]
-
-
-def run(line, *more):
-    with pytest.raises(SystemExit) as stop:
-        main([*line.split(), *map(str, more)])
-    return stop.value.code
 
 
 @pytest.fixture(scope="module")
@@ -160,16 +149,6 @@ def test_walls_weather_foliage_and_indoor_cells_have_flags_and_repeat(tmp_path):
     xr.testing.assert_allclose(
         rl.run_study(tmp_path / "out/study.toml")["coverage"], result, atol=1e-5
     )
-
-
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
-def test_the_example_studies_run(path):
-    study = read_study(path)
-    quick = study.tracing.model_copy(update={"rays": 2000})
-    for result in running.run(study.model_copy(update={"tracing": quick}), None, False).values():
-        assert (
-            np.isfinite(result["gain_db" if "path" in result.dims else "path_gain_db"]).mean() > 0.3
-        )
 
 
 def test_a_thickness_is_checked_and_leaves_the_scattering_as_it_was(capsys):

@@ -101,7 +101,11 @@ def test_a_stopped_command_resumes(crossroad, tmp_path, capsys, how):
         "coverage example:crossroad --xy 0,0 --tx-height 10 --frequency 2.4GHz --cell 5 --rays 1e5"
     )
     arguments = [*flags.split(), "--save-every", "0", "-q", "-o", str(tmp_path)]
-    with subprocess.Popen([sys.executable, "-m", "raylaunch", *arguments]) as process:
+    command = [sys.executable, "-m", "raylaunch", *arguments]
+    # A job that a shell runs in the background inherits the order to ignore Ctrl-C.
+    with subprocess.Popen(
+        command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as process:
         while not (tmp_path / "coverage.progress/progress-state.npz").exists():
             assert process.poll() is None
             time.sleep(0.005)

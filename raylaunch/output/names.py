@@ -1,0 +1,39 @@
+"""The names of the files in an output folder. See docs/formats.md."""
+
+import re
+from pathlib import Path
+
+REPORT = "report.html"
+REPORT_MARK = "<!DOCTYPE html>\n<!-- raylaunch report -->"  # how one of ours starts
+
+FIT_TABLES = ("fits", "parameters", "laws", "baselines")
+FIT_FIGURES = ("fits_eaod", "fits_eaoa", "laws")
+FIT_FILES = (
+    "sweep_fits.txt",
+    *(f"sweep_{stem}.csv" for stem in FIT_TABLES),
+    *(f"sweep_{stem}.{end}" for stem in FIT_FIGURES for end in ("png", "pdf")),
+)
+# Beside NAME.nc and NAME.csv: the stems of the figures, and the other files.
+_WRITTEN = {
+    "coverage": (["coverage"], ["coverage.tif", "coverage.kmz"]),
+    "sweep": (["sweep_pdfs", "sweep_spreads"], ["sweep_pdfs.csv", "sweep_delays.csv", *FIT_FILES]),
+    "paths": (["paths"], ["paths_receivers.csv"]),
+    "network": (["network"], ["network.tif", "network.kmz", "network_sites.csv"]),
+    "advice": (["advice"], []),
+    "compare": (["compare"], ["compare_samples.csv", "compare_offsets.csv"]),
+}
+_LONGEST = 40
+
+
+def files_of(analysis: str, folder: Path) -> list[Path]:
+    """All that it may write, with those of earlier sites that are there."""
+    figures, others = _WRITTEN[analysis]
+    names = [f"{analysis}.nc", f"{analysis}.csv", *others]
+    names += [f"{stem}.{end}" for stem in figures for end in ("png", "pdf")]
+    return [*(folder / name for name in names), *sorted(folder.glob(f"{analysis}_site_[0-9]*.tif"))]
+
+
+def site_file(number: int, name: str) -> str:
+    """Letters and digits alone are kept, and the number keeps the files apart."""
+    plain = re.sub(r"[^\w-]+", "_", name)[:_LONGEST].strip("_")
+    return f"network_site_{number}_{plain}.tif"

@@ -1,0 +1,129 @@
+"""A result in a few lines and a small table, for the terminal and for the report."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from raylaunch.output.layers import candidate_names
+from raylaunch.planning.advice import OBJECTIVES, error_name
+from raylaunch.results import STATUSES
+
+_OF_SWEEP = {
+    "tx_height": "height m",
+    "path_gain_db": "gain dB",
+    "eaod_spread_deg": "EAoD spread deg",
+    "eaoa_spread_deg": "EAoA spread deg",
+    "delay_spread_ns": "delay spread ns",
+}
+_OF_ADVICE = {
+    "covered_fraction": ("covered %", 100),
+    "mean_sinr_db": ("mean SINR dB", 1),
+    "sinr_fraction": ("SINR met %", 100),
+    "mean_delay_spread_ns": ("delay spread ns", 1),
+}
+
+
+class Summary(NamedTuple):
+    lines: list[str]
+    table: Any = None  # a data frame
+
+    def __str__(self) -> str:
+        shown = [] if self.table is None else [self.cells().to_string(index=False)]
+        return "\n".join([*shown, *self.lines])
+
+    def cells(self) -> Any:
+        return self.table.map(lambda it: f"{it:.2f}" if isinstance(it, float) else str(it))
+
+
+def summary(result: xr.Dataset) -> Summary:
+    return _BY_SOLVER[result.attrs["solver"]](result)
+
+
+def _of_cells(result: xr.Dataset) -> str:
+    found = np.bincount(result["status"].to_numpy().ravel(), minlength=len(STATUSES))
+    converged, noisy, unreached, _ = found
+    if not (outdoor := converged + noisy + unreached):
+        return "Every cell is indoors"
+    return (
+        f"{outdoor:,} outdoor cells: {1 - unreached / outdoor:.1%} reached, "
+        f"{converged / outdoor:.1%} converged"
+    )
+
+
+def _coverage(result: xr.Dataset) -> Summary:
+    return Summary([f"{_of_cells(result)}, from {result.attrs['rays']:,} rays."])
+
+
+def _sweep(result: xr.Dataset) -> Summary:
+    table = result[list(_OF_SWEEP)[1:]].to_dataframe().reset_index()
+    return Summary([], table.rename(columns=_OF_SWEEP))
+
+
+def _paths(result: xr.Dataset) -> Summary:
+    reached = f"{len(np.unique(result['receiver'])):,} of {result.sizes['rx']:,} receivers"
+    indoors = int(result["indoor"].sum())
+    return Summary([f"{result.sizes['path']:,} paths reach {reached}. Indoors: {indoors:,}."])
+
+
+def _network(result: xr.Dataset) -> Summary:
+    columns, lines = {"site": result["site"].to_numpy()}, []
+    for name, unit in (("height", "m"), ("bearing_deg", "deg"), ("downtilt_deg", "deg")):
+        columns[f"{name.removesuffix('_deg')} {unit}"] = result[f"site_{name}"].to_numpy()
+    columns["power dBm"], columns["MHz"] = (
+        result["site_power_dbm"].data,
+        result["site_frequency"].data / 1e6,
+    )
+    for height in np.atleast_1d(result["rx_height"]):
+        one = result.sel(rx_height=height) if "rx_height" in result.dims else result
+        columns[f"serves % at {height:g} m"] = 100 * one["served_fraction"].to_numpy()
+        lines.append(
+            f"At {height:g} m, {one['covered_fraction']:.1%} of the area gets "
+            f"{result.attrs['threshold_dbm']:g} dBm or more, and {one['sinr_fraction']:.1%} an "
+            f"SINR of {result.attrs['sinr_threshold_db']:g} dB or more. {_of_cells(one)}."
+        )
+    return Summary(lines, pd.DataFrame(columns))
+
+
+def _advice(result: xr.Dataset) -> Summary:
+    names, worse = candidate_names(result), result["worse_than_best"].to_numpy()
+    columns: dict[str, Any] = {"rank": result["rank"].to_numpy(), "candidate": names}
+    for name, (heading, scale) in _OF_ADVICE.items():
+        pairs = zip(result[name].data * scale, result[error_name(name)].data * scale, strict=True)
+        columns[heading] = [f"{value:.2f} ± {error:.2f}" for value, error in pairs]
+    columns["against the best"] = ["", *np.where(worse, "worse", "within noise")[1:]]
+    ties = [name for name, beaten in zip(names[1:], worse[1:], strict=True) if not beaten]
+    goal = result[OBJECTIVES[result.attrs["objective"]][0]].attrs["long_name"]
+    verdict = f"Within the noise of it: {'; '.join(ties)}." if ties else "It beats all the others."
+    return Summary([f"Best by the {goal}: {names[0]}. {verdict}"], pd.DataFrame(columns))
+
+
+def _compare(result: xr.Dataset) -> Summary:
+    headings = {
+        "model": "model",
+        "bias_db": "bias dB",
+        "rmse_db": "RMSE dB",
+        "correlation": "correlation",
+    }
+    table = pd.DataFrame({heading: result[name].to_numpy() for name, heading in headings.items()})
+    lines = [result.attrs["drive_test"]]
+    if "fold" in result:
+        lines.append(
+            f"All but the first are fitted, and are scored on {len(np.unique(result['street'])):,} "
+            f"streets or squares, held out in {result.attrs['folds']} folds. The law's exponent "
+            f"is {result.attrs['path_loss_exponent']:.2f}."
+        )
+    if "best_variant" in result.attrs:
+        lines.append(f"The map that fits best: {result.attrs['best_variant']}.")
+    return Summary(lines, table)
+
+
+_BY_SOLVER = {
+    "coverage": _coverage,
+    "sweep": _sweep,
+    "paths": _paths,
+    "network": _network,
+    "advice": _advice,
+    "compare": _compare,
+}

@@ -1,0 +1,240 @@
+"""`advise`: antenna heights and downtilts in the order of an objective. See docs/planning.md."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from raylaunch import checks, results
+from raylaunch.antennas import Isotropic, Sector
+from raylaunch.city import City
+from raylaunch.coverage_solver import Layer, each_coverage
+from raylaunch.engine.receivers import layer_block
+from raylaunch.planning import networks
+from raylaunch.planning.service import (
+    Service,
+    checked_service,
+    decibels,
+    milliwatts,
+    of_best,
+    serve,
+    share,
+)
+from raylaunch.planning.sites import Sites, named_sites, positions
+from raylaunch.settings import Tracing, Transmitter
+from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.surfaces import Floats
+
+# The variable that each objective ranks, and the sign that makes more better.
+OBJECTIVES = {
+    "coverage": ("covered_fraction", 1),
+    "sinr": ("mean_sinr_db", 1),
+    "sinr_area": ("sinr_fraction", 1),
+    "delay_spread": ("mean_delay_spread_ns", -1),
+}
+DEFAULT_RAYS = 400_000  # for each site of each candidate, over all of its repeats
+LEVEL = 0.05  # the chance that noise alone makes any two equal candidates differ
+_NO_SERVICE_DB = -20.0  # a lower SINR counts as this
+
+
+def advise(
+    city: City,
+    sites: Any,
+    tracing: Tracing | None = None,
+    heights: Any = None,
+    downtilts: Any = None,
+    objective: str = "coverage",
+    *,
+    vary: Any = None,
+    electrical: bool = False,
+    repeats: int = 5,
+    cell: float = 5.0,
+    height: float = 1.5,
+    area: checks.Bounds | None = None,
+    service: Service | None = None,
+    progress: bool = False,
+    scheduler: Any = None,
+    checkpoint: Any = None,
+) -> xr.Dataset:
+    """Try each pair of an antenna height and a downtilt, and rank them.
+
+    Args:
+        sites: One transmitter, or what `network` takes.
+        heights: Of the antennas, in metres. By default each keeps its own, as with `downtilts`.
+        objective: "coverage", "sinr", "sinr_area" or "delay_spread".
+        vary: The names of the sites that take each candidate together. By default all.
+        electrical: The downtilts are a `Sector`'s electrical tilt, not the mechanical one.
+        repeats: The rays of each map go into this many runs, whose scatter gives the noise.
+        height: Of the receivers.
+
+    Returns:
+        A dataset over `rank`, the best first. `worse_than_best` says where the difference
+        exceeds the noise, and `p_value` compares every pair. The sites are as in the best.
+    """
+    sites, service = named_sites(city, sites), checked_service(service)
+    objective = str(objective).lower().replace("-", "_").replace(" ", "_")
+    if objective not in OBJECTIVES:
+        raise InputError(f"There is no objective {objective!r}. {choices(objective, OBJECTIVES)}")
+    repeats, tracing = checks.whole("repeats", repeats, 3, 100), _checked_tracing(tracing)
+    varied, pairs = _varied(sites, vary), _pairs(heights, downtilts)
+    tilts = len({tilt for _, tilt in pairs}) > 1
+    if tilts and all(isinstance(sites[it].antenna or Isotropic(), Isotropic) for it in varied):
+        raise InputError(
+            "A downtilt does nothing to an isotropic antenna. Name one, such as sector."
+        )
+    candidates = [{it: _changed(sites[it], *pair, electrical) for it in varied} for pair in pairs]
+    cell, area, antennas = networks.laid_out(city, sites | candidates[0], cell, area)
+    for candidate in candidates[1:]:
+        positions(city, candidate, area)
+    fixed = [site for name, site in sites.items() if name not in varied]
+    networks.check_room((2 * repeats, len(sites), *layer_block(area, cell, 1).counts[1::-1]))
+
+    masts = [*fixed, *(site for candidate in candidates for site in candidate.values())]
+    rays, seeds = -(-int(tracing.rays or 0) // repeats), np.random.default_rng(tracing.seed)
+    layers = [
+        Layer(mast, replace(tracing, rays=rays, seed=int(seeds.integers(2**62))), height)
+        for mast in masts
+        for _ in range(repeats)
+    ]
+    running = {"progress": progress, "scheduler": scheduler, "checkpoint": checkpoint}
+    maps = each_coverage(city, layers, cell, area, title="Advice", **running)
+    first = next(maps)
+    stream, outdoor = itertools.chain([first], maps), first["outdoor_fraction"].to_numpy()
+    if not outdoor.any():
+        raise InputError("The area is wholly indoors. Choose one in the open.")
+    others = [_moments(stream, repeats) for _ in fixed]
+    frequencies = np.array([site.frequency for site in masts[: len(sites)]])
+    scores = []
+    for _ in candidates:
+        moments = np.stack([*others, *(_moments(stream, repeats) for _ in varied)], axis=2)
+        scores.append(_jackknife(moments, frequencies, outdoor, service))
+    next(maps, None)  # so that the run ends, and clears its progress
+
+    dataset = _ranked(np.array(pairs, float), np.array(scores), objective, repeats)
+    best = sites | candidates[int(dataset.attrs["best"])]
+    dataset = dataset.assign_coords(networks.site_coordinates(best, antennas))
+    dataset["varied"] = "site", [name in varied for name in sites]
+    dataset.attrs = networks.record_of("advice", first, service) | {
+        "objective": objective,
+        "electrical": int(electrical),
+        "repeats": repeats,
+        "rays": tracing.rays,
+        "seed": tracing.seed,
+        "height": float(height),
+        "area": np.array(area),
+    }
+    return results.labelled(dataset)
+
+
+def _checked_tracing(tracing: Tracing | None) -> Tracing:
+    tracing = tracing or Tracing()
+    if tracing.tolerance_db is not None:
+        raise InputError("Advice gives each candidate the same rays. Set rays, not tolerance_db.")
+    return replace(tracing, rays=tracing.rays or min(DEFAULT_RAYS, tracing.max_rays))
+
+
+def _varied(sites: Sites, vary: Any) -> list[str]:
+    names = list(sites) if vary is None else [str(it) for it in np.atleast_1d(vary)]
+    for name in names or [""]:
+        if name not in sites:
+            raise InputError(f"There is no site {name!r} to vary. {choices(name, sites)}")
+    return list(dict.fromkeys(names))
+
+
+def _pairs(heights: Any, downtilts: Any) -> list[tuple[Any, Any]]:
+    levels: Any = [None] if heights is None else checks.distinct("heights", heights, 0.05, unit="m")
+    tilts: Any = [None] if downtilts is None else checks.distinct("downtilts", downtilts, -90, 90)
+    if len(levels) * len(tilts) < 2:
+        raise InputError("Advice needs at least two candidates. Give several heights or downtilts.")
+    return list(itertools.product(levels, tilts))
+
+
+def _changed(site: Transmitter, height: Any, tilt: Any, electrical: bool) -> Transmitter:
+    antenna: Any = site.antenna
+    if tilt is not None and electrical:
+        if not isinstance(antenna, Sector):
+            raise InputError(f"Only a Sector has an electrical tilt to vary, not {antenna!r}.")
+        antenna = replace(antenna, electrical_tilt=tilt)
+    elif tilt is not None and antenna is not None:
+        antenna = replace(antenna, downtilt=tilt)
+    return replace(site, height=height or site.height, antenna=antenna)
+
+
+def _moments(maps: Iterator[xr.Dataset], repeats: int) -> Floats:
+    """[repeat, 3, y, x]: the power, and that times the delay and times its square."""
+    found = []
+    for one in itertools.islice(maps, repeats):
+        power = milliwatts(one["received_power_dbm"])
+        mean, spread = (np.nan_to_num(one[it].data) for it in ("mean_delay_ns", "delay_spread_ns"))
+        found.append([power, power * mean, power * (mean**2 + spread**2)])
+    return np.array(found)
+
+
+def _objectives(moments: Floats, frequencies: Floats, outdoor: Floats, service: Service) -> Floats:
+    """From moments over [3, site, y, x], in the order of OBJECTIVES."""
+    served = serve(moments[0], frequencies, service)
+    mean, square = (of_best(it, served.best) / served.signal for it in moments[1:])
+    spread, sinr = np.sqrt(np.fmax(square - mean**2, 0)), decibels(served.sinr)
+    return np.array(
+        [
+            share(decibels(served.signal) >= service.threshold_dbm, outdoor),
+            share(np.fmax(sinr, _NO_SERVICE_DB), outdoor),
+            share(sinr >= service.sinr_threshold_db, outdoor),
+            share(spread, outdoor * (served.signal > 0)),
+        ]
+    )
+
+
+def _jackknife(moments: Floats, *setting: Any) -> Floats:
+    """The objectives of all repeats together, and their errors from leaving out each in turn."""
+    count = len(moments)
+    without = [_objectives(np.delete(moments, n, 0).mean(axis=0), *setting) for n in range(count)]
+    errors = np.sqrt((count - 1) * np.var(np.array(without) - without[0], axis=0))
+    return np.array([_objectives(moments.mean(axis=0), *setting), errors])
+
+
+def p_values(values: Floats, errors: Floats, repeats: int) -> Floats:
+    """For every pair, the chance that noise alone parts any two so far (Games and Howell)."""
+    from scipy import stats  # slow to import
+
+    chances = np.ones((len(values), len(values)))
+    for a, b in itertools.combinations(range(len(values)), 2):
+        gap, variances = abs(values[a] - values[b]), np.square([errors[a], errors[b]])
+        if not gap > 1e-9:  # rounding, or no value
+            continue
+        chance = 0.0
+        if variances.sum() > (1e-3 * gap) ** 2:
+            freedom = (repeats - 1) * variances.sum() ** 2 / np.square(variances).sum()
+            ratio = gap / np.sqrt(variances.sum())
+            # The range's own distribution is slow, and Bonferroni's bound on it settles most pairs.
+            chance = stats.t.sf(ratio, freedom) * len(values) * (len(values) - 1)
+            if chance > 1e-3:
+                chance = stats.studentized_range.sf(np.sqrt(2) * ratio, len(values), freedom)
+        chances[a, b] = chances[b, a] = chance
+    return chances
+
+
+def _ranked(pairs: Floats, scores: Floats, objective: str, repeats: int) -> xr.Dataset:
+    """`scores` are over [candidate, value or error, objective]."""
+    chosen, ranks = list(OBJECTIVES).index(objective), np.arange(1, len(pairs) + 1)
+    order = np.argsort(-OBJECTIVES[objective][1] * scores[:, 0, chosen], kind="stable")
+    pairs, (values, errors) = pairs[order], scores[order].transpose(1, 2, 0)
+    chances = p_values(values[chosen], errors[chosen], repeats)
+    columns: dict[str, Any] = {"tx_height": pairs[:, 0], "downtilt_deg": pairs[:, 1]}
+    for (name, _), value, error in zip(OBJECTIVES.values(), values, errors, strict=True):
+        columns |= {name: value, error_name(name): error}
+    columns["worse_than_best"] = chances[0] < LEVEL
+    return xr.Dataset(
+        {name: ("rank", it) for name, it in columns.items()}
+        | {"p_value": (("rank", "other_rank"), chances)},
+        {"rank": ranks, "other_rank": ranks},
+        {"best": order[0]},
+    )
+
+
+def error_name(name: str) -> str:
+    stem, _, unit = name.rpartition("_")
+    return f"{name}_error" if unit == "fraction" else f"{stem}_error_{unit}"

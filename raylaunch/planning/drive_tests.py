@@ -1,0 +1,136 @@
+"""Measured levels along streets, from a file or a table. See docs/drive-tests.md."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+
+from raylaunch import checks, point_tables
+from raylaunch.tables import Table, bare_name
+from raylaunch_maps import projection
+from raylaunch_maps.errors import InputError, InputWarning, choices
+
+_POWERS = ("rsrp", "ss_rsrp", "rscp", "rssi", "received_power", "rx_power", "rx_level", "rxlev")
+_LEVELS = (*_POWERS, "level", "signal", "power", "path_gain", "path_loss", "pathloss")
+_LABELS = {
+    "site": ("site", "site_name", "cell", "cell_name", "cell_id", "pci", "sector"),
+    "device": ("device", "phone", "ue"),
+    "street": ("street", "road", "route"),
+}
+_POSSIBLE = (-200.0, 0.0)  # dBm; loggers write 0, −999 or 2147483647 for no reading
+
+
+@dataclass(frozen=True)
+class DriveTest:
+    """Measurements, and how to use them.
+
+    Attributes:
+        source: A CSV or GeoJSON file, or a data frame.
+        column: The one with the levels. By default the usual names are looked for, such as rsrp.
+        crs: Of x and y, if not the map's.
+        site: Take only the rows of this site.
+        max_distance: Take only the rows within this many metres of their site.
+        snap: How many metres a position that falls indoors may move to an outdoor cell.
+        streets: A file of lines, such as OpenStreetMap data. Each row belongs to the nearest.
+        block: With no streets in a column or a file, squares of this side are held out instead.
+        folds: The streets are dealt into this many parts, and each is scored by a fit to the rest.
+    """
+
+    source: Any = field(repr=False)
+    column: str | None = None
+    crs: Any = None
+    site: str | None = None
+    max_distance: float | None = None
+    snap: float = 10.0
+    streets: Any = None
+    block: float = 100.0
+    folds: int = 5
+
+    def __post_init__(self) -> None:
+        if self.max_distance is not None:
+            checks.positive("max_distance", self.max_distance)
+        checks.settle(
+            self,
+            snap=checks.number("snap", self.snap, 0, unit="m"),
+            block=checks.positive("block", self.block),
+            folds=checks.whole("folds", self.folds, 2, 100),
+        )
+
+
+class Samples:
+    """The rows in use, with x, y, level, site, device and street; and what became of the others."""
+
+    def __init__(self, test: DriveTest, crs: CRS | None) -> None:
+        table, stated = point_tables.table_of(test.source, "measurements")
+        plan = point_tables.plan_of(table, stated, projection.parse_crs(test.crs), crs, gaps=True)
+        self.source, self.read, self.column = table.source, len(table.places), _level(table, test)
+        self.notes: list[str] = []
+        name = bare_name(self.column)
+        self.is_gain = name.startswith("path")
+        levels = table.numbers(self.column, missing=("na", "n/a", "nan", "null", "none", "-"))
+        labels = {key: table.named(usual) for key, usual in _LABELS.items()}
+        self.rows: Any = pd.DataFrame(
+            {"x": plan.x, "y": plan.y, "level": -levels if "loss" in name else levels}
+            | {key: table.texts(header) if header else "" for key, header in labels.items()}
+        )
+        self.keep(np.isfinite(plan.x + plan.y), "have no position")
+        self.keep(self.rows["level"].notna(), f"have no {self.column}")
+        possible = self.rows["level"].between(*_POSSIBLE, inclusive="neither")
+        self.keep(possible, "have a level outside −200 to 0 dBm")
+        self.keep(~self.rows.duplicated(), "repeat another row")
+        if test.site is not None and labels["site"]:
+            self.keep(self.rows["site"] == str(test.site), f"are not of site {test.site}")
+
+    def keep(self, kept: Any, reason: str, remedy: str = "") -> None:
+        """`reason` says what is so of the others."""
+        kept = np.asarray(kept)
+        if not kept.any():
+            raise InputError(f"{self.source}: all of the usable rows {reason}. {remedy}".strip())
+        if dropped := int((~kept).sum()):
+            self.notes.append(f"{dropped:,} {reason}")
+        self.rows = self.rows[kept]
+
+    def of_sites(self, names: Sequence[str]) -> None:
+        """A row with no site is of the best server. A lone site answers to any one name."""
+        labels = sorted(set(self.rows["site"]) - {""})
+        if len(names) == 1 and names[0] not in labels:
+            if len(labels) > 1:
+                raise InputError(
+                    f"{self.source} has the sites {', '.join(labels[:10])}, and the prediction "
+                    "has one transmitter. Pick one with site= (--site), or predict a network."
+                )
+            self.rows = self.rows.assign(site=names[0])
+        unknown = ", ".join(sorted(set(self.rows["site"]) - {"", *names})[:10])
+        self.keep(
+            self.rows["site"].isin(["", *names]),
+            f"are of sites that were not predicted ({unknown})",
+            f"Name them as the prediction does: {', '.join(names[:10])}.",
+        )
+
+    def account(self) -> str:
+        """Of the rows, also as a warning if any were left out."""
+        text = f"{self.source}: {len(self.rows):,} of {self.read:,} rows are used."
+        if self.notes:
+            text += f" Left out: {'; '.join(self.notes)}."
+            warnings.warn(text, InputWarning, stacklevel=4)
+        return text
+
+
+def _level(table: Table, test: DriveTest) -> str:
+    if test.column is not None:
+        for header in table.columns:
+            if header.strip().lower() == test.column.strip().lower():
+                return header
+        known = choices(test.column, table.columns)
+        raise InputError(f"{table.source} has no column {test.column!r}. {known}")
+    for name in _LEVELS:
+        if found := table.named((name, f"{name}_dbm", f"{name}_db")):
+            return found
+    raise InputError(
+        f"{table.source} has no column of levels, such as rsrp. Name it with column= (--column): "
+        f"one of {', '.join(table.columns)}."
+    )

@@ -1,0 +1,186 @@
+"""`network`: many sites over one area, with the best server and the SINR of each cell."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import psutil
+import xarray as xr
+
+from raylaunch import checks, results
+from raylaunch.antennas import Isotropic
+from raylaunch.city import City
+from raylaunch.coverage_solver import Layer, area_around, each_coverage
+from raylaunch.engine.receivers import layer_block
+from raylaunch.planning.service import (
+    NO_SERVER,
+    Service,
+    checked_service,
+    decibels,
+    milliwatts,
+    of_best,
+    serve,
+    share,
+)
+from raylaunch.planning.sites import Sites, named_sites, positions
+from raylaunch.settings import Tracing
+from raylaunch_maps.errors import check_fits
+
+CELLS = ("rx_height", "y", "x")
+_OF_SITES = {
+    "path_gain_db": np.float64,
+    "path_gain_error_db": np.float32,
+    "delay_spread_ns": np.float32,
+}
+_BYTES_PER_VALUE = 48  # for each site in each cell, at the peak
+_OF_ONE_MAP = ("frequency", "power_dbm", "antenna", "height", "rays_traced")
+
+
+def network(
+    city: City,
+    sites: Any,
+    tracing: Tracing | None = None,
+    cell: float = 5.0,
+    heights: Any = 1.5,
+    area: checks.Bounds | None = None,
+    *,
+    service: Service | None = None,
+    indoor: str | None = None,
+    indoor_probability: float = 0.5,
+    progress: bool = False,
+    scheduler: Any = None,
+    checkpoint: Any = None,
+) -> xr.Dataset:
+    """Map each site as `coverage` would, and from those the best server, its power and the SINR.
+
+    Args:
+        sites: Transmitters in a list or by name, or a CSV or GeoJSON file of sites.
+        heights: Of the receivers in metres above the ground: one, or several.
+        service: The bandwidth, the noise figure and the thresholds.
+
+    The other arguments are those of `coverage`. With `indoor`, shares are of the whole area, and
+    otherwise of its outdoor part.
+
+    Returns:
+        A dataset over `site`, `rx_height`, `y` and `x`.
+    """
+    sites, service, tracing = (
+        named_sites(city, sites),
+        checked_service(service),
+        tracing or Tracing(),
+    )
+    levels = checks.distinct("heights", heights, 0.05, unit="m")
+    cell, area, antennas = laid_out(city, sites, cell, area)
+    shape = (len(sites), len(levels), *layer_block(area, cell, 1).counts[1::-1])
+    check_room(shape)
+    own = {name: np.empty(shape, kind) for name, kind in _OF_SITES.items()}
+    outdoor, rays = np.empty(shape[1:]), np.empty(shape[:2], np.int64)
+    layers = [Layer(site, tracing, height) for site in sites.values() for height in levels]
+    running = {"progress": progress, "scheduler": scheduler, "checkpoint": checkpoint}
+    maps = each_coverage(
+        city, layers, cell, area, indoor, indoor_probability, title="Network", **running
+    )
+    for place, one in zip(np.ndindex(shape[:2]), maps, strict=True):
+        for name, values in own.items():
+            values[place] = one[name]
+        outdoor[place[1]], rays[place] = one["outdoor_fraction"], one.attrs["rays"]
+
+    coordinates = {"rx_height": levels, "y": one["y"].data, "x": one["x"].data}
+    dataset = xr.Dataset(
+        _variables(own, outdoor, sites, service, tracing, indoor is not None),
+        coordinates | site_coordinates(sites, antennas),
+        record_of("network", one, service),
+    )
+    dataset["rays"] = ("site", "rx_height"), rays
+    return results.georeferenced(results.labelled(dataset), city)
+
+
+def laid_out(
+    city: City, sites: Sites, cell: float, area: checks.Bounds | None
+) -> tuple[float, checks.Bounds, list[tuple[float, float, float]]]:
+    """The checked cell, the area, and the antennas' places."""
+    cell, area = (
+        checks.positive("cell", cell),
+        None if area is None else checks.bounds("area", area),
+    )
+    antennas = positions(city, sites, area)
+    return cell, area or area_around(city, antennas, cell), antennas
+
+
+def check_room(shape: tuple[int, ...]) -> None:
+    check_fits(
+        _BYTES_PER_VALUE * math.prod(shape),
+        psutil.virtual_memory().available,
+        f"{math.prod(shape[:-2]):,} maps of {shape[-1]:,} × {shape[-2]:,} cells",
+        "Use larger cells, a smaller area, or fewer sites.",
+    )
+
+
+def site_coordinates(sites: Sites, antennas: list[tuple[float, float, float]]) -> dict[str, Any]:
+    masts = list(sites.values())
+    kinds = [mast.antenna or Isotropic() for mast in masts]
+    columns = {
+        "site": np.array(list(sites), object),
+        "site_x": [antenna[0] for antenna in antennas],
+        "site_y": [antenna[1] for antenna in antennas],
+        **{
+            f"site_{name}": [getattr(mast, name) for mast in masts]
+            for name in ("height", "frequency", "power_dbm")
+        },
+        "site_bearing_deg": [kind.bearing for kind in kinds],
+        "site_downtilt_deg": [kind.downtilt for kind in kinds],
+        "site_antenna": np.array([repr(kind) for kind in kinds], object),
+    }
+    return {name: ("site", values) for name, values in columns.items()}
+
+
+def record_of(solver: str, one: xr.Dataset, service: Service) -> dict[str, Any]:
+    """The attributes that all maps of a run share."""
+    shared = {
+        name: value
+        for name, value in one.attrs.items()
+        if name not in _OF_ONE_MAP and not name.startswith("tx_")
+    }
+    if "tolerance_db" in shared:  # then each map has a count of its own
+        del shared["rays"]
+    return shared | asdict(service) | {"solver": solver, "noise_dbm": service.noise_dbm}
+
+
+def _variables(
+    own: dict[str, Any],
+    outdoor: Any,
+    sites: Sites,
+    service: Service,
+    tracing: Tracing,
+    indoors: bool,
+) -> dict[str, Any]:
+    sent = np.array([site.power_dbm for site in sites.values()])[:, None, None, None]
+    frequencies = np.array([site.frequency for site in sites.values()])
+    errors = own["path_gain_error_db"]
+    served = serve(milliwatts(own["path_gain_db"] + sent), frequencies, service, errors)
+    best, power, sinr = served.best, decibels(served.signal), decibels(served.sinr)
+    noisy = ~(of_best(errors, best) <= tracing.converged_db)
+    status = np.select([outdoor == 0, best == NO_SERVER, noisy], [3, 2, 1], 0).astype(np.int8)
+    weights, covered = np.ones_like(outdoor) if indoors else outdoor, power >= service.threshold_dbm
+    cells = {
+        "received_power_dbm": power,
+        "received_power_error_db": of_best(errors, best),
+        "best_server": best.astype(np.int32),
+        "sinr_db": sinr,
+        "sinr_error_db": served.sinr_error_db,
+        "interference_dbm": decibels(served.interference),
+        "delay_spread_ns": of_best(own["delay_spread_ns"], best),
+        "status": status,
+        "outdoor_fraction": outdoor,
+    }
+    return {
+        **{name: (CELLS, values) for name, values in cells.items()},
+        **{name: (("site", *CELLS), own[name]) for name in ("path_gain_db", "path_gain_error_db")},
+        "covered_fraction": ("rx_height", share(covered, weights)),
+        "sinr_fraction": ("rx_height", share(sinr >= service.sinr_threshold_db, weights)),
+        "served_fraction": (
+            ("site", "rx_height"),
+            [share(covered & (best == site), weights) for site in range(len(sites))],
+        ),
+    }

@@ -1,0 +1,178 @@
+"""Named transmitters, from a site list or as given. See docs/planning.md."""
+
+import re
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from raylaunch import placement, point_tables, typed_values
+from raylaunch.antennas.names import antenna_named, names_a_file
+from raylaunch.checks import Bounds
+from raylaunch.city import City
+from raylaunch.settings import Transmitter
+from raylaunch.tables import Table, bare_name, is_empty
+from raylaunch_maps import projection
+from raylaunch_maps.errors import InputError, InputWarning, choices
+
+Sites = dict[str, Transmitter]
+
+_HEIGHT = ("height", "antenna_height", "tx_height", "height_agl", "agl", "h", "z")
+# For each argument: the usual headers, the units that a header may name, and the reader.
+_QUANTITIES: dict[str, tuple[tuple[str, ...], Any, Callable[[Any], Any]]] = {
+    "height": (_HEIGHT, typed_values.LENGTHS, typed_values.metres),
+    "frequency": (("frequency", "freq"), typed_values.FREQUENCIES, typed_values.hertz),
+    "power_dbm": (("power", "tx_power"), typed_values.POWERS, typed_values.dbm),
+    "bearing": (("bearing", "azimuth", "az"), (), typed_values.degrees),
+    "downtilt": (
+        ("downtilt", "mechanical_downtilt", "mechanical_tilt", "tilt", "m_tilt", "mdt"),
+        (),
+        typed_values.degrees,
+    ),
+    "electrical_tilt": (
+        ("electrical_tilt", "electrical_downtilt", "e_tilt", "edt"),
+        (),
+        typed_values.degrees,
+    ),
+    "roll": (("roll",), (), typed_values.degrees),
+}
+_TEXTS = {
+    "name": ("name", "cell_name", "sector_name", "cell_id", "cell", "pci", "id", "label"),
+    "site": ("site", "site_name", "site_id"),
+    "sector": ("sector", "sector_id"),
+    "antenna": ("antenna", "pattern", "antenna_file", "antenna_type"),
+    "polarization": ("polarization", "polarisation"),
+}
+_OF_ANTENNA = ("polarization", "bearing", "downtilt", "roll", "electrical_tilt")
+_DEFAULTS = (*_QUANTITIES, "antenna", "polarization")
+
+
+def read_sites(source: Any, city: City, *, crs: Any = None, **defaults: Any) -> Sites:
+    """A transmitter for each row of a CSV or GeoJSON file, or of a data frame, by its name.
+
+    Args:
+        crs: Of the columns x and y, if not the map's.
+        defaults: For rows that state none: `frequency`, `height`, `power_dbm`, `antenna` (a name
+            or a file), `polarization`, `bearing`, `downtilt`, `electrical_tilt` and `roll`.
+    """
+    for key in set(defaults) - set(_DEFAULTS):
+        raise InputError(f"A site has no {key!r}. {choices(key, _DEFAULTS)}")
+    table, stated = point_tables.table_of(source, "sites", _HEIGHT)
+    plan = point_tables.plan_of(table, stated, projection.parse_crs(crs), city.crs)
+    folder = Path(source).parent if isinstance(source, str | PathLike) else Path()
+    sites: Sites = {}
+    for number, row in enumerate(_rows(table)):
+        with blamed_on(f"{table.source}, {table.places[number]}"):
+            name = _name(row, number, sites)
+            if names_a_file(row.get("antenna", "")):
+                row["antenna"] = str(folder / row["antenna"].replace("\\", "/"))
+            given = defaults | row | {"x": plan.x[number], "y": plan.y[number]}
+            if not placement.are_near_map(city, plan.x[[number]], plan.y[[number]])[0]:
+                typed = plan.first[number], plan.second[number]
+                raise placement.off_the_map(city, "The site", typed, "name them lon and lat")
+            sites[name] = site_of(given)
+    return sites
+
+
+def transmitter_of(given: dict[str, Any]) -> Transmitter:
+    """From the keys of a study, which name the antenna and give its orientation beside it."""
+    own = {key: it for key, it in given.items() if key in _OF_ANTENNA}
+    name = given.get("antenna", "isotropic")
+    if name.partition("?")[0].lower() != "sector" and own.pop("electrical_tilt", 0):
+        raise InputError(
+            f"Only a sector takes an electrical tilt, and {name} has its own. Leave it out."
+        )
+    rest = {key: it for key, it in given.items() if key not in (*_OF_ANTENNA, "antenna")}
+    return Transmitter(antenna=antenna_named(name, **own), **rest)
+
+
+def site_of(given: dict[str, Any]) -> Transmitter:
+    for key in ("frequency", "height", "power_dbm"):
+        if key not in given:
+            raise InputError(f"It has no {key}. State it, or give one for all sites.")
+    if "antenna" not in given and "bearing" in given:
+        text = "Sites with a bearing and no antenna get a sector of 65° by 10°. antenna sets it."
+        warnings.warn(text, InputWarning, stacklevel=3)
+        given = given | {"antenna": "sector"}
+    return transmitter_of(given)
+
+
+def named_sites(city: City, sites: Any) -> Sites:
+    """From a mapping, a list, one transmitter, or a site list."""
+    if isinstance(sites, str | PathLike | pd.DataFrame):
+        return read_sites(sites, city)
+    if not isinstance(sites, Mapping):
+        listed = list(sites) if hasattr(sites, "__iter__") else [sites]
+        sites = {str(number): site for number, site in enumerate(listed, 1)}
+    if not sites or not all(isinstance(site, Transmitter) for site in sites.values()):
+        raise InputError("sites must be Transmitters, in a list or by name, or a file of sites.")
+    return {str(name): site for name, site in sites.items()}
+
+
+def positions(city: City, sites: Sites, area: Bounds | None) -> list[tuple[float, float, float]]:
+    """Of the antennas, with the site's name on any complaint."""
+    found = []
+    for name, site in sites.items():
+        with blamed_on(f"Site {name}"):
+            found.append(placement.placed(city, site, area))
+    return found
+
+
+@contextmanager
+def blamed_on(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _name(row: dict[str, Any], number: int, taken: Sites) -> str:
+    site, own, sector = (row.pop(key, None) for key in ("site", "name", "sector"))
+    name = "-".join(part for part in (own or site, sector) if part) or str(number + 1)
+    if name in taken:
+        raise InputError(f"Two sites are named {name!r}. Rename one, or add a column named sector.")
+    return name
+
+
+def _rows(table: Table) -> list[dict[str, Any]]:
+    """The values that each row states, in the units of the arguments."""
+    columns: dict[str, list[Any]] = {}
+    used = {table.named(usual) for usual in (*point_tables.XY, *point_tables.LONLAT)}
+    for key, usual in _TEXTS.items():
+        if header := table.named(usual):
+            columns[key] = table.texts(header)
+            used.add(header)
+    for key, (usual, units, read) in _QUANTITIES.items():
+        spelt = (*usual, *(f"{name}_{unit}" for name in usual for unit in units))
+        if header := table.named(spelt):
+            columns[key] = _quantities(table, header, point_tables.unit_in(header, units), read)
+            used.add(header)
+    if any(header and bare_name(header) == "z" for header in used):
+        text = f"{table.source}: z is taken as the height above the ground."
+        warnings.warn(text, InputWarning, stacklevel=3)
+    if unread := [header for header in table.columns if header.strip() and header not in used]:
+        warnings.warn(
+            f"{table.source}: these columns are not read: {', '.join(unread)}. "
+            f"Those of a site are {', '.join((*_TEXTS, *_QUANTITIES))}.",
+            InputWarning,
+            stacklevel=3,
+        )
+    return [
+        {key: values[row] for key, values in columns.items() if not is_empty(values[row])}
+        for row in range(len(table.places))
+    ]
+
+
+def _quantities(table: Table, header: str, unit: str, read: Callable[[Any], Any]) -> list[Any]:
+    """A field's own unit comes before its header's."""
+    parts = [re.findall(r"(?s)(.*?)\s*([A-Za-z°]*)$", text)[0] for text in table.texts(header)]
+    bare = table._replace(columns={header: [number or word for number, word in parts]})
+    values = []
+    for place, number, (_, own) in zip(table.places, bare.numbers(header), parts, strict=True):
+        with blamed_on(f"{table.source}, {place}, {header}"):
+            values.append(None if is_empty(number) else read(f"{float(number)!r} {own or unit}"))
+    return values

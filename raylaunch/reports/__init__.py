@@ -1,0 +1,5 @@
+"""One page of results that works offline. See docs/reports.md."""
+
+from raylaunch.reports.page import Report, report
+
+__all__ = ["Report", "report"]

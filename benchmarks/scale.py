@@ -38,9 +38,9 @@ def timed_command(line: list[str]) -> list[float]:
 
     share_out, inside = cpu.share_out, [0.0]
 
-    def timed(*arguments: Any, **options: Any) -> None:
+    def timed(*arguments: Any) -> None:
         start = time.perf_counter()
-        share_out(*arguments, **options)
+        share_out(*arguments)
         inside[0] += time.perf_counter() - start
 
     cpu.share_out = timed

@@ -15,6 +15,7 @@ from raylaunch.engine.solving import runner_for
 from raylaunch.engine.sums import Sums
 from raylaunch.progress import progress_bar
 from raylaunch.settings import Tracing, Transmitter
+from raylaunch_kernels.cpu import in_threads
 from raylaunch_kernels.rays import DIRECT, MECHANISMS
 from raylaunch_maps.errors import InputError
 from raylaunch_maps.surfaces import Floats
@@ -170,13 +171,17 @@ def _cell_variables(
     sums: Sums, outdoor: Floats, transmitter: Transmitter, tracing: Tracing
 ) -> dict[str, np.ndarray]:
     reached = np.flatnonzero((statistics.total_power(sums.moments) > 0) & (outdoor > 0))
-    found: dict[str, np.ndarray] = {}
-    for cells in np.array_split(reached, 1 + len(reached) // _AT_ONCE):
-        moments = np.asfortranarray(sums.moments[cells])
-        own = _of_reached(moments, sums.variance[cells], outdoor[cells], transmitter)
-        found = found or {name: np.full(len(outdoor), np.nan) for name in own}
-        for name, values in own.items():
-            found[name][cells] = values
+    names = _of_reached(sums.moments[:0], sums.variance[:0], outdoor[:0], transmitter)
+    found = dict(zip(names, np.full((len(names), len(outdoor)), np.nan), strict=True))
+
+    def fill(start: int, stop: int) -> None:
+        for cells in np.array_split(reached[start:stop], -((start - stop) // _AT_ONCE)):
+            moments = np.asfortranarray(sums.moments[cells])
+            own = _of_reached(moments, sums.variance[cells], outdoor[cells], transmitter)
+            for name, values in own.items():
+                found[name][cells] = values
+
+    in_threads(fill, len(reached), least=_AT_ONCE)
     status = np.int8(2) + (outdoor == 0)
     status[reached] = ~(found["path_gain_error_db"][reached] <= tracing.converged_db)
     return {

@@ -51,10 +51,12 @@ def circular_spread(sine: Floats, cosine: Floats, scale: Any = 1.0) -> tuple[Flo
 def means_and_spreads(moments: Floats, variance: Any) -> dict[str, Floats]:
     """Delay and angle statistics by their variable names, over the last axis of `moments`.
 
-    Few rays understate a spread. The power's `variance` counts them, for Bessel's correction.
+    Few rays understate a spread. The power's `variance` counts them, as n. Bessel's correction
+    with n − 1.5, in the place of n − 1, also takes out the bias that the square root brings.
     """
     power = total_power(moments)
-    bessel = (1 - np.minimum(variance / np.where(power > 0, power, np.nan) ** 2, 0.5)) ** -0.5
+    per_ray = variance / np.where(power > 0, power, np.nan) ** 2
+    bessel = (1 - np.minimum(1.5 * per_ray, 0.5)) ** -0.5
     means = np.moveaxis(moments, -1, 0)[MECHANISMS:] / np.where(power > 0, power, np.nan)
 
     def pair(column: int) -> tuple[Floats, Floats]:

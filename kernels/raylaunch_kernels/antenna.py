@@ -15,7 +15,7 @@ from raylaunch_kernels.edges import (
 )
 from raylaunch_kernels.events import Events
 from raylaunch_kernels.grid import NO_FACET, OPEN_SKY, shelter_of
-from raylaunch_kernels.jit import FAR, ONE, TAU, ZERO, f32, i32, per_index, shared
+from raylaunch_kernels.jit import FAR, ONE, TAU, ZERO, f32, i32, per_index, shared, u32
 from raylaunch_kernels.medium import foliage_between, has_foliage
 from raylaunch_kernels.panorama import first_in_view
 from raylaunch_kernels.pattern import radiated
@@ -46,6 +46,7 @@ from raylaunch_kernels.vectors import (
     minus,
     norm,
     scaled,
+    sine_of_turn,
     vector_at,
     with_gain,
 )
@@ -87,18 +88,19 @@ def launch_from_antenna(
     """
     number, across, share = pick(draw.comb, index, draw.totals)
     draw.picked[index] = number
-    sector, band = divmod(number, len(bands) - 1)
-    width = TAU / f32(len(draw.totals) // (len(bands) - 1))
+    in_sector = u32(len(bands) - 1)
+    sector, band = u32(number) // in_sector, i32(u32(number) % in_sector)
+    width = f32(in_sector) / f32(len(draw.totals))
     turn = width * (f32(sector) + sequence(draw.comb.key, tooth_number(draw.comb, index), GOLDEN))
     depth = bands[band + 1] - bands[band]
     z = bands[band] + across * depth
     flat = math.sqrt(max(ONE - z * z, ZERO))
-    direction = (flat * math.sin(turn), flat * math.cos(turn), z)
+    direction = (flat * sine_of_turn(turn), flat * sine_of_turn(turn + f32(0.25)), z)
     hit = first_in_view(source.panorama, scene.grid, source.position, direction, FAR)
     if hit.facet == NO_FACET:
         store_nothing(rays, index)
         return
-    store(rays, index, emitted(source, direction, width * depth * share, ZERO))
+    store(rays, index, emitted(source, direction, TAU * width * depth * share, ZERO))
     if not has_foliage(scene.canopy):
         rays.integers[index, ELEMENT] = hit.facet
 

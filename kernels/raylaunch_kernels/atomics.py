@@ -27,6 +27,17 @@ def _atomic_add(_context: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, array.dtype), generate
 
 
+@intrinsic
+def take(_context: Any, counter: Any, amount: Any) -> Any:
+    """Add to counter[0], and return what it held. Only CPU threads use it."""
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", data, arguments[1], "monotonic")
+
+    return types.int64(counter, types.int64), generate
+
+
 @overload(accumulate, target="cpu", jit_options=INLINED)
 def _accumulate_on_cpu(array, index, value, contended):  # type: ignore[no-untyped-def]
     def implementation(array, index, value, contended):  # type: ignore[no-untyped-def]

@@ -1,5 +1,6 @@
 """What a solver needs from a device."""
 
+from collections.abc import Callable
 from typing import Any, Literal, Protocol, TypeVar
 
 from raylaunch_kernels.tallies import Tallies
@@ -37,6 +38,9 @@ class Backend(Device, Protocol):
         """How many copies to keep of a tally of this size. All rays add to a `crowded` one."""
 
     def to_host(self, array: Array) -> Array: ...
+
+    def together(self, *tasks: Callable[[], Any]) -> None:
+        """Do these pieces of array work, which share no array that they change."""
 
     def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
         """Call the pass for each index. The arrays of `tallies` have one row for each lane."""

@@ -4,7 +4,7 @@ import itertools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -12,65 +12,81 @@ import numpy as np
 import psutil
 
 from raylaunch_kernels import antenna, direct, exploring, relaunch, rooftops, transport
+from raylaunch_kernels.atomics import take
 from raylaunch_kernels.backend import Pass, map_arrays
-from raylaunch_kernels.jit import entry, i32
+from raylaunch_kernels.jit import entry, i32, shared
 from raylaunch_kernels.profiles import SCRATCH_SHAPE
 from raylaunch_kernels.tallies import Tallies
 from raylaunch_kernels.vectors import Array
 
 _NEED_SCRATCH = ("light_from_antenna", "tally_rooftops")
 _BY_CELL = ("tally_direct", "tally_rooftops")  # only one thread adds to a cell
-TALLY_BUDGET = (
-    1 << 30
-)  # bytes for all copies of a tally; past it, threads share copies and add atomically
+TALLY_BUDGET = 1 << 30  # bytes for all copies of a tally; past it, threads share copies
+# Indices that a thread takes at a time, and that all take before Python can hear Ctrl-C again.
+_PIECE, _STRETCH = 256, 1 << 18
+
+
+@shared
+def _next_piece(queue: Array) -> range:
+    """`queue` is the next index and the end. Threads draw from it with no call from Python."""
+    start = take(queue, _PIECE)
+    return range(start, min(start + _PIECE, queue[1]))
 
 
 @entry
-def launch_from_antenna(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        antenna.launch_from_antenna(index, *arguments)
+def launch_from_antenna(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            antenna.launch_from_antenna(index, *arguments)
 
 
 @entry
-def light_from_antenna(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        antenna.light_from_antenna(index, *arguments)
+def light_from_antenna(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            antenna.light_from_antenna(index, *arguments)
 
 
 @entry
-def launch_from_events(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        relaunch.launch_from_events(index, *arguments)
+def launch_from_events(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            relaunch.launch_from_events(index, *arguments)
 
 
 @entry
-def follow(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        transport.follow(index, *arguments)
+def follow(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            transport.follow(index, *arguments)
 
 
 @entry
-def probe_sight(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        direct.probe_sight(index, *arguments)
+def probe_sight(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            direct.probe_sight(index, *arguments)
 
 
 @entry
-def tally_direct(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        direct.tally_direct(index, *arguments)
+def tally_direct(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            direct.tally_direct(index, *arguments)
 
 
 @entry
-def tally_rooftops(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        rooftops.tally_rooftops(index, *arguments)
+def tally_rooftops(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            rooftops.tally_rooftops(index, *arguments)
 
 
 @entry
-def explore(start: int, stop: int, *arguments: Any) -> None:
-    for index in range(start, stop):
-        exploring.explore(index, *arguments)
+def explore(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            exploring.explore(index, *arguments)
 
 
 @cache
@@ -79,27 +95,26 @@ def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="raylaunch")
 
 
-def share_out(work: Callable[[int, int, int], None], count: int, threads: int, least: int) -> None:
-    """Call work(thread, start, stop) on pieces of range(count), each as a thread comes free."""
-    size = max(least, count // (16 * threads))
-    starts = itertools.count(0, size)
-
-    def drain(thread: int) -> None:
-        while (start := next(starts)) < count:
-            work(thread, start, min(start + size, count))
-
-    busy = min(threads, -(-count // size))
-    others = [_pool(threads, os.getpid()).submit(drain, thread) for thread in range(1, busy)]
-    drain(0)
+def share_out(work: Callable[[int], None], threads: int) -> None:
+    """Call work(thread) in each of this many threads, of which this is the first."""
+    pool = _pool(max(threads, os.cpu_count() or 1), os.getpid())
+    others = [pool.submit(work, thread) for thread in range(1, threads)]
+    work(0)
     for other in others:
         other.result()
 
 
 def in_threads(loop: Callable[..., None], count: int, *arguments: Any, least: int = 256) -> None:
-    """Run a compiled loop(start, stop, *arguments) over range(count)."""
-    share_out(
-        lambda _, start, stop: loop(start, stop, *arguments), count, numba.get_num_threads(), least
-    )
+    """Run loop(start, stop, *arguments), which lets go of the GIL, over range(count)."""
+    threads = numba.get_num_threads()
+    size = max(least, count // (16 * threads))
+    starts = itertools.count(0, size)
+
+    def work(_thread: int) -> None:
+        while (start := next(starts)) < count:
+            loop(start, min(start + size, count), *arguments)
+
+    share_out(work, min(threads, -(-count // size)))
 
 
 class CpuBackend:
@@ -122,10 +137,17 @@ class CpuBackend:
     def to_host(self, array: Array) -> Array:
         return array
 
+    def together(self, *tasks: Callable[[], Any]) -> None:
+        def work(thread: int) -> None:
+            for task in tasks[thread :: self.threads]:
+                task()
+
+        share_out(work, min(self.threads, len(tasks)))
+
     def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
         loop = globals()[name]
 
-        def work(thread: int, start: int, stop: int) -> None:
+        def work(queue: Array, thread: int) -> None:
             own = arguments
             if name in _NEED_SCRATCH:
                 own = (np.empty(SCRATCH_SHAPE, np.float32), *own)
@@ -134,6 +156,9 @@ class CpuBackend:
                 written = tallies[2:5] if name in _BY_CELL else tallies[:5]
                 contended = any(len(array) < self.threads for array in written if array.size)
                 own = (*own, lane._replace(contended=i32(contended)))
-            loop(start, stop, *own)
+            loop(queue, *own)
 
-        share_out(work, count, self.threads, least=512)
+        for start in range(0, count, _STRETCH):
+            stop = min(start + _STRETCH, count)
+            busy = min(self.threads, -((start - stop) // _PIECE))
+            share_out(partial(work, np.array([start, stop], np.int64)), busy)

@@ -5,6 +5,7 @@ run in order with no synchronisation, and CuPy's pool cannot reuse memory that i
 """
 
 import itertools
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,7 @@ from raylaunch_kernels import antenna, direct, exploring, relaunch, rooftops, si
 from raylaunch_kernels.atomics import accumulate
 from raylaunch_kernels.backend import Pass, map_arrays
 from raylaunch_kernels.events import Events
+from raylaunch_kernels.fusing import fused
 from raylaunch_kernels.jit import versioned
 from raylaunch_kernels.profiles import SCRATCH_SHAPE
 from raylaunch_kernels.scene import Scene
@@ -59,7 +61,14 @@ if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, 
 
         return implementation
 
-    for _plain in (simd.crossed_planes, simd.add_scaled, simd.lowest_lane, simd.masked):
+    for _plain in (
+        simd.crossed_planes,
+        simd.add_scaled,
+        simd.lowest_lane,
+        simd.masked,
+        simd.fetch_early,
+        fused,
+    ):
         overload(_plain, target="cuda", strict=False)(lambda *_, body=_plain: body)
 
 
@@ -199,6 +208,10 @@ class CudaBackend:
 
     def to_host(self, array: Array) -> Array:
         return array if SIMULATED else array.get()
+
+    def together(self, *tasks: Callable[[], Any]) -> None:
+        for task in tasks:
+            task()
 
     def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
         if name == "follow":

@@ -190,6 +190,15 @@ def nearer_hit(
 
 
 @shared
+def loose_hit(grid: Grid, origin: Vector, direction: Vector, reach: float, flags: int) -> Hit:
+    best = Hit(reach, i32(NO_FACET))
+    for facet in range(grid.loose):
+        if ZERO < distance_to_plane(grid, u32(facet), origin, direction) < best.distance:
+            best = nearer_hit(grid, u32(facet), origin, direction, best, flags)
+    return best
+
+
+@shared
 def _nearest_in_cube(
     grid: Grid, slot: int, walk: Walk, origin: Vector, direction: Vector, best: Hit, flags: int
 ) -> Hit:
@@ -219,10 +228,7 @@ def first_hit(grid: Grid, origin: Vector, direction: Vector, reach: float) -> Hi
 @shared
 def first_hit_of(grid: Grid, origin: Vector, direction: Vector, reach: float, flags: int) -> Hit:
     """As `first_hit`, among the facets that have all of these flags."""
-    best = Hit(reach, i32(NO_FACET))
-    for facet in range(grid.loose):
-        best = nearer_hit(grid, u32(facet), origin, direction, best, flags)
-    inverse = reciprocal(direction)
+    best, inverse = loose_hit(grid, origin, direction, reach, flags), reciprocal(direction)
     enter, leave = clip_to_box(grid.low, grid.high, origin, inverse)
     if not enter < min(leave, best.distance):
         return best
@@ -257,9 +263,7 @@ def is_clear(grid: Grid, origin: Vector, point: Vector) -> bool:
 @shared
 def _facet_overhead(grid: Grid, point: Vector) -> int:
     """What `first_hit` finds straight up, in few enough registers to sit in a scoring loop."""
-    best, (x, y, z) = Hit(FAR, i32(NO_FACET)), minus(point, grid.low)
-    for facet in range(grid.loose):
-        best = nearer_hit(grid, u32(facet), point, UP, best, 0)
+    best, (x, y, z) = loose_hit(grid, point, UP, FAR, 0), minus(point, grid.low)
     east, north = cube_on_axis(x, grid.cube), cube_on_axis(y, grid.cube)
     level = max(cube_on_axis(z, grid.cube), i32(0))
     while level < len(grid.bricks) * BRICK and f32(level) * grid.cube - z < best.distance:

@@ -28,11 +28,11 @@ TINY = f32(1e-30)
 FAR = f32(1e30)
 
 # Without the runtime (_nrt) there is no reference counting of the arrays inside the tuples.
+# There is no fastmath: it would let one function round differently in each loop that holds it.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
-    "fastmath": {"contract"},  # fused multiply-adds, and nothing that reorders or drops a NaN
 }
 INLINED = {"_nrt": False, "forceinline": True}  # for an overload
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.grid import NO_FACET, Grid, Hit, nearer_hit
+from raylaunch_kernels.grid import NO_FACET, Grid, Hit, loose_hit, nearer_hit
 from raylaunch_kernels.jit import ONE, TINY, TWO, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.vectors import Array, Vector, minus, norm, scaled
 
@@ -30,9 +30,11 @@ def first_in_view(
     panorama: Panorama, grid: Grid, origin: Vector, direction: Vector, reach: float
 ) -> Hit:
     """As `grid.first_hit`, from the antenna."""
-    best, (x, y, z), bounds = Hit(reach, i32(NO_FACET)), direction, panorama.bounds
-    for facet in range(grid.loose):
-        best = nearer_hit(grid, u32(facet), origin, direction, best, 0)
+    best, (x, y, z), bounds = (
+        loose_hit(grid, origin, direction, reach, 0),
+        direction,
+        panorama.bounds,
+    )
     sectors, flat = len(panorama.starts) - 1, math.sqrt(x * x + y * y)
     sector = min(i32(turn_of(x, y) * f32(sectors)), sectors - 1)
     for entry in range(panorama.starts[u32(sector)], panorama.starts[u32(sector + 1)]):

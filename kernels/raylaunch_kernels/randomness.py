@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.jit import HALF, f32, shared, u64
+from raylaunch_kernels.jit import HALF, f32, shared, u32, u64
 from raylaunch_kernels.vectors import Array
 
 # Irrational steps as fractions of 2^64: 1/φ for one dimension, and the plastic number's for two.
@@ -64,13 +64,12 @@ def tooth_number(comb: Comb, index: int) -> int:
 def pick(comb: Comb, index: int, totals: Array) -> tuple[int, float, float]:
     """The bin under a tooth, how far across the bin it falls, and the share of it per tooth."""
     place = comb.offset + tooth_number(comb, index) * comb.spacing
-    low, high = 0, len(totals) - 1
-    while low < high:
-        middle = (low + high) >> 1
-        if totals[middle] > place:
-            high = middle
-        else:
-            low = middle + 1
+    low, left = 0, len(totals)
+    while left > 1:
+        half = left >> 1
+        if totals[u32(low + half - 1)] <= place:
+            low += half
+        left -= half
     before = totals[low - 1] if low > 0 else 0
     rate = f32(totals[low] - before)
     return low, f32(place - before) / rate, f32(comb.spacing * comb.passes) / rate

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.jit import ONE, ZERO, f32, i32, shared
+from raylaunch_kernels.jit import ONE, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.panorama import Panorama
 from raylaunch_kernels.utd import transition_power
 from raylaunch_kernels.vectors import Array, Field, Vector, along, put_vector, vector_at
@@ -159,7 +159,7 @@ def advanced(ray: Ray, distance: float) -> Ray:
 
 @shared
 def store(buffer: Buffer, row: int, ray: Ray) -> None:
-    reals, integers, history = buffer.reals, buffer.integers, ray.history
+    reals, integers, history, row = buffer.reals, buffer.integers, ray.history, u32(row)
     put_vector(reals, row, _ORIGIN, ray.origin)
     put_vector(reals, row, _DIRECTION, ray.direction)
     x, y, z = ray.field
@@ -176,12 +176,12 @@ def store(buffer: Buffer, row: int, ray: Ray) -> None:
 @shared
 def store_nothing(buffer: Buffer, row: int) -> None:
     for column in range(_FIELD, _FIELD + 6):
-        buffer.reals[row, column] = ZERO
+        buffer.reals[u32(row), column] = ZERO
 
 
 @shared
 def load(buffer: Buffer, row: int) -> Ray:
-    reals, integers = buffer.reals, buffer.integers
+    reals, integers, row = buffer.reals, buffer.integers, u32(row)
     re, im = vector_at(reals, row, _FIELD), vector_at(reals, row, _FIELD + 3)
     return Ray(
         vector_at(reals, row, _ORIGIN),

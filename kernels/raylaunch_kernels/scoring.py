@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 from raylaunch_kernels.grid import cell_on_axis, clip_to_box, is_indoors, reciprocal, step_on_axis
-from raylaunch_kernels.jit import HALF, ONE, TAU, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.jit import HALF, ONE, TAU, TINY, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.medium import surviving
 from raylaunch_kernels.profiles import lies_along
 from raylaunch_kernels.rays import CHAINED, IN_PLANE, OFF_ROOFS, TRANSMITTED, Ray, transition_gain
 from raylaunch_kernels.scene import Scene
+from raylaunch_kernels.simd import fetch_early
 from raylaunch_kernels.tallies import (
+    MOMENTS,
     Angles,
     Receivers,
     Tallies,
@@ -21,6 +23,7 @@ from raylaunch_kernels.tallies import (
 from raylaunch_kernels.vectors import Vector, along, clamp, minus, norm, power_of
 
 _SLIVER = f32(0.3)
+_MOST_FETCHED = 64
 
 
 class Worth(NamedTuple):
@@ -156,6 +159,24 @@ def _score_column(
 
 
 @shared
+def _fetch_cells(
+    receivers: Receivers, tallies: Tallies, ray: Ray, span: tuple[float, float]
+) -> None:
+    """Ask for a leg's cells all at once. One at a time, the wait for memory would be most of it."""
+    size, nx = receivers.size, receivers.counts[0]
+    east, north = ray.direction[0] / size[0], ray.direction[1] / size[1]
+    x = (ray.origin[0] - receivers.low[0]) / size[0] + span[0] * east
+    y = (ray.origin[1] - receivers.low[1]) / size[1] + span[0] * north
+    pace = max(abs(east) + abs(north), TINY)
+    east, north = east / pace, north / pace
+    for _ in range(min(i32((span[1] - span[0]) * pace) + 1, _MOST_FETCHED)):
+        first = (i32(y) * nx + i32(x)) * MOMENTS
+        fetch_early(tallies.moments, first)
+        fetch_early(tallies.moments, first + MOMENTS // 2)
+        x, y = x + east, y + north
+
+
+@shared
 def score(
     scene: Scene,
     receivers: Receivers,
@@ -167,6 +188,8 @@ def score(
     """Tally the ray between two distances, and add to its worth."""
     history, flat = ray.history, receivers.counts[2] == 1 and not receivers.sloping
     lossless = scene.absorption.per_metre + history.foliage + history.leafy == ZERO
+    if flat and len(tallies.moments):
+        _fetch_cells(receivers, tallies, ray, span)
     # The common case gets a loop of its own, from which the compiler drops all the rest.
     if flat and lossless and ray.nearness == ZERO and history.roofs == OFF_ROOFS:
         if not len(tallies.angles):

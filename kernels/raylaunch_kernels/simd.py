@@ -51,6 +51,10 @@ def masked(value: float, mask: int) -> float:
     return value if mask else ZERO
 
 
+def fetch_early(array: Array, index: int) -> None:
+    """A hint that this element will soon be used. It may lie outside the array."""
+
+
 def _vector(builder: Any, items: Any) -> Any:
     vector = ir.Constant(ir.VectorType(items[0].type, LANES), ir.Undefined)
     for lane, item in enumerate(items):
@@ -138,6 +142,24 @@ def _masked(_context: Any, value: Any, mask: Any) -> Any:
 @overload(masked, target="cpu", jit_options=INLINED, strict=False)
 def _masked_on_cpu(*_: Any) -> Any:
     return lambda value, mask: _masked(value, mask)
+
+
+@intrinsic
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data, word = context.make_array(array)(context, builder, arguments[0]).data, ir.IntType(32)
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.void(array, types.intp), generate
+
+
+@overload(fetch_early, target="cpu", jit_options=INLINED, strict=False)
+def _fetch_on_cpu(*_: Any) -> Any:
+    return lambda array, index: _prefetch(array, index)
 
 
 @overload(lowest_lane, target="cpu", jit_options=INLINED, strict=False)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from raylaunch_kernels.fusing import fused
 from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, shared
 
 Array = Any  # a NumPy array on the CPU, a device array under CUDA
@@ -22,11 +23,14 @@ def _fit_arctangent() -> tuple[float, ...]:
 
 
 _ARCTANGENT = _fit_arctangent()
+_SINE = tuple(
+    f32((-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1)) for n in range(6, -1, -1)
+)
 
 
 @shared
 def dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+    return fused(a[2], b[2], fused(a[1], b[1], a[0] * b[0]))
 
 
 @shared
@@ -48,9 +52,9 @@ def scaled(a: Vector, factor: float) -> Vector:
 def along(point: Vector, direction: Vector, distance: float) -> Vector:
     """point + distance · direction."""
     return (
-        point[0] + distance * direction[0],
-        point[1] + distance * direction[1],
-        point[2] + distance * direction[2],
+        fused(distance, direction[0], point[0]),
+        fused(distance, direction[1], point[1]),
+        fused(distance, direction[2], point[2]),
     )
 
 
@@ -111,10 +115,21 @@ def elevation(direction: Vector) -> float:
     ratio = min(sine, flat) / max(max(sine, flat), TINY)
     square, series = ratio * ratio, ZERO
     for coefficient in _ARCTANGENT:
-        series = series * square + coefficient
+        series = fused(series, square, coefficient)
     return math.copysign(
         series * ratio if sine < flat else HALF * PI - series * ratio, direction[2]
     )
+
+
+@shared
+def sine_of_turn(turn: float) -> float:
+    """sin(2π · turn), for turns from −1/4 to 5/4, to about 1e-7. The library's takes far longer."""
+    turn -= f32(turn > f32(0.75))
+    turn = min(turn, HALF - turn)
+    square, series = turn * turn, ZERO
+    for coefficient in _SINE:
+        series = fused(series, square, coefficient)
+    return series * turn
 
 
 @shared

@@ -7,6 +7,7 @@ their own numbers, so any crew may run them, and in any place.
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -190,8 +191,7 @@ class Batches:
             if shift.teaching:
                 mean = (pilots.sum + cells.sum * waves) / (pilots.weight + cells.weight * waves)
                 spread, scale = (cells, 1) if shift.batch > 2 else (pilots, pilots.count / count)
-                self._set_sensitivity(mean, spread, scale, count)
-                self.launcher.guide.refresh(_MEMORY)
+                self._take_lesson(_MEMORY, mean, spread, scale, count)
         return done >= 1
 
     def _run_pilots(self) -> None:
@@ -213,9 +213,12 @@ class Batches:
         self._set_sensitivity(0.0, pilots, 1, 0)
         for pilot in range(3 if launcher.branches else 2):
             pilots.add(teach(0, pilot))
-            self._set_sensitivity(pilots.mean, pilots, 1, pilots.count)
-            launcher.guide.refresh(0.3 if pilot else 0.05)
+            self._take_lesson(0.3 if pilot else 0.05, pilots.mean, pilots, 1, pilots.count)
         self.traced = launcher.traced
+
+    def _take_lesson(self, memory: float, *known: Any) -> None:
+        refresh = partial(self.launcher.guide.refresh, memory)
+        self.backend.together(refresh, partial(self._set_sensitivity, *known))
 
     def _set_sensitivity(self, launched: Array, spread: Spread, scale: float, waves: int) -> None:
         """From the mean launched power over this many waves, of variance scale × `spread`'s."""

@@ -27,6 +27,7 @@ _SITES_ACROSS, _SMALLEST_SITE = 60, 8.0  # over the map's side, and metres
 _RATE_TOTAL = 2.0**60
 _FLOOR_OF_BINS, _FLOOR_OF_SITES = 0.15, 0.3  # shares of the rays that go where nothing was found
 _SHARP_FLOOR = 0.07
+_STEEP = math.radians(30)
 # The sites' floor goes half by each of these powers of a site's power: bright sites hide the worst
 # surprises, and dark ones lead to the cells that nothing else reaches.
 _FLOOR_EXPONENTS = (0.1, 0.45)
@@ -98,6 +99,7 @@ class Guide:
         events: int,
         sharp_rays: int,
         guided: bool,
+        pooling: bool,
     ) -> None:
         self.xp = xp = backend.xp
         self.events, self.target = events, priors.target_of(receivers)
@@ -106,7 +108,9 @@ class Guide:
         sky = priors.sky_shares(receivers, source.position, bands, self.bins)
         if not guided:
             bands, sky = np.linspace(-1, 1, 2, dtype=np.float32), np.ones(priors.EVEN_SECTORS)
-        self.bands = xp.asarray(bands)
+        # A path's noise in a spread of elevations goes with the fourth power of its angle.
+        steepness = pooling * np.arcsin((bands[1:] + bands[:-1]) / 2) / _STEEP
+        self.bands, self._stress = xp.asarray(bands), xp.asarray((1 + steepness**2) ** 2)
         self.sky = Ledger(xp, xp.asarray(sky), _SHARP_FLOOR if sharp_rays else _FLOOR_OF_BINS)
         table = backend.to_host(scene.edges.table[: None if scene.rules.diffractions else 0])
         pieces, shares = priors.edge_pieces(table, source.position, self.target)
@@ -167,7 +171,7 @@ class Guide:
             kept, wanted = 0.5**self.demands, self.events * self.demands / self.demand
             self.throttle = self.throttle**kept * wanted ** (1 - kept)
             self.demand, self.demands = 0.0, 0
-        self.sky.refresh(_blurred(xp, self.sky.noise.reshape(self.bins)).ravel())
+        self.sky.refresh((_blurred(xp, self.sky.noise.reshape(self.bins)) * self._stress).ravel())
         self.edges.refresh(self.edges.noise)
         self.tables.refresh(memory)
         known = xp.flatnonzero(self.site_power)

@@ -1,6 +1,7 @@
 """A run for one antenna: the exact terms, and then batches of launched rays."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -19,6 +20,12 @@ from raylaunch_kernels.vectors import Array
 _LONGEST_UNSEEN_BEAM = 24  # cells
 _COVERAGE_RESOLUTION = 0.05  # radians between samples of the direct path
 _SAMPLES_PER_BEAM = 6
+_AT_ONCE = 1 << 16  # sums, which then stay in the cache
+
+
+def _add_lanes(total: Array, lanes: Array, scale: float, start: int) -> None:
+    part = slice(start, start + _AT_ONCE)
+    total[part] += scale * lanes[:, part].sum(axis=0)
 
 
 class Simulation:
@@ -52,10 +59,10 @@ class Simulation:
                 backend, self.scene, source, self.receivers, tallies, self.tracing, power
             )
             batches.run(crew, slot, report)
+            scale = 1 / (batches.cells.weight * batches.waves)
             for total, lanes in zip(totals, tallies[1:5], strict=True):
-                for lane in lanes:
-                    lane *= 1 / (batches.cells.weight * batches.waves)
-                    total += lane
+                starts = range(0, len(total), _AT_ONCE)
+                backend.together(*(partial(_add_lanes, total, lanes, scale, it) for it in starts))
             variance, pooled_variance = host(batches.cells.variance), float(batches.region.variance)
             rays, traced = batches.rays, batches.traced
         report(1.0)

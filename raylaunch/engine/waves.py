@@ -68,7 +68,9 @@ class Launcher:
         # sees, in fine bins. A sweep's many small cells are too noisy for that.
         self.sharp = not (self.branches or pooling)
         budget = EVENT_RAYS * size * self.branches
-        self.guide = Guide(backend, scene, source, receivers, budget, size * self.sharp, guided)
+        self.guide = Guide(
+            backend, scene, source, receivers, budget, size * self.sharp, guided, pooling
+        )
         self.edge_points = -(-size // 2) if diffracts else 0
         self.largest = max(budget, size, _SMALLEST_GENERATION)
         self.rays = self._buffer(self.largest)

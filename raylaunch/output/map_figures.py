@@ -57,7 +57,7 @@ def network(
     panels = figure.subplots(len(heights), len(variables), squeeze=False, sharex=True, sharey=True)
     for height, row in zip(heights, panels, strict=True):
         for variable, axes in zip(variables, row, strict=True):
-            handles = _draw_layer(axes, result.sel(rx_height=height), city, variable, height)
+            handles = _draw_layer(axes, result, city, variable, height)
             _name_axes(axes, result)
             axes.set_title(f"Receivers at {height:g} m", fontsize=9)
             axes.label_outer()
@@ -117,7 +117,8 @@ def _tallness(result: xr.Dataset, width: float) -> float:
 def _draw_layer(
     axes: Any, result: xr.Dataset, city: City | None, variable: str, height: float
 ) -> list[Any]:
-    """Returns the legend's handles, the masts' first."""
+    """Returns the legend's handles, the masts' first. All heights share one scale."""
+    whole, result = result, result.sel(rx_height=height) if "rx_height" in result.dims else result
     known = [str(name) for name, values in result.items() if values.dims == ("y", "x")]
     if variable not in known:
         raise InputError(f"The result has no variable {variable!r}. {choices(variable, known)}")
@@ -132,7 +133,10 @@ def _draw_layer(
         image = axes.imshow(values, scale.cmap, scale.norm, **placed)
         name_sites(axes.figure.colorbar(image, label="Best server", **narrow), result)
     else:
-        limits, round_ = colors.Normalize(*layers.range_of(variable, values)), variable[:2] == "ao"
+        limits, round_ = (
+            colors.Normalize(*layers.range_of(variable, whole[variable].data)),
+            variable[:2] == "ao",
+        )
         shades = "twilight" if round_ and "mean" in variable else "viridis"
         image = axes.imshow(values, shades, limits, **placed)
         cut = "neither" if round_ else "min" if variable.endswith(("gain_db", "dbm")) else "both"

@@ -96,7 +96,13 @@ def _advice(result: xr.Dataset) -> Summary:
     ties = [name for name, beaten in zip(names[1:], worse[1:], strict=True) if not beaten]
     goal = result[OBJECTIVES[result.attrs["objective"]][0]].attrs["long_name"]
     verdict = f"Within the noise of it: {'; '.join(ties)}." if ties else "It beats all the others."
-    return Summary([f"Best by the {goal}: {names[0]}. {verdict}"], pd.DataFrame(columns))
+    lines = [f"Best by the {goal}: {names[0]}. {verdict}"]
+    if (least := float(result["converged_fraction"].min())) < 0.9:
+        lines.append(
+            f"As little as {least:.0%} of the area is within 1 dB. In the rest, powers and spreads "
+            "tend to read low. More rays or larger cells mend that."
+        )
+    return Summary(lines, pd.DataFrame(columns))
 
 
 def _compare(result: xr.Dataset) -> Summary:

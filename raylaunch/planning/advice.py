@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from raylaunch import checks, results
+from raylaunch import checks, results, statistics
 from raylaunch.antennas import Isotropic, Sector
 from raylaunch.city import City
 from raylaunch.coverage_solver import Layer, each_coverage
@@ -23,8 +23,9 @@ from raylaunch.planning.service import (
     serve,
     share,
 )
+from raylaunch.planning.significance import LEVEL, p_values, standard_error
 from raylaunch.planning.sites import Sites, named_sites, positions
-from raylaunch.settings import Tracing, Transmitter
+from raylaunch.settings import DEFAULT_TOLERANCE_DB, Tracing, Transmitter
 from raylaunch_maps.errors import InputError, choices
 from raylaunch_maps.surfaces import Floats
 
@@ -36,7 +37,6 @@ OBJECTIVES = {
     "delay_spread": ("mean_delay_spread_ns", -1),
 }
 DEFAULT_RAYS = 400_000  # for each site of each candidate, over all of its repeats
-LEVEL = 0.05  # the chance that noise alone makes any two equal candidates differ
 _NO_SERVICE_DB = -20.0  # a lower SINR counts as this
 
 
@@ -107,14 +107,18 @@ def advise(
         raise InputError("The area is wholly indoors. Choose one in the open.")
     others = [_moments(stream, repeats) for _ in fixed]
     frequencies = np.array([site.frequency for site in masts[: len(sites)]])
-    scores = []
+    scores, converged = [], []
     for _ in candidates:
         moments = np.stack([*others, *(_moments(stream, repeats) for _ in varied)], axis=2)
         scores.append(_jackknife(moments, frequencies, outdoor, service))
+        converged.append(_converged(moments[:, 0], outdoor))
     next(maps, None)  # so that the run ends, and clears its progress
 
-    dataset = _ranked(np.array(pairs, float), np.array(scores), objective, repeats)
-    best = sites | candidates[int(dataset.attrs["best"])]
+    dataset, order = _ranked(np.array(pairs, float), np.array(scores), objective, bool(fixed))
+    best, dataset["converged_fraction"] = (
+        sites | candidates[order[0]],
+        ("rank", np.take(converged, order)),
+    )
     dataset = dataset.assign_coords(networks.site_coordinates(best, antennas))
     dataset["varied"] = "site", [name in varied for name in sites]
     dataset.attrs = networks.record_of("advice", first, service) | {
@@ -189,40 +193,26 @@ def _objectives(moments: Floats, frequencies: Floats, outdoor: Floats, service: 
 
 
 def _jackknife(moments: Floats, *setting: Any) -> Floats:
-    """The objectives of all repeats together, and their errors from leaving out each in turn."""
-    count = len(moments)
-    without = [_objectives(np.delete(moments, n, 0).mean(axis=0), *setting) for n in range(count)]
-    errors = np.sqrt((count - 1) * np.var(np.array(without) - without[0], axis=0))
-    return np.array([_objectives(moments.mean(axis=0), *setting), errors])
+    """[1 + repeat, objective]: of all repeats together, and then without each in turn."""
+    parts = [moments, *(np.delete(moments, n, 0) for n in range(len(moments)))]
+    return np.array([_objectives(part.mean(axis=0), *setting) for part in parts])
 
 
-def p_values(values: Floats, errors: Floats, repeats: int) -> Floats:
-    """For every pair, the chance that noise alone parts any two so far (Games and Howell)."""
-    from scipy import stats  # slow to import
-
-    chances = np.ones((len(values), len(values)))
-    for a, b in itertools.combinations(range(len(values)), 2):
-        gap, variances = abs(values[a] - values[b]), np.square([errors[a], errors[b]])
-        if not gap > 1e-9:  # rounding, or no value
-            continue
-        chance = 0.0
-        if variances.sum() > (1e-3 * gap) ** 2:
-            freedom = (repeats - 1) * variances.sum() ** 2 / np.square(variances).sum()
-            ratio = gap / np.sqrt(variances.sum())
-            # The range's own distribution is slow, and Bonferroni's bound on it settles most pairs.
-            chance = stats.t.sf(ratio, freedom) * len(values) * (len(values) - 1)
-            if chance > 1e-3:
-                chance = stats.studentized_range.sf(np.sqrt(2) * ratio, len(values), freedom)
-        chances[a, b] = chances[b, a] = chance
-    return chances
+def _converged(powers: Floats, outdoor: Floats) -> float:
+    """From powers over [repeat, site, y, x], the reached share whose best is within 1 dB."""
+    mean = powers.mean(axis=0)
+    variance = of_best(powers.var(axis=0, ddof=1) / len(powers), mean.argmax(axis=0))
+    errors = statistics.error_db(mean.max(axis=0), variance)
+    return float(share(errors <= DEFAULT_TOLERANCE_DB, outdoor * np.isfinite(errors)))
 
 
-def _ranked(pairs: Floats, scores: Floats, objective: str, repeats: int) -> xr.Dataset:
-    """`scores` are over [candidate, value or error, objective]."""
+def _ranked(pairs: Floats, scores: Floats, objective: str, paired: bool) -> tuple[xr.Dataset, Any]:
+    """Also the candidates' order. `scores` are their jackknives."""
     chosen, ranks = list(OBJECTIVES).index(objective), np.arange(1, len(pairs) + 1)
     order = np.argsort(-OBJECTIVES[objective][1] * scores[:, 0, chosen], kind="stable")
-    pairs, (values, errors) = pairs[order], scores[order].transpose(1, 2, 0)
-    chances = p_values(values[chosen], errors[chosen], repeats)
+    pairs, scores = pairs[order], scores[order].transpose(2, 0, 1)
+    values, errors = scores[..., 0], standard_error(scores[..., 1:])
+    chances = p_values(values[chosen], scores[chosen, :, 1:], paired)
     columns: dict[str, Any] = {"tx_height": pairs[:, 0], "downtilt_deg": pairs[:, 1]}
     for (name, _), value, error in zip(OBJECTIVES.values(), values, errors, strict=True):
         columns |= {name: value, error_name(name): error}
@@ -231,8 +221,7 @@ def _ranked(pairs: Floats, scores: Floats, objective: str, repeats: int) -> xr.D
         {name: ("rank", it) for name, it in columns.items()}
         | {"p_value": (("rank", "other_rank"), chances)},
         {"rank": ranks, "other_rank": ranks},
-        {"best": order[0]},
-    )
+    ), order
 
 
 def error_name(name: str) -> str:

@@ -146,7 +146,7 @@ def test_the_page_works_offline_and_keeps_names_as_text(page, out):
         .split()
     )
     expected = result["received_power_dbm"][0].sel(x=float(x), y=float(y))
-    assert float(value) == pytest.approx(expected, abs=0.06)
+    assert float(value) == pytest.approx(expected.item(), abs=0.06)
 
     width = "it => it.layout.xaxis.range[1] - it.layout.xaxis.range[0]"
     before = network.evaluate(width)
@@ -206,7 +206,7 @@ def test_the_geotiff_has_its_place_and_each_bands_name_unit_and_gaps(out):
         assert np.isnan(next(raster.sample([(EAST + 25, NORTH + 25)]))[:6]).all()
     assert bands["best_server (1.5 m)"] == 1
     there = result["sinr_db"].sel(x=EAST + 31, y=NORTH + 1, rx_height=4, method="nearest")
-    assert bands["sinr_db (4 m)"] == pytest.approx(there, abs=1e-4)
+    assert bands["sinr_db (4 m)"] == pytest.approx(there.item(), abs=1e-4)
 
 
 def test_the_kmz_has_its_buildings_and_masts_where_they_are_on_earth(out):

@@ -3,7 +3,7 @@ import pytest
 
 import raylaunch as rl
 from raylaunch.antennas import Sector
-from raylaunch.planning.advice import LEVEL, p_values
+from raylaunch.planning.significance import LEVEL, p_values
 from scenes import AIR, decibels, friis, only, open_ground
 
 
@@ -38,10 +38,16 @@ def test_only_the_named_site_changes():
         )
 
 
-def test_a_millimetre_is_within_the_noise_and_ten_metres_are_not(crossroad):
+def test_a_millimetre_is_within_the_noise_and_a_mast_over_the_roofs_is_not(crossroad):
     mast = rl.Transmitter(x=0, y=0, frequency=2.4e9)
     advice = rl.advise(
-        crossroad, mast, rl.Tracing(rays=8000), [5, 5.001, 15], None, "delay_spread", cell=8
+        crossroad,
+        mast,
+        only(reflections=3, rays=8000),
+        [5, 5.001, 30],
+        None,
+        "delay_spread",
+        cell=8,
     )
     assert (np.diff(advice["mean_delay_spread_ns"]) >= 0).all()
     by_height = advice["rank"].values[np.argsort(advice["tx_height"].values)]
@@ -58,13 +64,16 @@ def test_the_stated_noise_is_the_scatter_of_equal_candidates(crossroad):
     assert 0.6 < advice["mean_sinr_db"].std(ddof=1) / stated < 1.6
 
 
-def test_noise_alone_parts_equal_candidates_about_one_time_in_twenty():
-    draws = np.random.default_rng(1).normal(0, [[1], [1], [2]], (120, 3, 5))
-    errors = draws.std(axis=2, ddof=1) / np.sqrt(5)
-    parted = [
-        (p_values(*pair, 5) < LEVEL).any() for pair in zip(draws.mean(axis=2), errors, strict=True)
-    ]
-    assert 1 <= sum(parted) <= 13
+@pytest.mark.parametrize("common", [0, 10])
+def test_noise_alone_parts_equal_candidates_about_one_time_in_twenty(common):
+    def parted(draws):
+        left_out = (draws.sum(axis=1, keepdims=True) - draws) / 4
+        return (p_values(draws.mean(axis=1), left_out, common > 0) < LEVEL).any()
+
+    random = np.random.default_rng(1)
+    trials = random.normal(0, [[1], [1], [2]], (120, 3, 5)) + random.normal(0, common, (120, 1, 5))
+    assert 1 <= sum(map(parted, trials)) <= 13
+    assert all(map(parted, trials[:10] + np.array([[12], [0], [0]])))
 
 
 @pytest.mark.parametrize(

@@ -215,6 +215,7 @@ class CalibrateSection(Section):
     permittivity: Numbers = None
     conductivity: Numbers = None
     foliage_loss_db_per_m: Numbers = None
+    foliage_max_loss_db: Numbers = None
     default_height: Heights = None
 
 
@@ -228,6 +229,7 @@ class CompareSection(Section):
     crs: str | int | None = None
     site: Name | None = None
     max_distance: Metres | None = None
+    area: list[float] | None = None
     snap: Metres | None = None
     streets: str | None = None
     block: Metres | None = None

@@ -43,6 +43,7 @@ _DRIVE = o.group(
     crs=(str, "Of its x and y. Default: the map's."),
     site=(str, "Take only the rows of this site."),
     max_distance=(float, "Take only the rows within this many metres of their site."),
+    area=(str, "Take only the rows in it. In the map's CRS or in degrees.", "W,S,E,N"),
     snap=(float, "Metres that an indoor position may move. Default: 10."),
     streets=(str, "Lines, such as an .osm file, that tell which street a row is on.", "FILE"),
     block=(float, "With no streets, squares of this side are held out. Default: 100."),
@@ -137,7 +138,7 @@ def compare(
     **shared: Any,
 ) -> None:
     """A prediction against a drive test: bias, RMSE, correlation and a map of residuals."""
-    given = o.picked(shared, _DRIVE)
+    given = o.picked(shared | {"area": o.area_of(shared["area"])}, _DRIVE)
     if prediction.suffix.lower() == ".toml":
         study = read_study(prediction, analysed=False)
         content = study.model_dump(exclude_none=True, exclude=set(ANALYSES) - {"compare"})

@@ -170,8 +170,10 @@ def _name_axes(axes: Any, result: xr.Dataset) -> None:
 
 
 def _credit(figure: Figure, result: xr.Dataset) -> None:
-    text = "; ".join(credits_in(result.attrs.get("map", "")))
-    figure.text(0.995, 0.003, text, fontsize=6, ha="right", va="bottom", parse_math=False)
+    if text := "; ".join(credits_in(result.attrs.get("map", ""))):
+        figure.text(0.995, 0.003, text, fontsize=6, ha="right", va="bottom", parse_math=False)
+        layout: Any = figure.get_layout_engine()
+        layout.set(rect=(0, 0.015, 1, 0.985))
 
 
 def _buildings(city: City, height: float, filled: bool) -> PolyCollection:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,16 +16,18 @@ from raylaunch.city import City
 from raylaunch.engine.checkpoints import Checkpoint, Journal
 from raylaunch.materials import Material
 from raylaunch.planning.comparison import Patterns, compared, one_layer
-from raylaunch.planning.drive_tests import DriveTest, Samples
+from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.networks import network
 from raylaunch.planning.sites import Sites, named_sites, positions
 from raylaunch.settings import Tracing
-from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.errors import InputError, InputWarning, choices
 from raylaunch_maps.surfaces import grown, plan_bounds
 
 AS_GIVEN = "as given"
-PARAMETERS = ("material", "scattering", "permittivity", "conductivity", "foliage_loss_db_per_m")
-_MOST_VARIANTS = 200
+_CONSTANTS = ("permittivity", "conductivity")
+_OF_FOLIAGE = ("foliage_loss_db_per_m", "foliage_max_loss_db")
+PARAMETERS = ("material", "scattering", *_CONSTANTS, *_OF_FOLIAGE)
+_MOST_VARIANTS, _BORDER = 200, 50.0
 _OUTSKIRTS = 1000.0  # metres around the map and the sites; a wilder position is a fault of the GPS
 
 
@@ -50,7 +53,8 @@ def calibrate(
         variants: More maps to try, by name, such as with other default heights.
         offsets: Fit an offset for each site and device. Without, nothing is fitted.
         parameters: Lists of values to try on the buildings, in every combination: `material` (ITU
-            names), `scattering`, `permittivity` and `conductivity`; and `foliage_loss_db_per_m`.
+            names), `scattering`, `permittivity` and `conductivity`; and on the foliage,
+            `foliage_loss_db_per_m` and `foliage_max_loss_db`.
 
     Returns:
         A dataset as from `compare`. Each fold is scored with the map that best fits the others.
@@ -62,6 +66,13 @@ def calibrate(
     if "" not in (measured := set(samples.rows["site"])):
         sites = {name: site for name, site in sites.items() if name in measured}
     area = _area(city, sites, samples, test, cell)
+    if beyond := int((~samples.within(grown(city.bounds, _BORDER))).sum()):
+        warnings.warn(
+            f"{beyond:,} measurements lie over {_BORDER:g} m past the map's edge, where it has "
+            "nothing to cast a shadow. area= (--area) leaves them out.",
+            InputWarning,
+            stacklevel=2,
+        )
     maps = _maps({AS_GIVEN: city, **(variants or {})}, parameters, sites)
     if len(maps) > 1 and not offsets:
         raise InputError("Maps are told apart after their offsets are fitted. Leave offsets on.")
@@ -92,10 +103,8 @@ def _area(
 ) -> checks.Bounds:
     masts = np.array(positions(city, sites, None))[:, :2]
     corners = np.vstack([masts, np.reshape(city.bounds, (2, 2))])
-    west, south, east, north = grown(plan_bounds(corners), _OUTSKIRTS)
-    near = samples.rows["x"].between(west, east) & samples.rows["y"].between(south, north)
-    remedy = "Check that longitude and latitude are not swapped, and the CRS."
-    samples.keep(near, f"lie over {_OUTSKIRTS / 1000:g} km from the map", remedy)
+    near = samples.within(grown(plan_bounds(corners), _OUTSKIRTS))
+    samples.keep(near, f"lie over {_OUTSKIRTS / 1000:g} km from the map", SWAPPED)
     if test.max_distance is not None:
         points = samples.rows[["x", "y"]].to_numpy()
         nearest = np.min([np.linalg.norm(points - mast, axis=1) for mast in masts], axis=0)
@@ -128,15 +137,13 @@ def _changed(city: City, chosen: dict[str, Any], frequency: float) -> City:
     def built_of(old: Material) -> Material:
         if "material" in chosen:
             new = Material.itu(chosen["material"])
-            old = replace(old, **{it: getattr(new, it) for it in (*PARAMETERS[2:4], "itu_name")})
-        if constants := {key: chosen[key] for key in PARAMETERS[2:4] if key in chosen}:
-            present: dict[str, Any] = dict(zip(PARAMETERS[2:4], old.at(frequency), strict=True))
+            old = replace(old, **{it: getattr(new, it) for it in (*_CONSTANTS, "itu_name")})
+        if constants := {key: chosen[key] for key in _CONSTANTS if key in chosen}:
+            present: dict[str, Any] = dict(zip(_CONSTANTS, old.at(frequency), strict=True))
             old = replace(old, itu_name=None, **present | constants)
         return replace(old, scattering=chosen.get("scattering", old.scattering))
 
     kinds = zip(city.geometry.surfaces.types, city.materials, strict=True)
     materials = tuple(old if kind.role == "ground" else built_of(old) for kind, old in kinds)
-    foliage = city.foliage
-    if "foliage_loss_db_per_m" in chosen:
-        foliage = replace(foliage, loss_db_per_m=chosen["foliage_loss_db_per_m"])
-    return replace(city, materials=materials, foliage=foliage)
+    losses = {key.removeprefix("foliage_"): chosen[key] for key in _OF_FOLIAGE if key in chosen}
+    return replace(city, materials=materials, foliage=replace(city.foliage, **losses))

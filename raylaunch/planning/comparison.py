@@ -10,8 +10,9 @@ from scipy.spatial import KDTree
 
 from raylaunch import results
 from raylaunch.antennas.base import Antenna
+from raylaunch.output.layers import extent_of
 from raylaunch.planning import scoring
-from raylaunch.planning.drive_tests import DriveTest, Samples
+from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.streets import folds_of, streets_of
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, InputWarning
@@ -119,13 +120,7 @@ def compared(
 def _locate(samples: Samples, layer: xr.Dataset, test: DriveTest) -> None:
     """Give each row its cell, its site's number and its distance from that site."""
     x, y, half = layer["x"].to_numpy(), layer["y"].to_numpy(), layer.attrs["cell"] / 2
-    rows = samples.rows
-    samples.keep(
-        rows["x"].between(x.min() - half, x.max() + half)
-        & rows["y"].between(y.min() - half, y.max() + half),
-        "lie outside the predicted area",
-        "Check that longitude and latitude are not swapped, and the CRS.",
-    )
+    samples.keep(samples.within(extent_of(layer)), "lie outside the predicted area", SWAPPED)
     north, east = np.nonzero(layer["outdoor_fraction"].to_numpy() >= _SLIVER)
     if not len(north):
         raise InputError("The prediction has no outdoor cell. Predict an area in the open.")

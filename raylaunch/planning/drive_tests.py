@@ -13,7 +13,9 @@ from raylaunch import checks, point_tables
 from raylaunch.tables import Table, bare_name
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, InputWarning, choices
+from raylaunch_maps.frame import in_map
 
+SWAPPED = "Check that longitude and latitude are not swapped, and the CRS."
 _POWERS = ("rsrp", "ss_rsrp", "rscp", "rssi", "received_power", "rx_power", "rx_level", "rxlev")
 _LEVELS = (*_POWERS, "level", "signal", "power", "path_gain", "path_loss", "pathloss")
 _LABELS = {
@@ -34,6 +36,7 @@ class DriveTest:
         crs: Of x and y, if not the map's.
         site: Take only the rows of this site.
         max_distance: Take only the rows within this many metres of their site.
+        area: Take only the rows in (west, south, east, north), in the map's CRS or in degrees.
         snap: How many metres a position that falls indoors may move to an outdoor cell.
         streets: A file of lines, such as OpenStreetMap data. Each row belongs to the nearest.
         block: With no streets in a column or a file, squares of this side are held out instead.
@@ -45,6 +48,7 @@ class DriveTest:
     crs: Any = None
     site: str | None = None
     max_distance: float | None = None
+    area: checks.Bounds | None = None
     snap: float = 10.0
     streets: Any = None
     block: float = 100.0
@@ -55,6 +59,7 @@ class DriveTest:
             checks.positive("max_distance", self.max_distance)
         checks.settle(
             self,
+            area=None if self.area is None else checks.bounds("area", self.area),
             snap=checks.number("snap", self.snap, 0, unit="m"),
             block=checks.positive("block", self.block),
             folds=checks.whole("folds", self.folds, 2, 100),
@@ -84,6 +89,11 @@ class Samples:
         self.keep(~self.rows.duplicated(), "repeat another row")
         if test.site is not None and labels["site"]:
             self.keep(self.rows["site"] == str(test.site), f"are not of site {test.site}")
+        if test.area is not None:
+            self.keep(self.within(in_map(test.area, crs)), "lie outside the area")
+
+    def within(self, area: checks.Bounds) -> Any:
+        return self.rows["x"].between(area[0], area[2]) & self.rows["y"].between(area[1], area[3])
 
     def keep(self, kept: Any, reason: str, remedy: str = "") -> None:
         """`reason` says what is so of the others."""

@@ -263,7 +263,9 @@ def is_clear(grid: Grid, origin: Vector, point: Vector) -> bool:
 @shared
 def _facet_overhead(grid: Grid, point: Vector) -> int:
     """What `first_hit` finds straight up, in few enough registers to sit in a scoring loop."""
-    best, (x, y, z) = loose_hit(grid, point, UP, FAR, 0), minus(point, grid.low)
+    best, (x, y, z) = Hit(FAR, i32(NO_FACET)), minus(point, grid.low)
+    for facet in range(grid.loose):
+        best = nearer_hit(grid, u32(facet), point, UP, best, 0)
     east, north = cube_on_axis(x, grid.cube), cube_on_axis(y, grid.cube)
     level = max(cube_on_axis(z, grid.cube), i32(0))
     while level < len(grid.bricks) * BRICK and f32(level) * grid.cube - z < best.distance:

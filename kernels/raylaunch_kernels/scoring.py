@@ -87,7 +87,7 @@ def _score_cell(
     plain: bool,
 ) -> Sums:
     ray, middle = track.ray, HALF * (span[0] + span[1])
-    cell = layer * receivers.counts[0] * receivers.counts[1] + column
+    cell = u32(layer * receivers.counts[0] * receivers.counts[1] + column)
     # A cell's value is for its outdoor part. Rays get indoors through slabs, and through the gaps
     # of a mesh, which matters where that part is small.
     doubtful = ONE if ray.history.mechanism == TRANSMITTED else _SLIVER
@@ -129,7 +129,7 @@ def _score_column(
     plain: bool,
 ) -> Sums:
     ray, size, layers = track.ray, receivers.size, receivers.counts[2]
-    column = y * receivers.counts[0] + x
+    column = u32(y * receivers.counts[0] + x)
     east = receivers.low[0] + (f32(x) + HALF) * size[0]
     north = receivers.low[1] + (f32(y) + HALF) * size[1]
     if plain:

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from raylaunch_kernels.jit import HALF, ONE, TAU, TINY, TWO, ZERO, f32, i32, shared
+from raylaunch_kernels.sines import cos, sin
 from raylaunch_kernels.vectors import Array, Vector, bearing
 
 GROUPS, SECTORS = 12, 32
@@ -87,7 +88,7 @@ def draw_direction(aims: Aims, table: int, u: float, v: float) -> Vector:
     z = band_floor(band) + up * (band_floor(band + 1) - band_floor(band))
     flat = math.sqrt(max(ONE - z * z, ZERO))
     turn = TAU * ((f32(sector) + across) / f32(SECTORS) - HALF)
-    return flat * math.sin(turn), flat * math.cos(turn), z
+    return flat * sin(turn), flat * cos(turn), z
 
 
 @shared

@@ -119,8 +119,8 @@ def light_from_antenna(
     """Take a point on an edge, and make it an event if the antenna or the chain lights it."""
     piece, across, share = pick(draw.comb, index, draw.totals)
     draw.picked[index] = piece
-    edge = pieces.edges[piece]
-    row, table = first_row + index, scene.edges.table
+    edge = u32(pieces.edges[piece])
+    row, table = u32(first_row + index), scene.edges.table
     events.weights[row] = ZERO
     place = pieces.starts[piece] + across * pieces.lengths[piece]
     stretch = pieces.lengths[piece] * share

@@ -32,6 +32,7 @@ from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shar
 from raylaunch_kernels.rays import CHAINED, DIFFRACTED, IN_PLANE, OFF_ROOFS, Ray, after
 from raylaunch_kernels.reflection import fresnel
 from raylaunch_kernels.scene import Scene
+from raylaunch_kernels.sines import cos, sin, tan
 from raylaunch_kernels.utd import Jones, Wedge, diffract, diffract_at_screen, transition_power
 from raylaunch_kernels.vectors import (
     Vector,
@@ -97,7 +98,7 @@ def _draw_angle(u: float, opening: float, peaks: Peaks) -> float:
     while number < len(_SHARES) - 1 and u >= _SHARES[number]:
         u, number = u - _SHARES[number], number + 1
     (centre, width), (low, high) = peaks[number], _peak_limits(peaks[number], opening)
-    angle = centre + width * math.tan(low + min(u / _SHARES[number], ONE) * (high - low))
+    angle = centre + width * tan(low + min(u / _SHARES[number], ONE) * (high - low))
     return clamp(angle, ZERO, opening)
 
 
@@ -213,7 +214,7 @@ def leave_edge(
     group = band_of(wedge.cos_skew) if upright else bin_of(HALF + HALF * wedge.cos_skew, GROUPS)
     peaks = _peaks(scene.edges, edge, wedge, event, target)
     angle, density, aimed = _aim(aims, table, group, u, opening, peaks)
-    radial = along(scaled(face, math.cos(angle)), cross(axis, face), math.sin(angle))
+    radial = along(scaled(face, cos(angle)), cross(axis, face), sin(angle))
     direction = along(scaled(axis, wedge.cos_skew), radial, wedge.sin_skew)
 
     # All four terms are exact where the ray comes down to the receivers. Elsewhere the one

@@ -18,9 +18,10 @@ from raylaunch_kernels.atomics import accumulate
 from raylaunch_kernels.backend import Pass, map_arrays
 from raylaunch_kernels.events import Events
 from raylaunch_kernels.fusing import fused
-from raylaunch_kernels.jit import versioned
+from raylaunch_kernels.jit import ONE, PI, versioned
 from raylaunch_kernels.profiles import SCRATCH_SHAPE
 from raylaunch_kernels.scene import Scene
+from raylaunch_kernels.sines import cos, sin, tan
 from raylaunch_kernels.tallies import Receivers, Tallies, lane_of
 from raylaunch_kernels.transport import Generation
 from raylaunch_kernels.vectors import Array
@@ -38,7 +39,7 @@ _HISTOGRAM_LANES, _HISTOGRAM_BUDGET = 64, 1 << 26  # copies, and their bytes
 
 if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, under the GIL
     from llvmlite import ir
-    from numba.cuda import types
+    from numba.cuda import libdevice, types
     from numba.cuda.extending import intrinsic, overload
 
     @intrinsic
@@ -60,6 +61,18 @@ if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, 
             _atomic_add(array, index, value)
 
         return implementation
+
+    @overload(sin, target="cuda", strict=False)
+    def _sin_on_gpu(*_: Any) -> Any:
+        return lambda angle: libdevice.sinpif(angle * (ONE / PI))
+
+    @overload(cos, target="cuda", strict=False)
+    def _cos_on_gpu(*_: Any) -> Any:
+        return lambda angle: libdevice.cospif(angle * (ONE / PI))
+
+    @overload(tan, target="cuda", strict=False)
+    def _tan_on_gpu(*_: Any) -> Any:
+        return lambda angle: sin(angle) / cos(angle)
 
     for _plain in (
         simd.crossed_planes,

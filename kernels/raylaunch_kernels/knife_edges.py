@@ -14,9 +14,9 @@ import math
 
 import numpy as np
 
-from raylaunch_kernels.jit import HALF, ONE, TINY, TWO, ZERO, f32, shared
+from raylaunch_kernels.jit import HALF, ONE, TINY, TWO, ZERO, f32, i32, shared
 from raylaunch_kernels.profiles import CROSSED, HULL, NODES, NUMBER, STATE, bend_at
-from raylaunch_kernels.vectors import Array, exponential, squared, times
+from raylaunch_kernels.vectors import Array, phasor, squared, times
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(NODES)
 _PLACES = ((_NODES + 1) / 2).astype(np.float32)
@@ -54,7 +54,7 @@ def _carry(scratch: Array, sources: int, leg: float, top: float) -> None:
     inverse = _ROOT_HALF / math.sqrt(leg)
     for node in range(NODES):
         scratch[_NEXT + node, _REAL] = scratch[_NEXT + node, _IMAGINARY] = ZERO
-    for source in range(_LAST, _LAST + sources):
+    for source in range(i32(_LAST), i32(_LAST + sources)):
         height, total = scratch[source, _HEIGHT], ZERO
         for node in range(NODES):
             apart = (top * _PLACES[node] - height) * inverse
@@ -83,7 +83,7 @@ def knife_edge_field(scratch: Array, edges: int, wavenumber: float) -> complex:
         behind = _held(scratch[row, _BEHIND], _decay(scratch, row, wavenumber))
     scratch[_LAST, _HEIGHT], scratch[_LAST, _REAL], scratch[_LAST, _IMAGINARY] = ZERO, ONE, ZERO
     sources, before, length, last_leg = 1, ZERO, ZERO, bend_at(scratch, 0, 1, 1)[1]
-    for row in range(1, edges + 1):
+    for row in range(i32(1), i32(edges + 1)):
         bend, leg, last_leg = bend_at(scratch, row - 1, row, row + 1)
         decay, length, before = _decay(scratch, row, wavenumber), length + leg, before + leg
         tightness = ONE / before + ONE / scratch[row, _BEHIND]
@@ -93,7 +93,7 @@ def knife_edge_field(scratch: Array, edges: int, wavenumber: float) -> complex:
             height = top * _PLACES[node]
             phase = -height * bend * math.sqrt(HALF * wavenumber)
             field = complex(scratch[_NEXT + node, _REAL], scratch[_NEXT + node, _IMAGINARY])
-            field *= exponential(min(phase, f32(30)), phase)
+            field *= times(phasor(phase), math.exp(min(phase, f32(30))))
             scratch[_LAST + node, _HEIGHT] = height
             scratch[_LAST + node, _REAL], scratch[_LAST + node, _IMAGINARY] = field.real, field.imag
         sources, before = NODES, _held(before, decay)

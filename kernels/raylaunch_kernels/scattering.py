@@ -21,6 +21,7 @@ from raylaunch_kernels.randomness import uniform
 from raylaunch_kernels.rays import OFF_ROOFS, SCATTERED, Ray, after
 from raylaunch_kernels.reflection import CROSS_SHARE
 from raylaunch_kernels.scene import Scene
+from raylaunch_kernels.sines import cos, sin
 from raylaunch_kernels.vectors import (
     Field,
     Vector,
@@ -51,7 +52,7 @@ def _near_horizon(u: float, v: float) -> Vector:
     part = u / _DOWNWARD if u < _DOWNWARD else (u - _DOWNWARD) / (ONE - _DOWNWARD)
     z = min(_HORIZON * (math.exp(part * _HORIZON_SPAN) - ONE), ONE)
     flat = math.sqrt(ONE - z * z)
-    return flat * math.cos(TAU * v), flat * math.sin(TAU * v), -z if u < _DOWNWARD else z
+    return flat * cos(TAU * v), flat * sin(TAU * v), -z if u < _DOWNWARD else z
 
 
 @shared

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from raylaunch_kernels.jit import HALF, ONE, PI, TAU, TINY, TWO, ZERO, f32, shared
 from raylaunch_kernels.reflection import Materials, fresnel, specular_share
+from raylaunch_kernels.sines import cos, sin, tan
 from raylaunch_kernels.vectors import over, times
 
 Jones = tuple[complex, complex]  # the field in the plane of the edge and ray, and across it
@@ -59,8 +60,8 @@ def _term(angle: float, openness: float, scale: float) -> tuple[complex, float]:
     period = TAU * openness
     offset = angle - period * f32(math.floor(angle / period + HALF))
     offset = math.copysign(max(abs(offset), _NEAREST), offset)
-    nearness = abs(math.sin(HALF * offset))
-    cotangent = ONE / math.tan(offset / (TWO * openness))
+    nearness = abs(sin(HALF * offset))
+    cotangent = ONE / tan(offset / (TWO * openness))
     # Beyond half a turn the sine falls again although the boundary is further away.
     return times(transition(scale * nearness), cotangent), nearness if abs(offset) < PI else ONE
 
@@ -70,9 +71,9 @@ def _off_face(
     materials: Materials, surface: int, wedge: Wedge, angle: float, handed: float, field: Jones
 ) -> Jones:
     """Specular reflection from a face, `angle` from it about the edge, in edge-fixed axes."""
-    sine = abs(math.sin(angle))
+    sine = abs(sin(angle))
     perpendicular, parallel = fresnel(materials, surface, wedge.sin_skew * sine)
-    c, g = -math.cos(angle), handed * wedge.cos_skew * sine
+    c, g = -cos(angle), handed * wedge.cos_skew * sine
     size = c * c + g * g
     if size < f32(1e-10):
         c, g, size = ONE, ZERO, ONE
@@ -145,7 +146,7 @@ def diffract_at_screen(
     wedge: Wedge, angle: float, field: Jones, wavenumber: float, span: float
 ) -> tuple[Jones, float]:
     """As `diffract`, for an absorbing knife edge: what a crest is to the rooftop chain."""
-    sine = max(abs(math.cos(HALF * (angle - wedge.incidence))), _NEAREST)
+    sine = max(abs(cos(HALF * (angle - wedge.incidence))), _NEAREST)
     nearness = math.sqrt(TWO * wavenumber) * wedge.sin_skew * sine
     size = ONE / (TWO * math.sqrt(TAU * wavenumber) * sine)
     coefficient = times(transition(nearness * math.sqrt(span)), size)

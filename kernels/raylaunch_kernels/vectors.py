@@ -7,6 +7,7 @@ import numpy as np
 
 from raylaunch_kernels.fusing import fused
 from raylaunch_kernels.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, shared
+from raylaunch_kernels.sines import cos, sin
 
 Array = Any  # a NumPy array on the CPU, a device array under CUDA
 Vector = tuple[float, float, float]
@@ -103,8 +104,8 @@ def around(axis: Vector, cosine: float, turn: float) -> Vector:
     """The direction at a given cosine to `axis`, turned by `turn` radians about it."""
     first, second = polarisation_basis(axis)
     sine = math.sqrt(max(ONE - cosine * cosine, ZERO))
-    leaning = along(scaled(axis, cosine), first, sine * math.cos(turn))
-    return along(leaning, second, sine * math.sin(turn))
+    leaning = along(scaled(axis, cosine), first, sine * cos(turn))
+    return along(leaning, second, sine * sin(turn))
 
 
 @shared
@@ -130,6 +131,14 @@ def sine_of_turn(turn: float) -> float:
     for coefficient in _SINE:
         series = fused(series, square, coefficient)
     return series * turn
+
+
+@shared
+def phasor(angle: float) -> complex:
+    """exp(j · angle), by `sine_of_turn`."""
+    turn = angle * (HALF / PI)
+    turn -= f32(math.floor(turn))
+    return complex(sine_of_turn(turn + f32(0.25)), sine_of_turn(turn))
 
 
 @shared
@@ -166,7 +175,7 @@ def decaying_root(z: complex) -> complex:
 @shared
 def exponential(real: float, imaginary: float) -> complex:
     size = math.exp(real)
-    return complex(size * math.cos(imaginary), size * math.sin(imaginary))
+    return complex(size * cos(imaginary), size * sin(imaginary))
 
 
 @shared

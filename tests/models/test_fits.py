@@ -165,5 +165,5 @@ def test_the_sweep_command_reports_fits_with_a_users_pdf(tmp_path, monkeypatch, 
         str(tmp_path / "mine.py").replace("\\", "\\\\") in (tmp_path / "out/study.toml").read_text()
     )
     with pytest.raises(SystemExit, match="2"):
-        main(["fit", "out/sweep.nc", "--model", "mine.py:lorentz"])
+        main(["fit", "out/sweep.nc", "--model", "mine.py:lorentz", "--overwrite"])
     assert "first guess for width" in capsys.readouterr().err

@@ -111,7 +111,7 @@ def test_a_path_that_turns_past_a_tower_is_not_left_to_the_chain_over_it():
         (shapely.Polygon([(70, 12), (130, 72), (70, 72)]), 15),
     ]
     city = city_of([*low, (shapely.box(70, -60, 90, 10), 150)], material={"ground": AIR})
-    cell = at_point(city, mast(), replace(EDGES, rays=200_000), 110, 5, 1.5, 4)
+    cell = at_point(city, mast(), replace(EDGES, rays=3e6), 110, 5, 1.5, 4)  # a rare path
     assert cell["eaoa_mean_deg"] < 45  # the tower's top is at 82°
 
 

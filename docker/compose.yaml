@@ -1,7 +1,8 @@
 # A scheduler with workers. See docs/scale.md.
 # No port is published, as whoever reaches a dask scheduler can run code on its workers.
+# With --profile gpu, set IMAGE=cuda: dask-cuda pins a version of dask, which all must share.
 x-cpu: &cpu
-  build: { context: .., dockerfile: docker/cpu.Dockerfile }
+  build: { context: .., dockerfile: "docker/${IMAGE:-cpu}.Dockerfile" }
   volumes: ["cache:/cache"]
 
 services:

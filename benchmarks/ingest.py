@@ -8,7 +8,6 @@ leave out imports and compiling. Memory is the whole process's peak.
 
 import argparse
 import math
-import resource
 import subprocess
 import sys
 import tempfile
@@ -20,6 +19,8 @@ import laspy
 import numpy as np
 import pyogrio
 import shapely
+
+from peaks import peak_gibibytes
 
 LOT = 31.6  # metres; 100,000 lots fill 10 km square
 DENSITY = 8  # points to the m²
@@ -69,9 +70,7 @@ def measure(small: str, path: str) -> None:
     began = time.perf_counter()
     city = rl.load_map(path, crs="local")
     seconds = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak /= 2**30 if sys.platform == "darwin" else 2**20
-    print(seconds, peak, len(city.geometry.surfaces.corners))
+    print(seconds, peak_gibibytes(), len(city.geometry.surfaces.corners))
 
 
 def main() -> bool:

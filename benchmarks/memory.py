@@ -2,17 +2,16 @@
 
 import argparse
 import multiprocessing
-import resource
 import sys
 
 import raylaunch as rl
+from peaks import peak_gibibytes
 
 
 def peak_mebibytes(tracing: rl.Tracing) -> float:
     mast = rl.Transmitter(x=0, y=0, height=10, frequency=2.4e9)
     rl.coverage(rl.load_map("example:crossroad"), mast, tracing)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return 1024 * peak_gibibytes()
 
 
 def main() -> bool:

@@ -1,6 +1,5 @@
 """Paths to 1,000 outdoor receivers with three reflections, beside Sionna RT's path solver."""
 
-import resource
 import sys
 import time
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 import raylaunch as rl
 from cities import HEIGHT, SPECULAR, Bench
+from peaks import peak_gibibytes
 
 RECEIVERS = 1000
 
@@ -23,7 +23,7 @@ def main() -> bool:
     start = time.perf_counter()
     ours = rl.paths(bench.city, bench.mast, points, tracing)
     seconds = time.perf_counter() - start
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    memory = peak_gibibytes()
     print(f"raylaunch: {ours.sizes['path']:,} paths, {seconds:.2f} s, {memory:.2f} GiB at the peak")
 
     found = bench.run_sionna("sionna_paths.py", receivers=points.tolist())

@@ -7,7 +7,6 @@ kernels; and a city of 10 km square at 5 m cells within 8 GiB.
 import argparse
 import json
 import math
-import resource
 import subprocess
 import sys
 import tempfile
@@ -17,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ingest import LOT, write_footprints
+from peaks import peak_gibibytes
 
 PARTS = ("threads", "command", "growth", "city")
 PARIS = "--height-field H_MED --lonlat 2.35656,48.85184 --tx-height 10 --frequency 2.4GHz -q"
@@ -143,8 +143,7 @@ def main() -> bool:
     if options.measure:
         function, arguments = json.loads(options.measure)
         found = globals()[function](**arguments)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        print(json.dumps([*found, peak / (2**30 if sys.platform == "darwin" else 2**20)]))
+        print(json.dumps([*found, peak_gibibytes()]))
         return True
     if options.footprints is None and set(PARTS[:2]) & set(options.only):
         parser.error("threads and command need the footprints")

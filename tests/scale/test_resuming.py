@@ -110,6 +110,7 @@ def test_a_stopped_command_resumes(crossroad, tmp_path, capsys, how):
             assert process.poll() is None
             time.sleep(0.005)
         process.send_signal(how)
+    assert process.returncode == (130 if how == signal.SIGINT else -how)
     assert not (tmp_path / "coverage.nc").exists()
     with pytest.raises(SystemExit, match="0"):
         main(arguments)

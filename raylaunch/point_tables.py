@@ -103,7 +103,7 @@ def plan_of(
         headers, crs = [table.named(usual) for usual in LONLAT], projection.LONLAT
     if None in headers:
         raise InputError(f"{table.source} needs the columns x and y, or lon and lat.")
-    first, second = (table.numbers(str(it)) * metres_per_unit(str(it)) for it in headers)
+    first, second = (table.numbers(str(it), gaps) * metres_per_unit(str(it)) for it in headers)
     if (lacking := np.isnan(first + second)).any() and not gaps:
         raise InputError(f"{table.source}, {table.places[lacking.argmax()]} has no position.")
     if isinstance(stated, str):  # GeoJSON is in degrees, unless it or the map cannot be

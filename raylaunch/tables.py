@@ -16,6 +16,7 @@ from raylaunch_maps.surfaces import Floats
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _TITLE_ROWS = 50
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 _FORMULA = re.compile(r"\s*[=+\-@\t\r]")
 
 
@@ -42,10 +43,10 @@ class Table(NamedTuple):
             texts.append(text[1:] if text[:1] == "'" and _FORMULA.match(text[1:]) else text)
         return texts
 
-    def numbers(self, header: str, missing: tuple[str, ...] = ()) -> Floats:
-        """NaN for an empty field, and for one of the words `missing`."""
+    def numbers(self, header: str, gaps: bool = False) -> Floats:
+        """NaN for an empty field, and with `gaps` for a word that loggers write for none."""
         texts = ["" if is_empty(value) else _tidy(value) for value in self.columns[header]]
-        texts = ["" if text.lower() in missing else text for text in texts]
+        texts = ["" if gaps and text.lower() in _NO_VALUE else text for text in texts]
         # Where some have a decimal point, a comma parts the thousands.
         commas = not any("." in text and "," not in text for text in texts)
         values = np.full(len(texts), np.nan)
@@ -90,7 +91,7 @@ def read_table(
     If `bare`, a file of numbers alone has the columns `plain`. Lines that start with one of
     `remarks` are skipped.
     """
-    lines = read_legacy_text(path).split("\n")
+    lines = read_legacy_text(path).rstrip("\0\x1a").split("\n")  # padding, and DOS's end mark
     text = "\n".join("" if line.startswith(remarks) else line for line in lines)
     for headed in (True, False)[: 1 + bare]:
         for separator in _SEPARATORS:

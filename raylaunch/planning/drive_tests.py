@@ -76,7 +76,7 @@ class Samples:
         self.notes: list[str] = []
         name = bare_name(self.column)
         self.is_gain = name.startswith("path")
-        levels = table.numbers(self.column, missing=("na", "n/a", "nan", "null", "none", "-"))
+        levels = table.numbers(self.column, gaps=True)
         labels = {key: table.named(usual) for key, usual in _LABELS.items()}
         self.rows: Any = pd.DataFrame(
             {"x": plan.x, "y": plan.y, "level": -levels if "loss" in name else levels}

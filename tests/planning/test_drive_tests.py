@@ -135,6 +135,17 @@ def test_every_row_that_is_left_out_is_counted(crossroad):
         assert f"1 {reason}" in str(caught[0].message)
 
 
+@pytest.mark.parametrize("end", ["", "\x1a", "\0\0\0"])
+def test_a_log_without_a_fix_in_some_rows_gives_the_others(crossroad, tmp_path, end):
+    prediction = rl.coverage(crossroad, SITE, only(), 2, 1.5, (-20, -20, 20, 20))
+    rows = "x,y,rsrp,phone\n1,1,-60,A\nNaN,NaN,-61,A\nn/a,#N/A,-62,A\n18,1,-70,B"
+    (path := tmp_path / "log.csv").write_text(rows + end)
+    with pytest.warns(rl.InputWarning, match="2 have no position"):
+        result = rl.compare(prediction, path)
+    assert result["measured_dbm"].values.tolist() == [-60, -70]
+    assert result["device"].values.tolist() == ["A", "B"]
+
+
 @pytest.mark.parametrize(
     ("options", "header"),
     [

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from raylaunch_kernels.grid import cell_on_axis, clip_to_box, is_indoors, reciprocal, step_on_axis
-from raylaunch_kernels.jit import HALF, ONE, TAU, TINY, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.jit import FAR, HALF, ONE, TAU, TINY, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.medium import surviving
 from raylaunch_kernels.profiles import lies_along
 from raylaunch_kernels.rays import CHAINED, IN_PLANE, OFF_ROOFS, TRANSMITTED, Ray, transition_gain
@@ -11,6 +11,7 @@ from raylaunch_kernels.scene import Scene
 from raylaunch_kernels.simd import fetch_early
 from raylaunch_kernels.tallies import (
     MOMENTS,
+    TILE,
     Angles,
     Receivers,
     Tallies,
@@ -54,8 +55,29 @@ class Track(NamedTuple):
 
 
 @shared
-def span_among_receivers(receivers: Receivers, ray: Ray) -> tuple[float, float]:
-    return clip_to_box(receivers.low, receivers.high, ray.origin, reciprocal(ray.direction))
+def span_among_receivers(receivers: Receivers, ray: Ray, end: float) -> tuple[float, float]:
+    """Two distances up to `end`, outside which the ray is in no cell."""
+    origin, direction, inverse = ray.origin, ray.direction, reciprocal(ray.direction)
+    enter, leave = clip_to_box(receivers.low, receivers.high, origin, inverse)
+    leave = min(leave, end)
+    if not receivers.sloping:
+        return enter, leave
+    # On hills the box is mostly air, so keep from the first tile that is met to the last.
+    low, tiles, (ny, nx, _) = receivers.low, receivers.tiles, receivers.tiles.shape
+    width, depth = f32(TILE) * receivers.size[0], f32(TILE) * receivers.size[1]
+    x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, width, nx)
+    y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, depth, ny)
+    first, last = FAR, ZERO
+    while enter < leave and 0 <= x < nx and 0 <= y < ny:
+        least = min(exit_x, exit_y)
+        exit_ = clamp(least, enter, leave)
+        a, b = origin[2] + enter * direction[2], origin[2] + exit_ * direction[2]
+        if min(a, b) <= tiles[u32(y), u32(x), 1] and max(a, b) >= tiles[u32(y), u32(x), 0]:
+            first, last = min(first, enter), exit_
+        enter = exit_
+        x, exit_x = step_on_axis(x, exit_x, least, inverse[0], width)
+        y, exit_y = step_on_axis(y, exit_y, least, inverse[1], depth)
+    return first, last
 
 
 @shared

@@ -19,6 +19,7 @@ _f64 = cast(Callable[[Any], float], np.float64)
 # are (x, x²) and the azimuths are (sine, cosine).
 # One number is spare, so that they fill two cache lines.
 PATH, EAOD, EAOA, AOD, AOA, MOMENTS = range(MECHANISMS + 1, MECHANISMS + 13, 2)
+TILE = 8  # columns of cells along the side of a tile
 
 
 class Receivers(NamedTuple):
@@ -30,6 +31,7 @@ class Receivers(NamedTuple):
     counts: tuple[int, int, int]
     sloping: int
     floors: Array  # per column if sloping: z of the lowest cell's base at its centre, dz/dx, dz/dy
+    tiles: Array  # [y, x] per TILE × TILE columns if sloping: the lowest and highest z of the cells
     shares: Array  # per column if pooling: how much of it lies in the region
     outdoor: Array  # per cell, the outdoor part of its volume
     chained: Array  # per cell, the share of that for which the rooftop chain stands

@@ -68,7 +68,7 @@ def find_leg(scene: Scene, receivers: Receivers, ray: Ray, known: int) -> tuple[
     if not (
         may_bounce or may_diffract(rules, ray) or (rules.transmission and not is_launched(ray))
     ):
-        enter, reach = span_among_receivers(receivers, ray)
+        enter, reach = span_among_receivers(receivers, ray, FAR)
         if not enter < reach:
             return Hit(ZERO, i32(NO_FACET)), leafy
         border = reach
@@ -85,8 +85,7 @@ def find_leg(scene: Scene, receivers: Receivers, ray: Ray, known: int) -> tuple[
 def scored_span(receivers: Receivers, ray: Ray, end: float) -> tuple[float, float]:
     if not is_launched(ray):
         return ZERO, ZERO
-    enter, leave = span_among_receivers(receivers, ray)
-    return enter, min(leave, end)
+    return span_among_receivers(receivers, ray, end)
 
 
 @shared

@@ -16,7 +16,7 @@ from raylaunch_kernels import survey
 from raylaunch_kernels.cpu import in_threads
 from raylaunch_kernels.grid import Grid
 from raylaunch_kernels.jit import f32, i32
-from raylaunch_kernels.tallies import Receivers
+from raylaunch_kernels.tallies import TILE, Receivers
 from raylaunch_maps.errors import check_fits
 from raylaunch_maps.geometry import as_vector, reaching
 from raylaunch_maps.surfaces import Floats
@@ -76,14 +76,13 @@ def pack_receivers(city: City, block: Block) -> Receivers:
     geometry, (nx, ny, nz) = city.geometry, block.counts
     low = np.array(block.corner) - geometry.origin
     high = low + np.multiply(block.size, block.counts)
-    floors = np.zeros((1, 3))
+    floors, tiles = np.zeros((1, 3)), np.zeros((1, 1, 2))
     if geometry.level_ground is None:
         floors = _ground_planes(city, block) + np.array([low[2], 0, 0])
         tilt = np.abs(floors[:, 1:]) @ block.size[:2] / 2
-        low[2], high[2] = (
-            (floors[:, 0] - tilt).min(),
-            (floors[:, 0] + tilt).max() + high[2] - low[2],
-        )
+        bases, tops = floors[:, 0] - tilt, floors[:, 0] + tilt + high[2] - low[2]
+        low[2], high[2] = bases.min(), tops.max()
+        tiles = _tiles(bases.reshape(ny, nx), tops.reshape(ny, nx))
     else:
         low[2], high[2] = low[2] + geometry.level_ground, high[2] + geometry.level_ground
     receivers = Receivers(
@@ -93,6 +92,7 @@ def pack_receivers(city: City, block: Block) -> Receivers:
         (i32(nx), i32(ny), i32(nz)),
         i32(geometry.level_ground is None),
         floors.astype(np.float32),
+        tiles.astype(np.float32),
         _shares(block).astype(np.float32),
         np.zeros(nx * ny * nz, np.float32),
         np.zeros(nx * ny * nz, np.float32),
@@ -135,6 +135,15 @@ def _ground_planes(city: City, block: Block) -> Floats:
         (north - south) / (2 * block.size[1]),
     ]
     return np.stack(planes, axis=-1).reshape(-1, 3)
+
+
+def _tiles(bases: Floats, tops: Floats) -> Floats:
+    """The range of z that the cells of each tile of columns take."""
+    for axis, count in enumerate(bases.shape):
+        starts = np.arange(0, count, TILE)
+        bases = np.minimum.reduceat(bases, starts, axis)
+        tops = np.maximum.reduceat(tops, starts, axis)
+    return np.stack([bases, tops], axis=-1)
 
 
 def _shares(block: Block) -> Floats:

@@ -5,6 +5,7 @@ import rasterio
 import shapely
 
 import raylaunch as rl
+from raylaunch.engine import receivers
 from scenes import METAL, cell_means, decibels, friis, mast, only, write_footprints
 from surveys import airborne, load, notes, prism, write_las, write_raster
 
@@ -50,6 +51,21 @@ def test_a_hill_casts_a_shadow(tmp_path):
     result = rl.coverage(city, mast(-100, 0, 5), only(diffractions=7), 10, area=(-90, 0, 110, 10))
     assert result["line_of_sight"].sel(x=[-45, 45]).values.tolist() == [[True, False]]
     assert -70 < result["path_gain_db"].sel(x=95).item() - decibels(friis(195)) < -25
+
+
+@pytest.mark.parametrize("area", [(-100, -90, 107, 81), (20, -70, 65, -40)])
+def test_skipping_the_air_over_hills_loses_no_power(tmp_path, monkeypatch, area):
+    city = on(tmp_path, lambda x, y: 12 * np.sin(x / 23) * np.cos(y / 31) + 0.1 * y, 6, METAL)
+    tracing = only(reflections=2, line_of_sight=False, guided=False, rays=50_000)
+
+    def power():
+        gain = rl.coverage(city, mast(-30, 10, 40), tracing, 3, area=area)["path_gain_db"]
+        return np.nan_to_num(10 ** (gain.values / 10))
+
+    skipping, tiles = power(), receivers._tiles
+    monkeypatch.setattr(receivers, "_tiles", lambda bases, tops: tiles(bases - 1e4, tops + 1e4))
+    assert (skipping > 0).mean() > 0.5
+    assert skipping == pytest.approx(power(), rel=1e-2, abs=1e-3 * np.mean(skipping))
 
 
 def test_a_building_stands_on_the_slope_with_no_gap(tmp_path):

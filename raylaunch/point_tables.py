@@ -1,7 +1,8 @@
 """Tables of points from a file, a data frame or an array, and their places in a map's CRS."""
 
 import json
-import re
+import math
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -12,14 +13,16 @@ import pandas as pd
 from pyproj import CRS
 
 from raylaunch.files import read_text
+from raylaunch.header_units import DISTANCE, LATITUDE, LONGITUDE
 from raylaunch.tables import Table, bare_name, read_table
-from raylaunch.typed_values import LENGTHS
+from raylaunch.typed_values import ANGLES, LENGTHS
 from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.errors import InputError, InputWarning
 from raylaunch_maps.surfaces import Floats
 
 XY = (("x", "easting", "east", "rx_x"), ("y", "northing", "north", "rx_y"))
 LONLAT = (("lon", "longitude", "long", "lng"), ("lat", "latitude"))
+_PLACING = {name for usual in (*XY, *LONLAT) for name in usual}
 _COLUMNS = ("x", "y", "height")
 
 
@@ -49,7 +52,7 @@ def table_of(source: Any, what: str, heights: tuple[str, ...] = ()) -> tuple[Tab
         table = read_table(Path(source), is_header, plain, bool(heights))
     if not table.places:
         raise InputError(f"{table.source} holds no {what}.")
-    return table, stated
+    return table.with_commas_of(it for it in table.columns if bare_name(it) in _PLACING), stated
 
 
 def _from_memory(source: Any, what: str) -> Table:
@@ -69,18 +72,19 @@ def _from_memory(source: Any, what: str) -> Table:
 
 
 def _read_geojson(path: Path, heights: tuple[str, ...]) -> tuple[Table, Any]:
-    rows, places, placing = [], [], {name for usual in (*XY, *LONLAT) for name in usual}
+    rows, places = [], []
     try:
         content = json.loads(read_text(path))
         crs = (content.get("crs") or {}).get("properties", {}).get("name")
         for number, feature in enumerate(content.get("features", [content]), 1):
-            shape = feature.get("geometry", feature) or {}
+            shape = feature.get("geometry", feature) or {"type": "Point", "coordinates": []}
             if shape.get("type") not in ("Point", "MultiPoint"):
                 raise InputError(f"{path}: feature {number} is not a point. Remove it.")
             many = shape["type"] == "MultiPoint"
-            for point in shape["coordinates"] if many else [shape["coordinates"]]:
+            points = shape["coordinates"] if many else [shape["coordinates"]]
+            for point in (it or [None, None] for it in points or [[]]):
                 fields = (feature.get("properties") or {}).items()
-                own = {key: it for key, it in fields if bare_name(key) not in placing}
+                own = {key: it for key, it in fields if bare_name(key) not in _PLACING}
                 rows.append({"x": point[0], "y": point[1], **own})
                 if len(point) > 2 and not any(bare_name(key) in heights for key in own):
                     rows[-1]["z"] = point[2]
@@ -97,18 +101,28 @@ def _read_geojson(path: Path, heights: tuple[str, ...]) -> tuple[Table, Any]:
 def plan_of(
     table: Table, stated: Any, crs: CRS | None, onto: CRS | None, gaps: bool = False
 ) -> Plan:
-    """`crs` is the user's word for x and y. With `gaps`, a row with no position gets NaN."""
+    """`crs` is the user's word for the places. With `gaps`, a row with no position gets NaN."""
     headers = [table.named(usual) for usual in XY]
     if None in headers:
-        headers, crs = [table.named(usual) for usual in LONLAT], projection.LONLAT
-    if None in headers:
-        raise InputError(f"{table.source} needs the columns x and y, or lon and lat.")
-    first, second = (table.numbers(str(it), gaps) * metres_per_unit(str(it)) for it in headers)
+        headers = [table.named(usual) for usual in LONLAT]
+        if None in headers:
+            raise InputError(f"{table.source} needs the columns x and y, or lon and lat.")
+        if crs and not crs.is_geographic:
+            warnings.warn(
+                f"{table.source} has lon and lat, which are read in WGS 84. The CRS that was "
+                f"given, {crs.name}, is for columns named x and y, and is not used.",
+                InputWarning,
+                stacklevel=4,
+            )
+        crs = crs if crs and crs.is_geographic else projection.LONLAT
+    first, second = (table.numbers(str(it), gaps) for it in headers)
     if (lacking := np.isnan(first + second)).any() and not gaps:
         raise InputError(f"{table.source}, {table.places[lacking.argmax()]} has no position.")
     if isinstance(stated, str):  # GeoJSON is in degrees, unless it or the map cannot be
-        degrees = onto is not None and max(np.abs(first).max(), np.abs(second).max()) <= 360
+        degrees = onto is not None and not (np.abs([first, second]) > 360).any()
         stated = projection.LONLAT if degrees else None
+    first *= _scale(table, str(headers[0]), 0, crs or stated)
+    second *= _scale(table, str(headers[1]), 1, crs or stated)
     if not (crs := crs or stated):
         return Plan(first, second, first, second)
     if onto is None:
@@ -120,10 +134,11 @@ def plan_of(
     return Plan(np.array(x), np.array(y), first, second)
 
 
-def unit_in(header: str, units: Any) -> str:
-    """The one of these that a header names, as in "Power (W)" or "height_ft"; or nothing."""
-    return next((it for it in re.findall("[a-z]+", header.lower())[1:] if it in units), "")
-
-
-def metres_per_unit(header: str) -> float:
-    return LENGTHS.get(unit_in(header, LENGTHS), 1.0)
+def _scale(table: Table, header: str, axis: int, crs: CRS | None) -> float:
+    """From the unit that the header names to that of the CRS."""
+    angular = crs is not None and crs.is_geographic
+    if not (unit := ((LONGITUDE, LATITUDE)[axis] if angular else DISTANCE).unit(table, header)):
+        return 1.0
+    size = math.radians(ANGLES[unit]) if angular else LENGTHS[unit]
+    scale = size / (crs.axis_info[0].unit_conversion_factor if crs else 1)
+    return 1.0 if math.isclose(scale, 1, rel_tol=1e-5) else scale  # ft is also the survey foot

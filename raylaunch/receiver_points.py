@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from raylaunch import checks, placement, point_tables
 from raylaunch.city import City
+from raylaunch.header_units import HEIGHT
 from raylaunch.tables import Table, bare_name, is_empty
+from raylaunch.typed_values import LENGTHS
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, InputWarning
 from raylaunch_maps.surfaces import Floats, plan_bounds
@@ -92,9 +94,9 @@ def placed_points(city: City, receivers: Any, height: float | None, crs: Any) ->
 
 def _heights(table: Table, height: float | None) -> Floats:
     heights = np.full(len(table.places), np.nan)
-    if header := table.named(_HEIGHT):
-        heights = table.numbers(header) * point_tables.metres_per_unit(header)
-        if bare_name(header) == "z":
+    if header := HEIGHT.column(table, _HEIGHT):
+        heights = table.numbers(header) * LENGTHS.get(HEIGHT.unit(table, header), 1)
+        if bare_name(header).partition("_")[0] == "z":
             text = f"{table.source}: z is taken as the height above the ground."
             warnings.warn(text, InputWarning, stacklevel=4)
     if (lacking := np.isnan(heights)).any():

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +18,10 @@ from raylaunch_maps.surfaces import Floats
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _TITLE_ROWS = 50
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}([,.])\d{3}")  # 28,000 is 28 or 28000
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]+,\d+([eE][-+]?\d+)?")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers")
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # ZIP, and Excel's older container
 _NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 _FORMULA = re.compile(r"\s*[=+\-@\t\r]")
 
@@ -24,15 +30,28 @@ class Table(NamedTuple):
     source: str
     columns: dict[str, list[Any]]  # by their headers as typed
     places: list[str]  # per row, where it stands: "line 3"
+    separator: str = ""
+    decimal_commas: bool = False  # as some column has shown
 
-    def named(self, usual: tuple[str, ...]) -> str | None:
-        """The first header that is one of these names, in any case and with any unit."""
-        for name in usual:
-            if found := [header for header in self.columns if bare_name(header) == name]:
+    def named(self, usual: tuple[str, ...], units: Iterable[str] = ()) -> str | None:
+        """The first header that is one of these names, however it is cased and spaced.
+
+        One of `units` may follow the name, and so may anything in brackets.
+        """
+        names = {header: bare_name(header) for header in self.columns}
+        for name, end in itertools.product(usual, ("", *(f"_{unit}" for unit in units))):
+            pattern = "_?".join(name.replace("_", "")) + end
+            if found := [header for header, it in names.items() if re.fullmatch(pattern, it)]:
                 if len(found) > 1:
                     raise InputError(f"{self.source} has two columns for {name}. Keep one.")
                 return found[0]
         return None
+
+    def with_commas_of(self, headers: Iterable[str]) -> "Table":
+        """A comma that can only be decimal, in one of these columns, tells what the others are."""
+        texts = (_tidy(it) for header in headers for it in self.columns[header] if "," in str(it))
+        shown = any(_DECIMAL_COMMA.fullmatch(it) and not _TWO_WAYS.fullmatch(it) for it in texts)
+        return self._replace(decimal_commas=self.decimal_commas or shown)
 
     def texts(self, header: str) -> list[str]:
         """As typed, but for the apostrophe that `as_text` adds, and a whole number's ".0"."""
@@ -40,6 +59,7 @@ class Table(NamedTuple):
         for value in self.columns[header]:
             whole = isinstance(value, float) and value.is_integer()
             text = "" if is_empty(value) else str(int(value) if whole else value).strip()
+            text = text[:-2] if re.fullmatch(r"\d+\.0", text) else text
             texts.append(text[1:] if text[:1] == "'" and _FORMULA.match(text[1:]) else text)
         return texts
 
@@ -47,15 +67,22 @@ class Table(NamedTuple):
         """NaN for an empty field, and with `gaps` for a word that loggers write for none."""
         texts = ["" if is_empty(value) else _tidy(value) for value in self.columns[header]]
         texts = ["" if gaps and text.lower() in _NO_VALUE else text for text in texts]
-        # Where some have a decimal point, a comma parts the thousands.
-        commas = not any("." in text and "," not in text for text in texts)
+        commas = self.with_commas_of([header]).decimal_commas
+        points = any(re.search(r"\.\d*$", text) for text in texts)
+        unclear = {",": points or not (commas or self.separator == ";"), ".": commas}
         values = np.full(len(texts), np.nan)
         for row, text in enumerate(texts):
+            if (match := _TWO_WAYS.fullmatch(text)) and unclear[match[1]]:
+                raise InputError(
+                    f"{self.source}, {self.places[row]}: {header} is {text!r}, which may be "
+                    f"{text.replace(match[1], '')} or {float(text.replace(',', '.')):g}. Save "
+                    "the numbers with decimal points, and with no separator of thousands."
+                )
             if re.fullmatch(r"[-+]?\d{1,3}(\.\d{3})+,\d+", text):
                 text = text.replace(".", "").replace(",", ".")
             elif re.fullmatch(r"[-+]?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,})", text):
                 text = text.replace(",", "")
-            elif commas or not re.fullmatch(r"[-+]?\d{1,3},\d{3}", text):
+            else:
                 text = text.replace(",", ".")
             if text and not (_PLAIN.fullmatch(text) and np.isfinite(float(text))):
                 raise InputError(
@@ -72,6 +99,10 @@ def is_empty(value: Any) -> bool:
 
 def _tidy(value: Any) -> str:
     return re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)|°$", "", str(value).strip()).replace("−", "-")
+
+
+def _is_number(field: str) -> bool:
+    return bool(_PLAIN.fullmatch(_tidy(field).replace(",", ".")))
 
 
 def bare_name(header: str) -> str:
@@ -91,22 +122,42 @@ def read_table(
     If `bare`, a file of numbers alone has the columns `plain`. Lines that start with one of
     `remarks` are skipped.
     """
+    workbook = InputError(f"{path} is a workbook or an archive, not text. Save the sheet as CSV.")
+    with suppress(OSError):  # reading the text tells of that
+        if path.is_file() and np.fromfile(path, np.uint8, 4).tobytes() in _WORKBOOK_MARKS:
+            raise workbook
     lines = read_legacy_text(path).rstrip("\0\x1a").split("\n")  # padding, and DOS's end mark
     text = "\n".join("" if line.startswith(remarks) else line for line in lines)
-    for headed in (True, False)[: 1 + bare]:
-        for separator in _SEPARATORS:
-            rows = _rows(path, text, separator)
-            if headed:
-                names = [{bare_name(field) for field in row} for _, row in rows[:_TITLE_ROWS]]
-                if (
-                    first := next((n for n, it in enumerate(names) if is_header(it)), None)
-                ) is None:
-                    continue
-                return _table(path, rows[first][1], rows[first + 1 :])
-            if rows and 1 < len(rows[0][1]) <= len(plain):
-                if all(_PLAIN.fullmatch(_tidy(item).replace(",", ".")) for item in rows[0][1]):
-                    return _table(path, list(plain[: len(rows[0][1])]), rows)
+    for headed, separator in itertools.product((True, False)[: 1 + bare], _SEPARATORS):
+        # A quote is at fault only under the file's own separator, which the header shows.
+        unclosed = _unclosed_quote(text, separator)
+        rows = _rows(path, text.replace('"', "") if unclosed else text, separator)
+        if headed:
+            names = [{bare_name(field) for field in row} for _, row in rows[:_TITLE_ROWS]]
+            if (first := next((n for n, it in enumerate(names) if is_header(it)), None)) is None:
+                continue
+            headers, rows = rows[first][1], rows[first + 1 :]
+        elif rows and 1 < len(rows[0][1]) <= len(plain) and all(map(_is_number, rows[0][1])):
+            headers = list(plain[: len(rows[0][1])])
+        else:
+            continue
+        if unclosed:
+            raise InputError(
+                f"{path}, line {unclosed} opens a quote that is not closed. Close it or remove it."
+            )
+        return _table(path, headers, rows, separator)
+    if path.suffix.lower() in _WORKBOOKS:
+        raise workbook
     raise InputError(f"{path} has no header that names its columns. Add one: {','.join(plain)}.")
+
+
+def _unclosed_quote(text: str, separator: str) -> int | None:
+    """The line of a quote that runs on to the file's end, or into the midst of a later field."""
+    quoted = rf'(?<![^{separator}\n]) *"((?:[^"]+|"")*+)("[ \t]*(?![^{separator}\n]))?'
+    for match in re.finditer(quoted, text) if '"' in text else ():
+        if not match[2] and ("\n" in match[1] or match.end() == len(text)):
+            return text.count("\n", 0, match.start()) + 1
+    return None
 
 
 def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
@@ -118,11 +169,18 @@ def _rows(path: Path, text: str, separator: str) -> list[tuple[int, list[str]]]:
     return [(line, row) for line, row in rows if any(row)]
 
 
-def _table(path: Path, headers: list[str], rows: list[tuple[int, list[str]]]) -> Table:
+def _is_remark(row: list[str]) -> bool:
+    """A row whose name begins with # is told from a remark by its number, or by its place."""
+    return bool(re.match(r"#(?!\d+$)", row[0])) and sum(map(_is_number, row[1:])) < 2
+
+
+def _table(
+    path: Path, headers: list[str], rows: list[tuple[int, list[str]]], separator: str
+) -> Table:
     rows = [
         (line, row)
         for line, row in rows
-        if row != headers and not (row[0].startswith("#") and len(row) < len(headers))
+        if row != headers and not (len(row) < len(headers) and _is_remark(row))
     ]
     for line, row in rows:
         if any(row[len(headers) :]):
@@ -136,7 +194,7 @@ def _table(path: Path, headers: list[str], rows: list[tuple[int, list[str]]]) ->
         ]
         for place, header in enumerate(headers)
     }
-    return Table(str(path), columns, [f"line {line}" for line, _ in rows])
+    return Table(str(path), columns, [f"line {line}" for line, _ in rows], separator)
 
 
 def as_text(value: str) -> str:

@@ -15,6 +15,7 @@ _MOST_HEIGHTS = 10_000
 
 LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "feet": FOOT}
 FREQUENCIES = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+ANGLES = {"deg": 1.0, "°": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
 POWERS = ("dbm", "dbw", "w", "mw", "kw")
 
 
@@ -38,7 +39,7 @@ def _scaled(units: dict[str, float], kind: str, example: str) -> Callable[[Any],
 
 
 metres = _scaled(LENGTHS, "a length", "12.5 m, 40 ft or 1.2 km")
-degrees = _scaled({"deg": 1, "°": 1, "degrees": 1, "rad": 180 / math.pi}, "an angle", "6.5 deg")
+degrees = _scaled(ANGLES, "an angle", "6.5 deg")
 decibels = _scaled({"db": 1}, "in decibels", "7.5 dB")
 nanoseconds = _scaled({"ns": 1, "us": 1e3, "ps": 1e-3}, "a time", "2.5 ns")
 

@@ -36,6 +36,7 @@ def read_s21(path: str | PathLike[str]) -> tuple[Floats, Any]:
     table = read_table(
         path, is_header, ("frequency_hz", "s21_db"), bare=False, remarks=("!", "END")
     )
+    table = table.with_commas_of(table.columns)
     header = next(name for name in table.columns if _FREQUENCY.fullmatch(bare_name(name)))
     hertz = _column(table, header)
     if unit := re.search(r"([kmg]?)hz", header.lower()):

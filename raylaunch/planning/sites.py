@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from raylaunch import header_units as units
 from raylaunch import placement, point_tables, typed_values
 from raylaunch.antennas.names import antenna_named, names_a_file
 from raylaunch.checks import Bounds
@@ -22,23 +23,23 @@ from raylaunch_maps.errors import InputError, InputWarning, choices
 Sites = dict[str, Transmitter]
 
 _HEIGHT = ("height", "antenna_height", "tx_height", "height_agl", "agl", "h", "z")
-# For each argument: the usual headers, the units that a header may name, and the reader.
-_QUANTITIES: dict[str, tuple[tuple[str, ...], Any, Callable[[Any], Any]]] = {
-    "height": (_HEIGHT, typed_values.LENGTHS, typed_values.metres),
-    "frequency": (("frequency", "freq"), typed_values.FREQUENCIES, typed_values.hertz),
-    "power_dbm": (("power", "tx_power"), typed_values.POWERS, typed_values.dbm),
-    "bearing": (("bearing", "azimuth", "az"), (), typed_values.degrees),
+# For each argument: the usual headers, what a header may say beside that, and the reader.
+_QUANTITIES: dict[str, tuple[tuple[str, ...], units.Measure, Callable[[Any], Any]]] = {
+    "height": (_HEIGHT, units.HEIGHT, typed_values.metres),
+    "frequency": (("frequency", "freq"), units.FREQUENCY, typed_values.hertz),
+    "power_dbm": (("power", "tx_power"), units.POWER, typed_values.dbm),
+    "bearing": (("bearing", "azimuth", "az"), units.BEARING, typed_values.degrees),
     "downtilt": (
         ("downtilt", "mechanical_downtilt", "mechanical_tilt", "tilt", "m_tilt", "mdt"),
-        (),
+        units.DOWNTILT,
         typed_values.degrees,
     ),
     "electrical_tilt": (
         ("electrical_tilt", "electrical_downtilt", "e_tilt", "edt"),
-        (),
+        units.ELECTRICAL_TILT,
         typed_values.degrees,
     ),
-    "roll": (("roll",), (), typed_values.degrees),
+    "roll": (("roll",), units.ROLL, typed_values.degrees),
 }
 _TEXTS = {
     "name": ("name", "cell_name", "sector_name", "cell_id", "cell", "pci", "id", "label"),
@@ -55,7 +56,7 @@ def read_sites(source: Any, city: City, *, crs: Any = None, **defaults: Any) -> 
     """A transmitter for each row of a CSV or GeoJSON file, or of a data frame, by its name.
 
     Args:
-        crs: Of the columns x and y, if not the map's.
+        crs: Of the columns x and y, if not the map's; or of lon and lat, if not WGS 84.
         defaults: For rows that state none: `frequency`, `height`, `power_dbm`, `antenna` (a name
             or a file), `polarization`, `bearing`, `downtilt`, `electrical_tilt` and `roll`.
     """
@@ -82,9 +83,11 @@ def transmitter_of(given: dict[str, Any]) -> Transmitter:
     """From the keys of a study, which name the antenna and give its orientation beside it."""
     own = {key: it for key, it in given.items() if key in _OF_ANTENNA}
     name = given.get("antenna", "isotropic")
-    if name.partition("?")[0].lower() != "sector" and own.pop("electrical_tilt", 0):
+    tiltable = name.partition("?")[0].lower() in ("sector", "dipole-array")
+    if not tiltable and own.pop("electrical_tilt", 0):
         raise InputError(
-            f"Only a sector takes an electrical tilt, and {name} has its own. Leave it out."
+            f"Only a sector or a dipole-array takes an electrical tilt, and {name} "
+            f"{'has its own' if names_a_file(name) else 'has none'}. Leave it out."
         )
     rest = {key: it for key, it in given.items() if key not in (*_OF_ANTENNA, "antenna")}
     return Transmitter(antenna=antenna_named(name, **own), **rest)
@@ -146,12 +149,11 @@ def _rows(table: Table) -> list[dict[str, Any]]:
         if header := table.named(usual):
             columns[key] = table.texts(header)
             used.add(header)
-    for key, (usual, units, read) in _QUANTITIES.items():
-        spelt = (*usual, *(f"{name}_{unit}" for name in usual for unit in units))
-        if header := table.named(spelt):
-            columns[key] = _quantities(table, header, point_tables.unit_in(header, units), read)
+    for key, (usual, measure, read) in _QUANTITIES.items():
+        if header := measure.column(table, usual):
+            columns[key] = _quantities(table, header, measure.unit(table, header), read)
             used.add(header)
-    if any(header and bare_name(header) == "z" for header in used):
+    if any(header and bare_name(header).partition("_")[0] == "z" for header in used):
         text = f"{table.source}: z is taken as the height above the ground."
         warnings.warn(text, InputWarning, stacklevel=3)
     if unread := [header for header in table.columns if header.strip() and header not in used]:
@@ -174,5 +176,6 @@ def _quantities(table: Table, header: str, unit: str, read: Callable[[Any], Any]
     values = []
     for place, number, (_, own) in zip(table.places, bare.numbers(header), parts, strict=True):
         with blamed_on(f"{table.source}, {place}, {header}"):
-            values.append(None if is_empty(number) else read(f"{float(number)!r} {own or unit}"))
+            text = f"{float(number)!r} {units.symbol(own) or unit}"
+            values.append(None if is_empty(number) else read(text))
     return values

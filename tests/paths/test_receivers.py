@@ -18,6 +18,7 @@ CSV = {
     "spreadsheet": "My points;;\r\n\r\nHeight (m);X;Y\r\n1,5;30,5;4\r\n2;-3;35,25\r\n;;\r\n",
     "quoted": 'sep=,\n"Easting","NORTHING","h"\n"30,5",4,"1,5"\n−3,"35,25",2\n',
     "units": "x (km),y_m,Height AGL (cm)\n0.0305,4,150\n-0.003,35.25,200\n",
+    "words": "x [metres],y (Meters),height_millimetres\n30.5,4,1500\n-3,35.25,2000\n",
     "tabs": "id\tx\ty\theight\ra\t30.5\t4\t1.5\rb\t-3\t35.25\t2\r",
 }
 
@@ -67,6 +68,8 @@ def test_longitude_and_latitude_lead_to_the_same_places(tmp_path):
         ("x,y,height\n1,,3\n", "line 2 has no position"),
         ("x,y,height\n1,2,-3\n", "line 2: a height"),
         ("name,x,y,h\na,1,2,3\nb,4,5,6\nTotal,5,7,9\n", "row of totals"),
+        ("x,y,Height (m AMSL)\n1,2,135\n", "says 'amsl'"),
+        ("x (yd),y (yd),h\n1,2,3\n", "says 'yd'"),
         ("a,b\n1,2\n", "no header"),
         ("x,y,height\n0,0,10\n", "at the transmitter"),
     ],

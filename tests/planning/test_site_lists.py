@@ -1,10 +1,14 @@
 import json
 import shutil
+import zipfile
 
+import pyproj
 import pytest
+import shapely
 
 import raylaunch as rl
-from raylaunch.antennas import HalfWaveDipole, Planet, Sector
+from raylaunch.antennas import DipoleArray, HalfWaveDipole, Planet, Sector
+from scenes import write_footprints
 
 CLEAN = """name,x,y,height,frequency,power_dbm,antenna,bearing,downtilt
 Süd,0.5,-3,12.5,3500000000,43,sector,120,6.5
@@ -109,3 +113,118 @@ def test_a_mistake_is_named_with_its_line(crossroad, tmp_path, old, new, message
     (tmp_path / "sites.csv").write_text(CLEAN.replace(old, new), "utf-8")
     with pytest.raises(rl.InputError, match=message):
         rl.read_sites(tmp_path / "sites.csv", crossroad)
+
+
+def read(city, folder, text, **options):
+    (folder / "sites.csv").write_text(text, "utf-8")
+    defaults = {"frequency": 1e9, "height": 10, "power_dbm": 0, "antenna": "sector"}
+    return rl.read_sites(folder / "sites.csv", city, **defaults | options)
+
+
+@pytest.mark.parametrize(
+    ("header", "field", "key", "value"),
+    [
+        ("Power (Watts)", "20", "power_dbm", 43.0103),
+        ("Tx Power [Watt]", "20", "power_dbm", 43.0103),
+        ("TxPower_milliwatts", "100", "power_dbm", 20),
+        ("power", "20 Watts", "power_dbm", 43.0103),
+        ("Height (m AGL)", "25", "height", 25),
+        ("Height (in feet, above ground)", "100", "height", 30.48),
+        ("Height (ft.)", "100", "height", 30.48),
+        ("Frequency (megahertz)", "900", "frequency", 9e8),
+        ("Azimuth (rad)", "1.5707963", "bearing", 90),
+        ("Azimuth (° from true north)", "90", "bearing", 90),
+        ("Tilt (mechanical) [deg]", "4", "downtilt", 4),
+        ("Frequency (GHz)", '"3,5"', "frequency", 3.5e9),
+        ("Frequency (GHz)", '"0,868"', "frequency", 868e6),
+        ("Frequency (MHz)", '"28,000.5"', "frequency", 28_000.5e6),
+    ],
+)
+def test_a_unit_is_converted(crossroad, tmp_path, header, field, key, value):
+    site = read(crossroad, tmp_path, f'x,y,"{header}"\n0,0,{field}\n')["1"]
+    assert (vars(site.antenna) | vars(site))[key] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("header", "fault"),
+    [
+        ("Height (m AMSL)", "says 'amsl'"),
+        ("Height (m) ASL", "says 'asl'"),
+        ("Height (in)", "says 'in'"),
+        ("height_m (ft)", "names several units"),
+        ("Power (EIRP dBm)", "says 'eirp'"),
+        ("Power (dBm/MHz)", "says 'dbm/mhz'"),
+        ("Azimuth (mils)", "says 'mils'"),
+        ("Tilt (electrical)", "says 'electrical'"),
+    ],
+)
+def test_a_header_that_may_mean_something_else_is_refused(crossroad, tmp_path, header, fault):
+    with pytest.raises(rl.InputError, match=f"{fault}, but the column is read as"):
+        read(crossroad, tmp_path, f"x,y,{header}\n0,0,20\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x;y;freq (GHz)\n0;0;2,625\n",
+        'x,y,freq (GHz)\n0,0,"2,625"\n5,0,"3,5"\n',
+        'x,y,freq (GHz)\n"0,5",0,"2,625"\n',
+    ],
+)
+def test_a_comma_is_decimal_where_the_file_shows_that(crossroad, tmp_path, text):
+    assert read(crossroad, tmp_path, text)["1"].frequency == 2.625e9
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('x,y,freq (MHz)\n0,0,"28,000"\n', "line 2: .* may be 28000 or 28"),
+        ("x\ty\tfreq\n0\t0\t28,000 MHz\n", "line 2: .* may be 28000 or 28"),
+        ("x;y;freq (MHz)\n0,5;0;28.000\n", "line 2: .* may be 28000 or 28"),
+        ('x,y,name\n0,0,"A\n5,0,B\n', "line 2 opens a quote"),
+        ('x,y,name\n0,0,"A\n5,0,"B"\n9,0,C\n', "line 2 opens a quote"),
+        ('x;y;name\n0;0;A\n5;0;"B', "line 3 opens a quote"),
+        ('"Sites\nx,y,name\n0,0,A\n', "line 1 opens a quote"),
+        pytest.param('x,y,name\n0,0,"A\n' + "5,0,B\n" * 30_000, "line 2 opens a quote", id="long"),
+        ("name,x,y,h\n#1\nB,0,0,9\n", "line 2 has no position"),
+        ("x,y,antenna,e_tilt\n0,0,omni,4\n", "omni has none"),
+    ],
+)
+def test_an_unclear_file_is_refused(crossroad, tmp_path, text, message):
+    with pytest.raises(rl.InputError, match=message):
+        read(crossroad, tmp_path, text)
+
+
+def test_closed_quotes_and_names_with_a_hash_keep_their_rows(crossroad, tmp_path):
+    text = 'name,x,y,h\n# from May, 2026\n#1,0,0\n"B\n""2""" ,5,0,9\n#C,7,0\n5" mast,9,0,9\n'
+    assert list(read(crossroad, tmp_path, text)) == ["#1", 'B\n"2"', "#C", '5" mast']
+
+
+@pytest.mark.parametrize("name", ["a.xlsx", "a.ods", "renamed.csv"])
+def test_a_workbook_is_to_be_saved_as_csv(crossroad, tmp_path, name):
+    with zipfile.ZipFile(tmp_path / name, "w") as archive:
+        archive.writestr("sheet.xml", CLEAN)
+    with pytest.raises(rl.InputError, match="Save the sheet as CSV"):
+        rl.read_sites(tmp_path / name, crossroad)
+
+
+def test_a_dipole_array_takes_an_electrical_tilt(crossroad, tmp_path):
+    sites = read(crossroad, tmp_path, "x,y,antenna,e_tilt\n0,0,dipole-array,4\n")
+    assert sites["1"].antenna == DipoleArray(electrical_tilt=4)
+
+
+def test_the_given_crs_holds_for_degrees_and_for_feet(tmp_path):
+    block = [(shapely.box(452_050, 5_411_000, 452_070, 5_411_020), 10)]
+    city = rl.load_map(write_footprints(tmp_path / "city.geojson", block, "EPSG:32631"))
+
+    def place(header, own, given):
+        x, y = pyproj.Transformer.from_crs(32631, own, always_xy=True).transform(452e3, 5411e3)
+        site = read(city, tmp_path, f"{header}\n{x},{y}\n", crs=given)["1"]
+        return pytest.approx((site.x, site.y), abs=0.01)
+
+    feet = "+proj=utm +zone=31 +datum=WGS84 +units=us-ft"
+    assert place("Lon (°E),Lat (decimal degrees)", 4230, 4230) == (452e3, 5411e3)
+    assert place("x (ft),y (ft)", feet, feet) == (452e3, 5411e3)
+    assert place("x (m),y (m)", 32631, feet) == (452e3, 5411e3)
+    with pytest.warns(rl.InputWarning, match="Lambert-93, is for columns named x and y"):
+        assert place("lon,lat", 4326, 2154) == (452e3, 5411e3)

@@ -1,5 +1,6 @@
 """`network`: many sites over one area, with the best server and the SINR of each cell."""
 
+import json
 import math
 from dataclasses import asdict
 from typing import Any
@@ -93,6 +94,7 @@ def network(
         record_of("network", one, service),
     )
     dataset["rays"] = ("site", "rx_height"), rays
+    dataset["best_server"].attrs["site_names"] = json.dumps(list(sites))  # these outlast a `sel`
     return results.georeferenced(results.labelled(dataset), city)
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 from pyproj import CRS
 
 from raylaunch.files import staged
-from raylaunch.output.layers import flat_layers
+from raylaunch.output.layers import flat_layers, server_names
 from raylaunch.path_table import receiver_rows
 from raylaunch.results import FORMAT_VERSION, STATUSES
 from raylaunch.tables import as_text
@@ -166,8 +166,8 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
 
 def _write_cells(result: xr.Dataset, path: Path) -> None:
     cells = _over(result, *({"rx_height"} & set(map(str, result.dims))), "y", "x")
-    if "best_server" in cells and "site" in result.dims:
-        names = np.append(result["site"].to_numpy(), "")[cells["best_server"]]
+    if "best_server" in cells and "site" in result.coords:
+        names = np.array([*server_names(result), ""], object)[cells["best_server"]]
         cells["best_server"] = cells["best_server"].dims, names
     if "status" in cells:
         cells["status"] = cells["status"].copy(data=np.array(STATUSES)[cells["status"]])

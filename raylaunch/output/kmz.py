@@ -104,7 +104,7 @@ def _scale(layer: xr.DataArray, result: xr.Dataset) -> tuple[Any, Any]:
     if layer.name != "best_server":
         limits = colors.Normalize(*layers.range_of(str(layer.name), values))
         return cm.ScalarMappable(limits, "viridis"), values
-    return site_scale(result.sizes["site"]), np.where(values < 0, np.nan, values)
+    return site_scale(result), np.where(values < 0, np.nan, values)
 
 
 def _png(pixels: Any) -> bytes:

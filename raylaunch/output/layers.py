@@ -1,12 +1,14 @@
 """What the pictures, the report and the exports all show of a result: layers, masts and labels."""
 
 import itertools
+import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from raylaunch_maps.errors import InputError
 from raylaunch_maps.surfaces import Bounds
 
 # Paul Tol's bright and muted sets, which stay apart for colour-blind readers.
@@ -14,6 +16,7 @@ SITE_COLOURS = (
     *("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377"),
     *("#332288", "#44aa99", "#999933", "#882255", "#88ccee", "#ddcc77"),
 )
+_OF_EACH_SITE = ("path_gain_db", "path_gain_error_db", "served_fraction", "rays")
 
 
 class Mast(NamedTuple):
@@ -26,6 +29,8 @@ class Mast(NamedTuple):
 def masts_of(result: xr.Dataset) -> list[Mast]:
     """Sectors that share a place are one mast, as high as the highest."""
     if "site" not in result.coords:
+        if "tx_x" not in result.attrs:  # a network's variables, picked without its sites
+            return []
         height = (
             result["tx_height"].max() if "tx_height" in result.dims else result.attrs["tx_height"]
         )
@@ -38,6 +43,29 @@ def masts_of(result: xr.Dataset) -> list[Mast]:
         Mast(", ".join(name for name, _ in own), x, y, max(height for _, height in own))
         for (x, y), own in places.items()
     ]
+
+
+def server_names(result: xr.Dataset) -> list[str]:
+    """By the numbers in `best_server`, which count all sites, also after some are selected."""
+    best = result["best_server"]
+    if names := best.attrs.get("site_names"):
+        return list(json.loads(names))
+    if "site" not in result.dims or best.max() >= result.sizes["site"]:
+        raise InputError("best_server counts sites that this result lacks. Use the whole network.")
+    return list(result["site"].to_numpy())
+
+
+def over_sites(result: xr.Dataset) -> xr.Dataset:
+    """A network with the dimension `site`, which selecting one site takes away."""
+    if result.attrs.get("solver") != "network" or "site" in result.dims:
+        return result
+    if "site" not in result.coords:
+        raise InputError("The network has lost its sites. Select one with sel(site=...) alone.")
+    own = [name for name in map(str, result.coords) if name.partition("_")[0] == "site"]
+    coordinates = {name: ("site", result[name].data[None], result[name].attrs) for name in own}
+    kept = result.drop_vars(own)
+    layers = {name: kept[name].expand_dims("site") for name in _OF_EACH_SITE if name in kept}
+    return kept.assign(layers).assign_coords(coordinates)
 
 
 def flat_layers(result: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:

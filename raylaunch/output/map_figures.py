@@ -98,13 +98,14 @@ def residuals(result: xr.Dataset, city: City | None = None, model: str | None = 
     return figure
 
 
-def site_scale(count: int) -> cm.ScalarMappable:
+def site_scale(result: xr.Dataset) -> cm.ScalarMappable:
+    count = len(layers.server_names(result))
     shades = colors.ListedColormap(np.resize(layers.SITE_COLOURS, count).tolist())
     return cm.ScalarMappable(colors.Normalize(-0.5, count - 0.5), shades)
 
 
 def name_sites(bar: Any, result: xr.Dataset) -> None:
-    if len(names := np.atleast_1d(result["site"])) <= _MOST_NAMES:
+    if len(names := layers.server_names(result)) <= _MOST_NAMES:
         short = [name[:_LONGEST_NAME] for name in names]
         bar.set_ticks(range(len(names)), labels=short, fontsize=7, parse_math=False)
 
@@ -129,7 +130,7 @@ def _draw_layer(
     axes.imshow(indoor, cmap=backdrop, vmin=0, vmax=1, **placed)
     values, narrow = result[variable].to_numpy().astype(float), {"fraction": 0.05, "pad": 0.02}
     if variable == "best_server":
-        scale, values = site_scale(result["site"].size), np.where(values < 0, np.nan, values)
+        scale, values = site_scale(result), np.where(values < 0, np.nan, values)
         image = axes.imshow(values, scale.cmap, scale.norm, **placed)
         name_sites(axes.figure.colorbar(image, label="Best server", **narrow), result)
     else:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from raylaunch.output.layers import candidate_names
+from raylaunch.output.layers import candidate_names, server_names
 from raylaunch.planning.advice import OBJECTIVES, error_name
 from raylaunch.results import STATUSES
 
@@ -82,6 +82,10 @@ def _network(result: xr.Dataset) -> Summary:
             f"At {height:g} m, {one['covered_fraction']:.1%} of the area gets "
             f"{result.attrs['threshold_dbm']:g} dBm or more, and {one['sinr_fraction']:.1%} an "
             f"SINR of {result.attrs['sinr_threshold_db']:g} dB or more. {_of_cells(one)}."
+        )
+    if "best_server" in result and (count := len(server_names(result))) > result.sizes["site"]:
+        lines.append(
+            f"The best server, its power, the SINR and the shares are of all {count} sites."
         )
     return Summary(lines, pd.DataFrame(columns))
 

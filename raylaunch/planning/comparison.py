@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from raylaunch import results
 from raylaunch.antennas.base import Antenna
-from raylaunch.output.layers import extent_of
+from raylaunch.output.layers import extent_of, over_sites
 from raylaunch.planning import scoring
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.streets import folds_of, streets_of
@@ -68,6 +68,7 @@ def one_layer(result: Any, height: float | None) -> xr.Dataset:
             site=np.array(["transmitter"], object), rx_height=[result.attrs["height"]]
         )
         result = result.assign(path_gain_db=gain).assign_coords(site)
+    result = over_sites(result)
     if "rx_height" not in result.dims:
         return result
     levels = result["rx_height"].to_numpy().tolist()

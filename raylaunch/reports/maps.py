@@ -105,7 +105,7 @@ def _of_values(layer: xr.DataArray, whole: xr.Dataset) -> dict[str, Any]:
 
 
 def _of_servers(layer: xr.DataArray, result: xr.Dataset) -> dict[str, Any]:
-    names = [f"{number}: {plain(it)}" for number, it in enumerate(result["site"].to_numpy())]
+    names = [f"{number}: {plain(it)}" for number, it in enumerate(layers.server_names(result))]
     count, shades = len(names), np.resize(layers.SITE_COLOURS, len(names))
     ticks = {"tickvals": list(range(count)), "ticktext": names} if count <= _MOST_NAMES else {}
     return {

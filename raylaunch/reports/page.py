@@ -15,6 +15,7 @@ from plotly import offline
 
 from raylaunch.city import City, credits_in
 from raylaunch.files import staged
+from raylaunch.output.layers import over_sites
 from raylaunch.output.summaries import summary
 from raylaunch.reports import charts, maps, scene
 from raylaunch_maps.errors import InputError
@@ -55,17 +56,20 @@ def report(results: Any, city: City | None = None, title: str = "Radio study") -
     """Interactive figures, summaries, settings and warnings, on one page that needs no network.
 
     Args:
-        results: One result, a list of them, or what `run_study` returns.
+        results: One result, a list of them, or a mapping by label as `run_study` returns.
         city: The map of the first result, for a view in 3D with rays.
     """
     if isinstance(results, xr.Dataset):
         results = [results]
+    keys = list(results) if isinstance(results, Mapping) else None
     results = list(results.values() if isinstance(results, Mapping) else results)
     kinds: Any = [getattr(result, "attrs", {}).get("solver") for result in results]
     if not results or not set(kinds) <= set(_SECTIONS):
         raise InputError(f"A report takes the results of {', '.join(_SECTIONS)}.")
     order = np.argsort([list(_SECTIONS).index(kind) for kind in kinds], kind="stable")
-    sections = [_section(results[number]) for number in order]
+    labels = keys or [_file_of(result) for result in results]
+    results = [over_sites(result) for result in results]
+    sections = [_section(results[n], _heading(kinds, n, labels[n])) for n in order]
     if city is not None:
         own = [it for it in results if it.attrs.get("map") == results[0].attrs.get("map")]
         view: dict[str, Any] = {
@@ -90,8 +94,20 @@ def report(results: Any, city: City | None = None, title: str = "Radio study") -
     return Report(page)
 
 
-def _section(result: xr.Dataset) -> dict[str, Any]:
-    title, figures = _SECTIONS[result.attrs["solver"]]
+def _file_of(result: xr.Dataset) -> str:
+    """With its folder, since runs name their files alike. Nothing if it was not loaded."""
+    return "/".join(Path(result.encoding.get("source", "")).parts[-2:])
+
+
+def _heading(kinds: list[str], number: int, label: Any) -> str:
+    """Results of one kind are numbered and labelled."""
+    kind = kinds[number]
+    own = f" {kinds[: number + 1].count(kind)}" + f": {label}" * (label != "")
+    return _SECTIONS[kind][0] + own * (kinds.count(kind) > 1)
+
+
+def _section(result: xr.Dataset, title: str) -> dict[str, Any]:
+    _, figures = _SECTIONS[result.attrs["solver"]]
     told = summary(result)
     settings = {
         name: f"{value:,.10g}" if isinstance(value, float) else str(value)

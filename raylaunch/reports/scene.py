@@ -18,7 +18,7 @@ _BOUNCES = 3
 
 
 def city_with_rays(city: City, results: list[xr.Dataset]) -> Drawn:
-    by_solver, figure = {result.attrs["solver"]: result for result in results}, go.Figure()
+    by_solver, figure = {result.attrs["solver"]: result for result in results[::-1]}, go.Figure()
     shown = by_solver.get("network", by_solver.get("coverage", results[0]))
     masts = layers.masts_of(shown)
     feet = np.array([(mast.x, mast.y, city.ground_height(mast.x, mast.y)) for mast in masts])

@@ -1,4 +1,7 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 import xarray as xr
@@ -91,6 +94,38 @@ def test_a_network_is_stored_whole(crossroad, tmp_path):
     rl.save(result, tmp_path / "network.nc")
     xr.testing.assert_equal(rl.load_result(tmp_path / "network.nc"), result)
     assert all({"units", "long_name"} <= set(it.attrs) for it in result.variables.values())
+
+
+@pytest.fixture(scope="module")
+def stored(free_space, tmp_path_factory):
+    sites = {name: site(x, 30) for name, x in zip("ABC", (-30, 0, 30), strict=True)}
+    result = rl.network(free_space, sites, only(), 30, area=(-45, -15, 45, 15))
+    rl.save(result, path := tmp_path_factory.mktemp("stored") / "first/network.nc")
+    return rl.load_result(path)
+
+
+@pytest.mark.parametrize("kept", [["C", "B"], "B"])
+def test_the_best_server_keeps_its_name_in_a_selection(stored, tmp_path, kept):
+    part = stored.sel(site=kept)
+    rl.save(part, tmp_path / "part.csv")
+    assert pd.read_csv(tmp_path / "part.csv")["best_server"].tolist() == list("ABC")
+    bar = rl.plot.network(part, variables="best_server").axes[-1]
+    assert [label.get_text() for label in bar.get_yticklabels()] == list("ABC")
+    page = rl.report(part).html
+    assert '["0: A","1: B","2: C"]' in page
+    assert "of all 3 sites" in page
+    rl.save(part[["best_server"]].assign_attrs(crs="EPSG:3857"), tmp_path / "part.kmz")
+
+
+def test_a_report_tells_results_of_one_kind_apart(stored):
+    def headings(results):
+        return re.findall("<h2>(Network.*)</h2>", rl.report(results).html)
+
+    assert headings([stored, stored.drop_encoding()]) == [
+        "Network 1: first/network.nc",
+        "Network 2",
+    ]
+    assert headings({"Now": stored, "Plan": stored}) == ["Network 1: Now", "Network 2: Plan"]
 
 
 @pytest.mark.parametrize(

@@ -36,9 +36,79 @@ def test_bias_rmse_and_correlation_are_as_by_hand(free_space):
     assert result["correlation"] == pytest.approx(true.corr(measured["rsrp"]), abs=1e-3)
 
 
-def test_a_path_loss_leaves_the_power_out(free_space):
-    losses = drive().assign(**{"Path loss (dB)": lambda it: 10 - it.pop("rsrp")})
-    assert rl.compare(free_space, losses)["rmse_db"] < 0.02
+@pytest.mark.parametrize(
+    ("header", "named", "convert"),
+    [
+        ("Path loss (dB)", False, lambda dbm: 10 - dbm),
+        ("Measured path loss (dB)", True, lambda dbm: 10 - dbm),
+        ("Measured gain", True, lambda dbm: dbm - 10),
+        ("Path RSRP", True, lambda dbm: dbm),
+        ("RSRP (dBW)", False, lambda dbm: dbm - 30),
+        ("RxPower [milliwatts]", False, lambda dbm: 10 ** (dbm / 10)),
+    ],
+)
+def test_a_level_is_what_its_header_says(free_space, header, named, convert):
+    rows = drive().assign(**{header: lambda it: convert(it.pop("rsrp"))})
+    assert rl.compare(free_space, rl.DriveTest(rows, header if named else None))["rmse_db"] < 0.02
+
+
+@pytest.fixture(scope="module")
+def sectors():
+    """The drive is of M-1, which is never the best server."""
+    sites = {"M-1": SITE, "M-2": rl.Transmitter(**vars(SITE) | {"power_dbm": 30})}
+    return rl.network(open_ground(AIR), sites, only(), 2, 1.5, (0, 30, 20, 190))
+
+
+@pytest.mark.parametrize(
+    ("columns", "site"),
+    [
+        ({}, "M-1"),
+        ({"site": ""}, "M-1"),
+        ({"site_id": "M-1"}, None),
+        ({"CellID": "M-1"}, None),
+        ({"site": "M", "sector": 1}, None),
+        ({"site": "M", "sector": "1.0"}, "M-1"),
+        ({"site": "M", "Cell name": "M-1", "sector": 1}, None),
+    ],
+)
+def test_rows_go_to_the_site_that_is_named(sectors, columns, site):
+    result = rl.compare(sectors, rl.DriveTest(drive(count=60).assign(**columns), site=site))
+    assert result["rmse_db"] < 0.02
+    assert "best server" not in result.attrs["drive_test"]
+
+
+def test_rows_with_no_site_go_to_the_best_server_with_a_warning(sectors):
+    with pytest.warns(rl.InputWarning, match="60 name no site, and are compared with the best"):
+        assert rl.compare(sectors, drive(count=60))["bias_db"] == pytest.approx(20, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("kept", "columns", "site", "message"),
+    [
+        (["M-1", "M-2"], {}, "nonsense", "has no site 'nonsense'"),
+        (["M-1", "M-2"], {"site": "M-1"}, "M1", "Did you mean 'M-1'"),
+        (["M-1", "M-2"], {"site": "M-1", "cell": "M-2"}, None, "different sites"),
+        (["M-2"], {"site": "M-1"}, None, r"not predicted \(M-1\)"),
+    ],
+)
+def test_a_site_is_not_guessed(sectors, kept, columns, site, message):
+    test = rl.DriveTest(drive(count=60).assign(**columns), site=site)
+    with pytest.raises(rl.InputError, match=message):
+        rl.compare(sectors.sel(site=kept), test)
+
+
+def test_one_site_of_a_network_or_an_unnamed_transmitter_can_be_compared(sectors, free_space):
+    assert rl.compare(sectors.sel(site="M-1"), drive(count=60))["rmse_db"] < 0.02
+    assert rl.compare(free_space, drive().assign(site="M", sector=1))["rmse_db"] < 0.02
+
+
+def test_a_feature_with_no_geometry_has_no_position(sectors, tmp_path):
+    layer = sectors.assign_attrs(crs="+proj=tmerc +lon_0=9 +lat_0=50 +datum=WGS84")
+    shapes = [None, {"type": "Point", "coordinates": [9.0001, 50.001]}]
+    features = [{"geometry": it, "properties": {"rsrp": -70}} for it in shapes]
+    (tmp_path / "log.geojson").write_text(json.dumps({"features": features}))
+    with pytest.warns(rl.InputWarning, match="1 have no position"):
+        assert rl.compare(layer, tmp_path / "log.geojson")["y"] == pytest.approx(111.2, abs=0.1)
 
 
 def test_calibration_finds_each_devices_offset_and_the_exponent(free_space):
@@ -167,6 +237,9 @@ def test_a_spreadsheets_file_reads_like_a_clean_one(free_space, tmp_path, option
     [
         (lambda it: it.rename(columns={"rsrp": "dbm"}), "no column of levels"),
         (lambda it: it.assign(pci=it["street"]), "Pick one with site="),
+        (lambda it: it.assign(site="M", sector=it["street"]), "has the sites M-0, M-1"),
+        (lambda it: it.assign(site="M", pci=it["street"]), "Pick one with site="),
+        (lambda it: it.rename(columns={"rsrp": "Level (dBµV/m)"}), "says 'dbµv/m'"),
         (lambda it: it.assign(x=it["x"] + 5e5), "outside the predicted area"),
         (lambda it: it.assign(rsrp=it["rsrp"] + 140), "outside −200 to 0"),
     ],

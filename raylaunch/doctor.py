@@ -73,7 +73,10 @@ def _cards() -> list[list[str]] | Finding:
         command = ["nvidia-smi", _QUERY, "--format=csv,noheader"]
         answer = subprocess.run(command, capture_output=True, text=True, timeout=30, check=False)
     except FileNotFoundError:
-        remedy = "If there is an NVIDIA GPU, install its driver, version 525 or later."
+        remedy = (
+            "If there is an NVIDIA GPU, install its driver, version 525 or later. "
+            "Start a container with --gpus all."
+        )
         return Finding("note", "nvidia-smi was not found, so no driver is known.", remedy)
     except (OSError, subprocess.TimeoutExpired) as error:
         return Finding("fault", f"nvidia-smi does not answer ({error}).", "Restart the machine.")

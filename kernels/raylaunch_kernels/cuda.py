@@ -33,8 +33,10 @@ NEWEST_ARCHITECTURE = (12, 0)
 THREADS_PER_BLOCK = 8 if SIMULATED else 128  # the simulator starts a real thread for each
 # Threads in one launch, so that it ends well before a display's watchdog stops it. In a heavy pass
 # one thread may trace a thousand rays.
-_LAUNCH, _HEAVY_LAUNCH, _HEAVY = 1 << 20, 1 << 16, ("tally_direct", "tally_rooftops")
+_LAUNCH, _HEAVY_LAUNCH = 1 << 20, 1 << 16
+_HEAVY = ("probe_sight", "tally_direct", "tally_rooftops")
 _MOST_REGISTERS = 128  # in the others, so that four blocks share a multiprocessor
+FEWEST_BLOCKS = 1 if SIMULATED else 128  # Numba warns of each smaller grid; spare threads just end
 _HISTOGRAM_LANES, _HISTOGRAM_BUDGET = 64, 1 << 26  # copies, and their bytes
 
 if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, under the GIL
@@ -92,8 +94,11 @@ KERNELS: dict[str, Any] = {}  # each takes a range of indices, and a tuple of it
 
 
 def _kernel(function: Any) -> Any:
-    capped = {} if SIMULATED or function.__name__ in _HEAVY else {"max_registers": _MOST_REGISTERS}
-    KERNELS[function.__name__] = cuda.jit(cache=not SIMULATED, **capped)(versioned(function))
+    # Without link-time optimisation, a GPU builds from the same PTX as the tests check.
+    options: dict[str, Any] = {} if SIMULATED else {"cache": True, "lto": False}
+    if options and function.__name__ not in _HEAVY:
+        options["max_registers"] = _MOST_REGISTERS
+    KERNELS[function.__name__] = cuda.jit(**options)(versioned(function))
     return KERNELS[function.__name__]
 
 
@@ -267,5 +272,5 @@ class CudaBackend:
         most = _HEAVY_LAUNCH if name in _HEAVY else _LAUNCH
         for start in range(0, count, most):
             stop = min(start + most, count)
-            blocks = -((start - stop) // THREADS_PER_BLOCK)
+            blocks = max(-((start - stop) // THREADS_PER_BLOCK), FEWEST_BLOCKS)
             KERNELS[name][blocks, THREADS_PER_BLOCK](start, stop, arguments, *tallies)

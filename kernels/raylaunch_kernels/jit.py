@@ -77,11 +77,6 @@ def versioned(function: Function) -> Function:
     return function
 
 
-def source_digest() -> str:
-    """It tells one version of the kernels from another."""
-    return _source_digest(Path(__file__).parent)
-
-
 @cache
 def _source_digest(*folders: Path) -> str:
     sources = sorted({path for folder in folders for path in folder.glob("*.py")})

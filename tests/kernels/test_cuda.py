@@ -35,6 +35,7 @@ def test_every_kernel_builds_to_a_lean_cubin(signatures, name, architecture):
 
     assert set(KERNELS) == set(cuda.KERNELS)
     (signature,) = signatures[name]  # one, so that a run compiles each kernel once
+    assert cuda.KERNELS[name].targetoptions["lto"] is False  # or a GPU would build other code
     built = cubins.build(name, signature, architecture)
     assert built.cubin.startswith(b"\x7fELF")
     assert 0 < built.registers <= (cubins.MOST_REGISTERS if name in cubins.HOT else 255)

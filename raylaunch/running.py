@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import fields
 from importlib import import_module
 from os import PathLike
@@ -15,13 +15,15 @@ from raylaunch import study_objects as objects
 from raylaunch.antennas import antenna_named
 from raylaunch.city import City
 from raylaunch.coverage_solver import coverage
-from raylaunch.engine.checkpoints import Checkpoint
+from raylaunch.engine.checkpoints import Checkpoint, Held, clear_progress
+from raylaunch.engine.solving import DRY_RUN, Checked
 from raylaunch.path_solver import paths
 from raylaunch.planning.advice import advise
 from raylaunch.planning.calibration import calibrate
 from raylaunch.planning.drive_tests import DriveTest
 from raylaunch.planning.networks import network
 from raylaunch.planning.sites import Sites, transmitter_of
+from raylaunch.receiver_points import placed_points
 from raylaunch.run_folder import RunFolder
 from raylaunch.study import ANALYSES, OF_ONE_TRANSMITTER, Study, read_study
 from raylaunch.sweep_solver import sweep
@@ -63,20 +65,26 @@ def run(
         city = objects.city_of(study.map)
         planned = set(study.analyses) - set(OF_ONE_TRANSMITTER)
         sites = objects.sites_of(study, city) if planned else {}
-    for name in study.analyses:
-        if (result := folder.finished_result(name) if folder else None) is None:
-            checkpoint = output and Checkpoint(output / f"{name}.progress", save_every, restart)
-            running = {"progress": progress, "scheduler": scheduler, "checkpoint": checkpoint}
-            with noted_warnings() as own:
-                result = _analyse(name, study, city, sites, running)
-            done = study.model_copy(update=dict.fromkeys(ANALYSES[ANALYSES.index(name) + 1 :]))
-            result.attrs["study"] = done.to_toml()
-            result.attrs["warnings"] = "\n".join(dict.fromkeys(first + own))
-            if folder:  # at once, so that a later analysis that fails does not lose it
-                folder.keep(result, city, done)
-        results[name] = result
-        if output and name == "sweep" and study.sweep:
-            _fits().write_fits(result, study.sweep.models or [], output)
+    for name in study.analyses[1:]:
+        _rehearse(name, study, city, sites)
+    with _one_client(scheduler) as client:
+        for name in study.analyses:
+            if (result := folder.finished_result(name) if folder else None) is None:
+                checkpoint = output and Held(output / f"{name}.progress", save_every, restart)
+                running = {"progress": progress, "scheduler": client, "checkpoint": checkpoint}
+                with noted_warnings() as own:
+                    result = _analyse(name, study, city, sites, running)
+                done = study.model_copy(update=dict.fromkeys(ANALYSES[ANALYSES.index(name) + 1 :]))
+                result.attrs["study"] = done.to_toml()
+                result.attrs["warnings"] = "\n".join(dict.fromkeys(first + own))
+                if folder:  # at once, so that a later analysis that fails does not lose it
+                    folder.keep(result, city, done)
+            results[name] = result
+            for saved in output.glob(f"{name}.progress*") if output else ():
+                if saved.is_dir():
+                    clear_progress(saved)
+            if output and name == "sweep" and study.sweep:
+                _fits().write_fits(result, study.sweep.models or [], output)
     if folder:
         folder.finish(results, city)
     return results
@@ -102,8 +110,26 @@ def _fits() -> Any:
     return import_module("raylaunch.output.fit_report")  # slow to import
 
 
+def _one_client(scheduler: Any) -> AbstractContextManager[Any]:
+    """For all analyses, so that the map goes to each worker once."""
+    if scheduler is None:
+        return nullcontext()
+    from raylaunch.engine.cluster import connected  # dask is an extra, and slow to import
+
+    return connected(scheduler)
+
+
+def _rehearse(name: str, study: Study, city: City, sites: Sites) -> None:
+    """Up to its first ray, so that a slip in the last analysis does not wait for the first."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning), suppress(Checked):
+        if name == "paths" and (table := study.paths):
+            placed_points(city, table.receivers, table.receiver_height, table.receiver_crs)
+        else:
+            _analyse(name, study, city, sites, {"scheduler": DRY_RUN})
+
+
 def _check_early(study: Study) -> None:
-    """What needs no map, so that a slip in the last analysis does not wait for the first."""
+    """What needs no map, so that it does not wait for one."""
     transmitter = study.transmitter and transmitter_of(study.transmitter.given())
     if study.paths and study.paths.receiver_antenna:
         antenna_named(study.paths.receiver_antenna)

@@ -43,7 +43,7 @@ def map_(
     """Read a city, say what was made of it, draw it, and save or export it."""
     section = validated(MapSection, o.map_table(shared | {"source": source}))
     check_writable(output.parent)
-    _check_picture(picture)
+    _check_picture(picture, bool(overwrite))
     if output.is_dir() or (output.exists() and output.suffix.lower() not in (SUFFIX, *_MODELS)):
         raise InputError(
             f"{output} exists, and is not a saved map. Give a new name, such as city.rlmap."
@@ -64,10 +64,14 @@ def map_(
 
 @o.with_flags(o.MAP_FLAGS)
 def info(
-    source: o.Sources, picture: Picture = None, no_picture: NoPicture = False, **shared: Any
+    source: o.Sources,
+    picture: Picture = None,
+    no_picture: NoPicture = False,
+    overwrite: o.Overwrite = False,
+    **shared: Any,
 ) -> None:
     """Describe a map, and draw it: beside a saved map, or else in the working folder."""
-    _check_picture(picture)
+    _check_picture(picture, bool(overwrite))
     city = city_of(validated(MapSection, o.map_table(shared | {"source": source})))
     typer.echo(city.describe())
     first = Path(source[0])
@@ -77,11 +81,16 @@ def info(
         _draw(city, picture, first.with_suffix(".png"))
 
 
-def _check_picture(path: Path | None) -> None:
+def _check_picture(path: Path | None, overwrite: bool) -> None:
     if path is not None:
         check_writable(path.parent)
         if path.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise InputError(f"The picture {path} must end in .png, .pdf or .svg.")
+        check_new([path], overwrite or _is_ours(path))
+
+
+def _is_ours(path: Path) -> bool:
+    return path.is_file() and _MARK.encode() in path.read_bytes()[:1000]
 
 
 def _draw(city: City, asked: Path | None, default: Path) -> None:
@@ -90,9 +99,8 @@ def _draw(city: City, asked: Path | None, default: Path) -> None:
 
     path = asked or default
     try:
-        if asked is None and path.exists():
-            if not path.is_file() or _MARK.encode() not in path.read_bytes()[:1000]:
-                raise InputError(f"{path} exists. --picture gives another name.")
+        if asked is None and path.exists() and not _is_ours(path):
+            raise InputError(f"{path} exists. --picture gives another name.")
         mark = {"Software": _MARK} if path.suffix.lower() == ".png" else None
         with staged(path.parent) as scratch:
             picture.city(city).savefig(scratch / path.name, dpi=200, metadata=mark)

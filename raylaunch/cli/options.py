@@ -101,7 +101,7 @@ TRANSMITTER_FLAGS = group(
     antenna=(str, ANTENNAS, "NAME|FILE"),
     bearing=(float, "Of the antenna, in degrees clockwise from north."),
     downtilt=(float, "Mechanical, in degrees below the horizon."),
-    electrical_tilt=(float, "Of a sector, in degrees below the horizon."),
+    electrical_tilt=(float, "Of a sector or a dipole-array, in degrees below the horizon."),
     roll=(float, "About its boresight, in degrees clockwise as seen from behind."),
 )
 TRACING_FLAGS = group(

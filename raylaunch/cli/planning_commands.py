@@ -11,7 +11,7 @@ from raylaunch.cli import options as o
 from raylaunch.cli.study_commands import run_and_tell
 from raylaunch.files import check_new, staged
 from raylaunch.output.formats import load_result
-from raylaunch.output.names import files_of
+from raylaunch.output.names import COMPARE_PAGE, REPORT, files_of
 from raylaunch.output.summaries import summary
 from raylaunch.planning import comparison
 from raylaunch.planning.drive_tests import DriveTest
@@ -26,7 +26,7 @@ _OF_SITES |= o.group(
     "Transmitter",
     frequency=(str, "Such as 3.5GHz, for sites that state none."),
     tx_height=(float, "Metres above the ground, for sites that state none."),
-    sites_crs=(str, "Of the sites' x and y. Default: the map's."),
+    sites_crs=(str, "Of the sites' positions. Default: the map's, or WGS 84 for lon and lat."),
 )
 _SERVICE = o.group(
     "Service",
@@ -40,8 +40,8 @@ _SHARED = _OF_SITES | _SERVICE | o.MAP_FLAGS | o.TRACING_FLAGS | o.RUN_FLAGS
 _DRIVE = o.group(
     "Drive test",
     column=(str, "The column of levels. Default: rsrp or another usual name."),
-    crs=(str, "Of its x and y. Default: the map's."),
-    site=(str, "Take only the rows of this site."),
+    crs=(str, "Of its positions. Default: the map's, or WGS 84 for lon and lat."),
+    site=(str, "Take only the rows of this site. If no row names one, all are of this."),
     max_distance=(float, "Take only the rows within this many metres of their site."),
     area=(str, "Take only the rows in it. In the map's CRS or in degrees.", "W,S,E,N"),
     snap=(float, "Metres that an indoor position may move. Default: 10."),
@@ -96,7 +96,7 @@ def advise(
         list[str] | None, o.flag("Advice", "A site to change. Repeat it. Default: all.", "NAME")
     ] = None,
     electrical: Annotated[
-        bool | None, o.flag("Advice", "Tilt a sector electrically.", None, "--electrical")
+        bool | None, o.flag("Advice", "Vary the electrical tilt.", None, "--electrical")
     ] = None,
     repeats: Annotated[
         int | None, o.flag("Advice", "Runs that give the noise. Default: 5.")
@@ -178,7 +178,12 @@ def _compare_stored(
     with noted_warnings() as texts:
         result = comparison.compare(load_result(path), test, height=height, calibrate=calibrate)
     result.attrs["warnings"] = "\n".join(texts)
+    # No map is at hand, so a report of other results would lose its view of the city.
+    report, page, earlier = (
+        (output / name).exists() for name in (REPORT, COMPARE_PAGE, "compare.nc")
+    )
     with staged(output, targets) as scratch:
         write_result(result, None, scratch)
-    write_report(output, {"compare": result}, None)
+    apart = report and (page or not earlier)
+    write_report(output, {"compare": result}, None, COMPARE_PAGE if apart else REPORT)
     typer.echo(str(summary(result)))

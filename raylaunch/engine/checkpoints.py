@@ -44,6 +44,14 @@ class Checkpoint:
         checks.number("every", self.every, 0, unit="s")
 
 
+class Held(Checkpoint):
+    """Its progress outlasts the tracing. Its owner clears it, once the result is on disk."""
+
+
+def clear_progress(folder: str | PathLike[str]) -> None:
+    Journal(Checkpoint(folder, restart=True), dict)
+
+
 class Journal:
     """The files of one run. `settings` gives a digest of each thing that must not change."""
 
@@ -55,6 +63,7 @@ class Journal:
         self.folder = Path(checkpoint.folder) if checkpoint else None
         self._settings, self._every = settings, checkpoint.every if checkpoint else np.inf
         self.kept = bool(checkpoint and checkpoint.keep)
+        self.outlasts = self.kept or isinstance(checkpoint, Held)
         self._due = time.monotonic() + self._every
         self._waiting: dict[str, Callable[[], dict[str, Any]]] = {}
         if checkpoint and self.folder:
@@ -90,10 +99,13 @@ class Journal:
         """Save it if a save is due. What is `lasting` waits for the next one if not."""
         if self.folder is None:
             return
-        start = time.monotonic()
-        if lasting or start >= self._due:
+        if lasting or time.monotonic() >= self._due:
             self._waiting[name] = content
-        if start < self._due and not (lasting and self.kept):
+            self.save_waiting(at_once=lasting and self.kept)
+
+    def save_waiting(self, at_once: bool = False) -> None:
+        start = time.monotonic()
+        if not (self.folder and self._waiting and (at_once or start >= self._due)):
             return
         with staged(self.folder) as scratch:
             settings = self._settings() | {"format_version": FORMAT_VERSION}

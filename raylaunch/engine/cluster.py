@@ -7,7 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -15,11 +15,10 @@ from weakref import WeakKeyDictionary
 from raylaunch.city import City
 from raylaunch.engine import remote, state
 from raylaunch.engine.batches import PLAN, Shift, Yield
-from raylaunch.engine.jobs import Job
+from raylaunch.engine.jobs import Job, code_digest
 from raylaunch.engine.sums import Sums
 from raylaunch.engine.waves import Launcher
 from raylaunch_kernels.backend import map_arrays
-from raylaunch_kernels.jit import source_digest
 from raylaunch_kernels.tallies import Tallies
 from raylaunch_maps.errors import InputError
 
@@ -31,22 +30,37 @@ except ImportError as error:
 ALL_GPUS = "gpus"
 _WAIT = 30  # seconds for a scheduler, or for its first worker
 _ATTEMPTS, _LONGEST_SHIFT = 4, 32  # of a task whose data were lost; and waves
+_RESUME = "Once the cluster is back, the same run goes on from any progress that it has saved."
+_log = logging.getLogger("raylaunch")
+
+
+def _await_worker(client: Any) -> None:
+    if not client.nthreads():
+        _log.info("No worker is left. Waiting up to %g s for one.", 10 * _WAIT)
+        try:
+            client.wait_for_workers(1, timeout=10 * _WAIT)
+        except TimeoutError as error:
+            raise InputError(f"All workers were lost, and none came back. {_RESUME}") from error
 
 
 class Parcel:
-    """Something that goes to each worker once. It is sent again only if all copies are lost."""
+    """Something that goes to one worker, and from there to those that need it.
+
+    It is sent again only if all copies are lost. A broadcast never ends if a worker dies in it.
+    """
 
     def __init__(self, client: Any, content: Any) -> None:
         self._future: Any = None
+        self._copies: dict[str, Any] = {}
         self.sent(client, content)
 
     def sent(self, client: Any, content: Any) -> Any:
         failures = 0
         while self._future is None or self._future.status != "finished":
+            _await_worker(client)
             try:
-                (self._future,) = client.scatter(
-                    [remote.Box(content)], broadcast=True, hash=False, timeout=10 * _WAIT
-                )
+                (self._future,) = client.scatter([remote.Box(content)], hash=False, timeout=_WAIT)
+                self._copies.clear()
                 break
             except (OSError, KeyError) as error:  # a worker died while it was being sent
                 if (failures := failures + 1) == _ATTEMPTS:
@@ -56,13 +70,20 @@ class Parcel:
                 time.sleep(failures)
         return self._future
 
+    def kept(self, client: Any, content: Any, place: dict[str, Any]) -> Any:
+        """A worker's own copy. Dask would drop a mere replica between tasks, and fetch it again."""
+        future, worker = self.sent(client, content), place["workers"]
+        if worker not in self._copies or self._copies[worker].status not in ("pending", "finished"):
+            self._copies[worker] = client.submit(remote.same, future, pure=False, **place)
+        return self._copies[worker]
+
 
 _MAPS: WeakKeyDictionary[City, dict[str, Parcel]] = WeakKeyDictionary()  # by the client's id
 
 
 @contextmanager
-def connected(scheduler: Any, city: City, device: str) -> Iterator["Cluster"]:
-    """To a Client, a cluster, an address, or ALL_GPUS. Only what is started here is closed."""
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A Client, from one or a cluster, an address or ALL_GPUS. What it starts, it closes."""
     with ExitStack() as stack:
         if isinstance(scheduler, str) and scheduler == ALL_GPUS:
             scheduler = stack.enter_context(_on_all_gpus())
@@ -77,7 +98,12 @@ def connected(scheduler: Any, city: City, device: str) -> Iterator["Cluster"]:
                 f"No worker answers at the scheduler {scheduler!r} ({error}). Start "
                 "`dask scheduler` and `dask worker ADDRESS`, and give tcp://HOST:8786."
             ) from error
-        yield Cluster(client, city, device)
+        try:
+            yield client
+        except Exception as error:  # a client that has lost its scheduler fails in many ways
+            if client.status == "running" or isinstance(error, InputError):
+                raise
+            raise InputError(f"The scheduler was lost. {_RESUME}") from error
 
 
 def _on_all_gpus() -> Any:
@@ -93,19 +119,20 @@ def _on_all_gpus() -> Any:
 
 
 class Cluster:
-    def __init__(self, client: Any, city: City, device: str) -> None:
-        self.client, self.city = client, city
+    """`idle` is called about once a second while it waits for a task."""
+
+    def __init__(self, client: Any, city: City, jobs: list[Job], idle: Callable[[], None]) -> None:
+        self.client, self.city, self._idle = client, city, idle
+        device, cells = jobs[0].tracing.device, max(math.prod(it.block.counts) for it in jobs)
         try:
-            found = client.run(remote.describe, device)
+            found = client.run(remote.as_version, code_digest(), remote.describe, device, cells)
         except ImportError as error:
             raise InputError(f"A worker lacks raylaunch ({error}). Install it on all.") from error
-        names, waves, digests = zip(*found.values(), strict=True)
-        if set(digests) != {source_digest()}:
-            raise InputError("A worker has another raylaunch than this one. Install one on all.")
+        names, waves = zip(*found.values(), strict=True)
         self.workers, self.wave = len(names), min(waves)
         self.name = "cuda" if "cuda" in names else "cpu"
         self.description = f"{self.workers} dask workers, {names.count('cuda')} with a GPU"
-        logging.getLogger("raylaunch").info("Cluster: %s", self.description)
+        _log.info("Cluster: %s", self.description)
 
     def in_order(
         self, tasks: Iterable[tuple[Callable[..., Any], Callable[[], Any]]]
@@ -124,18 +151,21 @@ class Cluster:
 
     def _submit(self, number: int, function: Any, arguments: Callable[[], Any]) -> Any:
         client, parcels = self.client, _MAPS.setdefault(self.city, {})
-        client.wait_for_workers(1, timeout=10 * _WAIT)
+        _await_worker(client)
         parcel = parcels.get(client.id) or parcels.setdefault(client.id, Parcel(client, self.city))
         # A task takes all of a worker's threads, so they are dealt out evenly.
         workers = sorted(client.nthreads()) or [None]
         place = {"workers": workers[number % len(workers)], "allow_other_workers": bool(workers[0])}
-        return client.submit(
-            function, parcel.sent(client, self.city), *arguments(), pure=False, **place
-        )
+        task = function, parcel.kept(client, self.city, place), *arguments()
+        return client.submit(remote.as_version, code_digest(), *task, pure=False, **place)
 
     def _result(self, future: Any, number: int, task: Any) -> Any:
         for attempt in range(1, _ATTEMPTS + 1):
             try:
+                while not future.done():
+                    self._idle()
+                    with suppress(TimeoutError):
+                        future.result(timeout=1)
                 return future.result()
             except (CancelledError, distributed.KilledWorker) as error:
                 if attempt == _ATTEMPTS:

@@ -2,7 +2,10 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from functools import cache
+from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from raylaunch.antennas import Isotropic
@@ -12,11 +15,11 @@ from raylaunch.engine.scene import pack_antenna, pack_scene, pack_source
 from raylaunch.engine.sums import Bins
 from raylaunch.settings import Tracing, Transmitter
 from raylaunch_kernels.backend import Backend
-from raylaunch_kernels.jit import source_digest
 from raylaunch_kernels.rays import Source
 from raylaunch_kernels.scene import Scene
 
 _BYTES_PER_RAY = 3000  # in a wave, with its events and their rays
+_BYTES_PER_CELL = 400  # on the device: two sets of moments, and the scatter of the batches
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,19 @@ class Job:
         return pack_source(city, self.transmitter, self.antenna)
 
 
-def largest_wave(backend: Backend) -> int:
-    """The rays that fit in free memory."""
-    return min(backend.wave, max(backend.free_memory() // _BYTES_PER_RAY, 1024))
+def largest_wave(backend: Backend, cells: int) -> int:
+    """The rays that fit in half of what the tallies will leave. The rest is for the map."""
+    room = (backend.free_memory() - _BYTES_PER_CELL * cells) // 2
+    return min(backend.wave, max(room // _BYTES_PER_RAY, 1024))
+
+
+@cache
+def code_digest() -> str:
+    """It tells one raylaunch from another, also between releases."""
+    packages = ("raylaunch", "raylaunch_maps", "raylaunch_kernels")
+    folders = [Path(import_module(name).__path__[0]) for name in packages]
+    paths = [path for it in folders for path in sorted(it.rglob("*.py"), key=Path.as_posix)]
+    return _digest((version("raylaunch"), *(path.read_text("utf-8") for path in paths)))
 
 
 def fingerprint(city: City, jobs: list[Job]) -> dict[str, str]:
@@ -54,7 +67,7 @@ def fingerprint(city: City, jobs: list[Job]) -> dict[str, str]:
             *((replace(it, outline=None), it.outline and it.outline.wkb) for it in blocks),
             jobs[0].bins,
         ),
-        "version of raylaunch": (version("raylaunch"), source_digest()),
+        "version of raylaunch": (code_digest(),),
     }
     return {name: _digest(items) for name, items in parts.items()}
 

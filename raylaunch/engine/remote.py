@@ -2,6 +2,7 @@
 
 import threading
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -9,15 +10,14 @@ from raylaunch.engine import state
 from raylaunch.engine.batches import OwnCrew, Yield, work
 from raylaunch.engine.checkpoints import Journal, Slot
 from raylaunch.engine.devices import choose_backend
-from raylaunch.engine.jobs import Job, largest_wave
+from raylaunch.engine.jobs import Job, code_digest, largest_wave
 from raylaunch.engine.receivers import pack_receivers
 from raylaunch.engine.simulation import Simulation
 from raylaunch.engine.sums import Sums, drain, new_tallies
 from raylaunch.engine.waves import Launcher
 from raylaunch_kernels.backend import Backend, map_arrays
 from raylaunch_kernels.cpu import CpuBackend
-from raylaunch_kernels.jit import source_digest
-from raylaunch_maps.errors import InputWarning
+from raylaunch_maps.errors import InputError, InputWarning
 
 _ONE_AT_A_TIME = threading.Lock()
 _SET_UP: dict[str, Any] = {}  # for the last job's shifts
@@ -36,9 +36,20 @@ class Plan(NamedTuple):
     values: dict[str, Any]  # by the names of `batches.PLAN`
 
 
-def describe(device: str) -> tuple[str, int, str]:
+def as_version(digest: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Every task goes through here, as a worker may join at any time."""
+    if digest != code_digest():
+        raise InputError("A worker has another raylaunch than this one. Install the same on all.")
+    return function(*arguments)
+
+
+def same(box: Box) -> Box:
+    return box
+
+
+def describe(device: str, cells: int) -> tuple[str, int]:
     backend = choose_backend(device)
-    return backend.name, largest_wave(backend), source_digest()
+    return backend.name, largest_wave(backend, cells)
 
 
 def _simulation(city: Any, job: Job) -> Simulation:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from raylaunch.city import City
@@ -17,9 +18,16 @@ from raylaunch.engine.sums import Sums
 from raylaunch.progress import part_of
 from raylaunch_kernels.backend import Backend, Device
 from raylaunch_kernels.tallies import Receivers
+from raylaunch_maps.errors import InputError
 
 if TYPE_CHECKING:
     from raylaunch.engine.cluster import Cluster
+
+DRY_RUN = object()  # as the scheduler, it stops a solver with `Checked` before the first ray
+
+
+class Checked(Exception):
+    """A solver found no fault in its input."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +55,13 @@ class Runner:
         while first < count and (sums := slots[first].saved_sums()):
             first += 1
             yield sums
-        if cluster and count - first >= max(cluster.workers, 2):
+        found = self._in_turn(slots[first:], report)
+        whole = first + (first < count and bool(slots[first].saved_state()))  # after one half done
+        if cluster and count - whole >= max(cluster.workers, 2):
             for job in {job.transmitter: job for job in self.jobs}.values():
                 job.scene(self.city)  # for its warnings
-            found = cluster.whole_jobs(self.jobs[first:])
-        else:
-            found = self._in_turn(slots[first:], report)
+            begun = self._in_turn(slots[first:whole], report)
+            found = chain(begun, cluster.whole_jobs(self.jobs[whole:]))
         for slot, sums in zip(slots[first:], found, strict=True):
             report((slot.number + 1) / count)
             if slot.number + 1 < count or self.journal.kept:
@@ -67,9 +76,9 @@ class Runner:
             if simulation is None or setting != packed_for:
                 scene, receivers = job.scene(self.city), self.receivers(job.block)
                 simulation = Simulation(self.backend, scene, receivers, job.tracing, job.bins)
-            crew: Crew = (
-                self.cluster.crew(job) if self.cluster else OwnCrew(largest_wave(self.backend))
-            )
+            crew: Crew = OwnCrew(largest_wave(self.backend, simulation.cells))
+            if self.cluster:
+                crew = self.cluster.crew(job)
             packed_for, part = setting, part_of(report, slot.number, len(self.jobs))
             yield simulation.run(job.source(self.city), job.transmitter.beamwidth, part, crew, slot)
 
@@ -77,6 +86,8 @@ class Runner:
 @contextmanager
 def runner_for(city: City, jobs: list[Job], scheduler: Any, checkpoint: Any) -> Iterator[Runner]:
     """The saved progress goes once the block has ended well."""
+    if scheduler is DRY_RUN:
+        raise Checked
     journal, device = (
         Journal(checkpoint, cache(lambda: fingerprint(city, jobs))),
         jobs[0].tracing.device,
@@ -84,10 +95,16 @@ def runner_for(city: City, jobs: list[Job], scheduler: Any, checkpoint: Any) -> 
     with ExitStack() as stack:
         cluster = None
         if scheduler is not None:
-            from raylaunch.engine.cluster import connected  # dask is an extra, and slow to import
+            from raylaunch.engine.cluster import Cluster, connected  # dask is an extra, and slow
 
-            cluster = stack.enter_context(connected(scheduler, city, device))
+            client = stack.enter_context(connected(scheduler))
+            cluster = Cluster(client, city, jobs, journal.save_waiting)
             device = "cpu" if cluster.name == "cpu" else "auto"
-        yield Runner(city, jobs, choose_backend(device), cluster, journal)
-    if not journal.kept:
+        try:
+            yield Runner(city, jobs, choose_backend(device), cluster, journal)
+        except MemoryError as error:  # CuPy's too
+            raise InputError(
+                f"The device's memory ran out ({error}). Use larger cells or a smaller area."
+            ) from error
+    if not journal.outlasts:
         journal.clear()

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-REPORT = "report.html"
+REPORT, COMPARE_PAGE = "report.html", "compare.html"
 REPORT_MARK = "<!DOCTYPE html>\n<!-- raylaunch report -->"  # how one of ours starts
 
 FIT_TABLES = ("fits", "parameters", "laws", "baselines")
@@ -20,17 +20,20 @@ _WRITTEN = {
     "paths": (["paths"], ["paths_receivers.csv"]),
     "network": (["network"], ["network.tif", "network.kmz", "network_sites.csv"]),
     "advice": (["advice"], []),
-    "compare": (["compare"], ["compare_samples.csv", "compare_offsets.csv"]),
+    "compare": (["compare"], ["compare_samples.csv", "compare_offsets.csv", COMPARE_PAGE]),
 }
 _LONGEST = 40
 
 
-def files_of(analysis: str, folder: Path) -> list[Path]:
-    """All that it may write, with those of earlier sites that are there."""
+def files_of(analysis: str, folder: Path, sites: list[str] | None = None) -> list[Path]:
+    """All that it may write. Without `sites`, any file that is there and is named as a site's."""
     figures, others = _WRITTEN[analysis]
     names = [f"{analysis}.nc", f"{analysis}.csv", *others]
     names += [f"{stem}.{end}" for stem in figures for end in ("png", "pdf")]
-    return [*(folder / name for name in names), *sorted(folder.glob(f"{analysis}_site_[0-9]*.tif"))]
+    if sites is None:
+        names += sorted(path.name for path in folder.glob(f"{analysis}_site_[0-9]*.tif"))
+    names += [site_file(number, name) for number, name in enumerate(sites or ())]
+    return [folder / name for name in names]
 
 
 def site_file(number: int, name: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from raylaunch import checks, results, statistics
-from raylaunch.antennas import Isotropic, Sector
+from raylaunch.antennas import DipoleArray, Isotropic, Sector
 from raylaunch.city import City
 from raylaunch.coverage_solver import Layer, each_coverage
 from raylaunch.engine.receivers import layer_block
@@ -66,7 +66,7 @@ def advise(
         heights: Of the antennas, in metres. By default each keeps its own, as with `downtilts`.
         objective: "coverage", "sinr", "sinr_area" or "delay_spread".
         vary: The names of the sites that take each candidate together. By default all.
-        electrical: The downtilts are a `Sector`'s electrical tilt, not the mechanical one.
+        electrical: The downtilts are the electrical tilt, not the mechanical one.
         repeats: The rays of each map go into this many runs, whose scatter gives the noise.
         height: Of the receivers.
 
@@ -159,8 +159,10 @@ def _pairs(heights: Any, downtilts: Any) -> list[tuple[Any, Any]]:
 def _changed(site: Transmitter, height: Any, tilt: Any, electrical: bool) -> Transmitter:
     antenna: Any = site.antenna
     if tilt is not None and electrical:
-        if not isinstance(antenna, Sector):
-            raise InputError(f"Only a Sector has an electrical tilt to vary, not {antenna!r}.")
+        if not isinstance(antenna, Sector | DipoleArray):
+            raise InputError(
+                f"Only a Sector or a DipoleArray has an electrical tilt to vary, not {antenna!r}."
+            )
         antenna = replace(antenna, electrical_tilt=tilt)
     elif tilt is not None and antenna is not None:
         antenna = replace(antenna, downtilt=tilt)

@@ -13,7 +13,7 @@ import xarray as xr
 from raylaunch import checks
 from raylaunch.antennas import Isotropic
 from raylaunch.city import City
-from raylaunch.engine.checkpoints import Checkpoint, Journal
+from raylaunch.engine.checkpoints import Checkpoint, Held, clear_progress
 from raylaunch.materials import Material
 from raylaunch.planning.comparison import Patterns, compared, one_layer
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
@@ -84,10 +84,12 @@ def calibrate(
         found = network(one, sites, tracing, cell, height, area, checkpoint=own, **running)
         layer = one_layer(found, None)
         layers[name] = layer[["path_gain_db", "outdoor_fraction"]]
-    for own in filter(None, journals):
-        Journal(replace(own, restart=True), dict)  # which clears it
     antennas = [site.antenna or Isotropic() for site in sites.values()]
-    return compared(layers, samples, test, offsets, Patterns(antennas, city.ground_height))
+    result = compared(layers, samples, test, offsets, Patterns(antennas, city.ground_height))
+    if not (isinstance(checkpoint, Held) or getattr(checkpoint, "keep", False)):
+        for own in filter(None, journals):
+            clear_progress(own.folder)
+    return result
 
 
 def _journals(checkpoint: Any, count: int) -> list[Checkpoint | None]:

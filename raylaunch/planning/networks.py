@@ -2,11 +2,13 @@
 
 import json
 import math
+import warnings
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import psutil
+import shapely
 import xarray as xr
 
 from raylaunch import checks, results
@@ -26,7 +28,8 @@ from raylaunch.planning.service import (
 )
 from raylaunch.planning.sites import Sites, named_sites, positions
 from raylaunch.settings import Tracing
-from raylaunch_maps.errors import check_fits
+from raylaunch_maps.errors import InputWarning, check_fits
+from raylaunch_maps.surfaces import grown
 
 CELLS = ("rx_height", "y", "x")
 _OF_SITES = {
@@ -35,6 +38,7 @@ _OF_SITES = {
     "delay_spread_ns": np.float32,
 }
 _BYTES_PER_VALUE = 48  # for each site in each cell, at the peak
+_BESIDE = 20.0  # metres past the map's edge
 _OF_ONE_MAP = ("frequency", "power_dbm", "antenna", "height", "rays_traced")
 
 
@@ -107,6 +111,19 @@ def laid_out(
         None if area is None else checks.bounds("area", area),
     )
     antennas = positions(city, sites, area)
+    near = shapely.box(*grown(city.bounds, _BESIDE))
+    off = [
+        name
+        for name, it in zip(sites, antennas, strict=True)
+        if not near.intersects(shapely.Point(it))
+    ]
+    if off and area is None:
+        warnings.warn(
+            f"The area reaches past the map to take in {', '.join(map(repr, off))}, so its shares "
+            "count that empty ground too. area= (--area) sets another.",
+            InputWarning,
+            stacklevel=3,
+        )
     return cell, area or area_around(city, antennas, cell), antennas
 
 

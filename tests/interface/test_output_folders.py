@@ -61,6 +61,7 @@ def test_a_result_is_replaced_only_when_asked(tmp_path, earlier, capsys):
         (f"{COVERAGE} -o .", "report.html"),
         (f"{COVERAGE} -o .", "coverage.csv"),
         ("map example:crossroad -o city.rlmap", "city.rlmap"),
+        ("info example:crossroad --picture city.png", "city.png"),
         ("fit sweep.nc -o .", "sweep_fits.txt"),
         ("validate -o .", "validation.md"),
         ("network example:crossroad --sites network.csv --overwrite -o .", "network.csv"),
@@ -106,17 +107,58 @@ def test_a_kill_while_writing_leaves_the_earlier_result_whole(tmp_path, earlier)
 def test_a_stopped_study_keeps_the_analyses_that_it_had_finished(tmp_path):
     (study := tmp_path / "mine.toml").write_text(STUDY)
     with (
-        mock.patch.object(running, "network", side_effect=KeyboardInterrupt),
+        mock.patch("raylaunch.planning.networks._variables", side_effect=KeyboardInterrupt),
         pytest.raises(KeyboardInterrupt),
     ):
         rl.run_study(study, tmp_path / "out")
     study.write_text(STUDY.replace("500", "600"))
-    with pytest.raises(rl.InputError, match="overwrite"):
+    with pytest.raises(rl.InputError, match=r"differs in its \[tracing\]\..*overwrite"):
         rl.run_study(study, tmp_path / "out")
-    study.write_text(STUDY)
-    with mock.patch("raylaunch.coverage_solver.coverage_maps", side_effect=AssertionError):
+    study.write_text(STUDY.replace("rays = 500", 'rays = 500\ndevice = "cpu"'))
+    with mock.patch.object(running, "coverage", side_effect=AssertionError):
         assert list(rl.run_study(study, tmp_path / "out")) == ["coverage", "network"]
     assert not (tmp_path / "out/unfinished.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("table", "word"),
+    [
+        ('[advice]\nheights = [5, 9]\nobjective = "snir"', "sinr"),
+        ('[advice]\nheights = [5, 9]\nvary = "Z"', "no site 'Z'"),
+        ("[sweep]\narea = [0, 0, 1e6, 1e6]", "reaches more than"),
+        ('[paths]\nreceivers = "mine.toml"', "mine.toml"),
+        ('[compare]\ndrive_test = "mine.toml"', "mine.toml"),
+    ],
+)
+def test_a_slip_in_a_late_analysis_is_found_before_any_ray(tmp_path, table, word):
+    (study := tmp_path / "mine.toml").write_text(STUDY + table)
+    with (
+        mock.patch("raylaunch.engine.solving.Simulation", side_effect=AssertionError),
+        pytest.raises(rl.InputError, match=word),
+    ):
+        rl.run_study(study, tmp_path / "out")
+
+
+def test_what_a_user_edits_or_adds_in_the_folder_stays(tmp_path):
+    (sites := tmp_path / "sites.csv").write_text("name,x,y\nA,0,0\nB,2,9")
+    line = ["network example:crossroad --tx-height 9 --frequency 2GHz --rays 500 --cell 8 -q"]
+    line += ["--power-dbm", 30, "--sites", sites, "-o", out := tmp_path / "out"]
+    assert run(*line) == 0
+    edited = (out / "study.toml").read_text().replace("500", "600")
+    (out / "study.toml").write_text(edited)
+    (out / "network_site_0_A_clipped.tif").write_text("mine")
+    sites.write_text("name,x,y\nA,0,0")
+    assert run(*line, "--overwrite") == 0
+    assert (out / "study.toml").read_text() == edited
+    assert "rays = 500" in (out / "study.repeat.toml").read_text()
+    assert {it.stem[13:] for it in out.glob("network_site_*")} == {"0_A", "0_A_clipped"}
+
+
+def test_comparing_a_stored_result_leaves_its_report_whole(tmp_path, earlier):
+    (drive := tmp_path / "drive.csv").write_text("x,y,rsrp\n10,1,-60\n20,2,-66\n1,25,-70")
+    assert run("compare", tmp_path / "coverage.nc", drive, "-o", tmp_path) == 0
+    assert contents(tmp_path)["report.html"] == earlier["report.html"]
+    assert "Drive test" in (tmp_path / "compare.html").read_text("utf-8")
 
 
 class _Touch:

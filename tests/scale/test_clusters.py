@@ -3,13 +3,14 @@
 import os
 import signal
 import socket
+import time
 
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
 import raylaunch as rl
-from raylaunch.engine import cluster, remote, solving
+from raylaunch.engine import checkpoints, cluster, remote, solving
 from raylaunch_kernels.cpu import CpuBackend
 from scenes import mast
 
@@ -19,7 +20,7 @@ REGION = rl.Region(receivers=300)
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, Client(local) as own:
         yield own
 
@@ -68,6 +69,9 @@ def test_heights_and_transmitters_give_the_same_and_the_map_is_sent_once(client,
     for found, own in zip(together, separate, strict=True):
         assert_same(found, own)
     assert sent == [city]
+    client.amm.run_once()  # dask's own sweep for spare copies
+    copies = list(cluster._MAPS[city][client.id]._copies.values())
+    assert {it for held in client.who_has(copies).values() for it in held} == set(client.nthreads())
 
 
 def test_a_workers_warning_reaches_the_user(crossroad, client):
@@ -81,6 +85,63 @@ def test_an_address_with_no_scheduler_is_explained(crossroad, monkeypatch):
     with socket.socket() as own, pytest.raises(rl.InputError, match="No worker answers"):
         own.bind(("127.0.0.1", 0))
         rl.coverage(crossroad, mast(), TRACING, scheduler=f"tcp://127.0.0.1:{own.getsockname()[1]}")
+
+
+def test_a_worker_of_another_version_is_refused(crossroad, client, monkeypatch):
+    start = cluster.Cluster.__init__
+
+    def joined_late(self, *arguments):
+        start(self, *arguments)
+        monkeypatch.setattr(cluster, "code_digest", lambda: "another")
+
+    monkeypatch.setattr(cluster.Cluster, "__init__", joined_late)
+    for _ in ("in a task", "at the start"):
+        with pytest.raises(rl.InputError, match="another raylaunch"):
+            rl.coverage(crossroad, mast(), TRACING, 5, scheduler=client)
+
+
+def test_a_finished_map_is_saved_while_a_long_one_runs(crossroad, client, tmp_path, monkeypatch):
+    keep, saved = checkpoints.Slot.keep_sums, tmp_path / "progress-0.npz"
+
+    def before_a_save_is_due(slot, sums):
+        slot.journal._due = time.monotonic() + 0.5
+        keep(slot, sums)
+
+    def lasts_until_then(city, job, wave):
+        from raylaunch.engine.remote import run_job
+
+        give_up = time.monotonic() + 300
+        while job.content.transmitter.height == 9 and not saved.exists():
+            assert time.monotonic() < give_up
+            time.sleep(0.05)
+        return run_job(city, job, wave)
+
+    monkeypatch.setattr(checkpoints.Slot, "keep_sums", before_a_save_is_due)
+    monkeypatch.setattr(remote, "run_job", lasts_until_then)
+    few, running = rl.Tracing(rays=500), {"scheduler": client, "checkpoint": tmp_path}
+    found = rl.sweep(crossroad, mast(), few, [4, 9], REGION, **running)
+    assert_same(found, rl.sweep(crossroad, mast(), few, [4, 9], REGION))
+
+
+@pytest.mark.parametrize("lost", ["workers", "scheduler"])
+def test_a_lost_cluster_is_explained(crossroad, monkeypatch, lost):
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    submit = cluster.Cluster._submit
+
+    def losing(self, *task):
+        monkeypatch.setattr(cluster, "_WAIT", 0.05)
+        local.scale(0) if lost == "workers" else local.close()
+        while lost == "workers" and self.client.nthreads():
+            time.sleep(0.01)
+        return submit(self, *task)
+
+    monkeypatch.setattr(cluster, "_WAIT", 2)
+    monkeypatch.setattr(cluster.Cluster, "_submit", losing)
+    with (
+        LocalCluster(n_workers=1, processes=False, **options) as local,
+        pytest.raises(rl.InputError, match=f"{lost} w.* lost"),
+    ):
+        rl.coverage(crossroad, mast(), TRACING, 8, scheduler=local.scheduler_address)
 
 
 @pytest.mark.parametrize("killed", [1, 2])

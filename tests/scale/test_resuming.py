@@ -5,6 +5,7 @@ import sys
 import time
 import tracemalloc
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 import xarray as xr
@@ -13,7 +14,7 @@ import raylaunch as rl
 from raylaunch.cli import main
 from raylaunch.engine import batches
 from raylaunch_kernels.cpu import CpuBackend
-from scenes import mast
+from scenes import mast, run
 
 TRACING = rl.Tracing(rays=12_000)
 REGION = rl.Region(receivers=200)
@@ -117,6 +118,19 @@ def test_a_stopped_command_resumes(crossroad, tmp_path, capsys, how):
     assert "Resuming" in capsys.readouterr().err
     expected = rl.coverage(crossroad, mast(), rl.Tracing(rays=1e5), 5)
     assert_same(rl.load_result(tmp_path / "coverage.nc"), expected)
+    assert not (tmp_path / "coverage.progress").exists()
+
+
+def test_progress_stays_until_the_result_is_written(tmp_path, interrupt, monkeypatch):
+    line = (
+        "coverage example:crossroad --xy 0,0 --tx-height 10 --frequency 2GHz --cell 8 --rays 4000"
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr("raylaunch.output.folder.write_result", Mock(side_effect=OSError("full")))
+        assert run(line, "--save-every", 0, "-q", "-o", tmp_path) == 2
+    rest = interrupt(0)
+    assert run(line, "-q", "-o", tmp_path) == 0
+    assert len(rest) == 1
     assert not (tmp_path / "coverage.progress").exists()
 
 

@@ -95,10 +95,11 @@ KERNELS: dict[str, Any] = {}  # each takes a range of indices, and a tuple of it
 
 def _kernel(function: Any) -> Any:
     # Without link-time optimisation, a GPU builds from the same PTX as the tests check.
+    # Numba heeds `lto` only if it gets the function in the same call.
     options: dict[str, Any] = {} if SIMULATED else {"cache": True, "lto": False}
     if options and function.__name__ not in _HEAVY:
         options["max_registers"] = _MOST_REGISTERS
-    KERNELS[function.__name__] = cuda.jit(**options)(versioned(function))
+    KERNELS[function.__name__] = cuda.jit(versioned(function), **options)
     return KERNELS[function.__name__]
 
 

@@ -48,6 +48,11 @@ class Held(Checkpoint):
     """Its progress outlasts the tracing. Its owner clears it, once the result is on disk."""
 
 
+def outlasts(checkpoint: Any) -> bool:
+    """Whether its progress stays when the tracing has ended well."""
+    return isinstance(checkpoint, Held) or (isinstance(checkpoint, Checkpoint) and checkpoint.keep)
+
+
 def clear_progress(folder: str | PathLike[str]) -> None:
     Journal(Checkpoint(folder, restart=True), dict)
 
@@ -63,7 +68,6 @@ class Journal:
         self.folder = Path(checkpoint.folder) if checkpoint else None
         self._settings, self._every = settings, checkpoint.every if checkpoint else np.inf
         self.kept = bool(checkpoint and checkpoint.keep)
-        self.outlasts = self.kept or isinstance(checkpoint, Held)
         self._due = time.monotonic() + self._every
         self._waiting: dict[str, Callable[[], dict[str, Any]]] = {}
         if checkpoint and self.folder:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from raylaunch.city import City
 from raylaunch.engine.batches import Crew, OwnCrew, Report
-from raylaunch.engine.checkpoints import Journal, Slot
+from raylaunch.engine.checkpoints import Journal, Slot, outlasts
 from raylaunch.engine.devices import choose_backend
 from raylaunch.engine.jobs import Job, fingerprint, largest_wave
 from raylaunch.engine.receivers import Block, pack_receivers
@@ -56,7 +56,8 @@ class Runner:
             first += 1
             yield sums
         found = self._in_turn(slots[first:], report)
-        whole = first + (first < count and bool(slots[first].saved_state()))  # after one half done
+        half_done = cluster and first < count and slots[first].saved_state()
+        whole = first + 1 if half_done else first
         if cluster and count - whole >= max(cluster.workers, 2):
             for job in {job.transmitter: job for job in self.jobs}.values():
                 job.scene(self.city)  # for its warnings
@@ -76,9 +77,10 @@ class Runner:
             if simulation is None or setting != packed_for:
                 scene, receivers = job.scene(self.city), self.receivers(job.block)
                 simulation = Simulation(self.backend, scene, receivers, job.tracing, job.bins)
-            crew: Crew = OwnCrew(largest_wave(self.backend, simulation.cells))
             if self.cluster:
-                crew = self.cluster.crew(job)
+                crew: Crew = self.cluster.crew(job)
+            else:
+                crew = OwnCrew(largest_wave(self.backend, simulation.cells))
             packed_for, part = setting, part_of(report, slot.number, len(self.jobs))
             yield simulation.run(job.source(self.city), job.transmitter.beamwidth, part, crew, slot)
 
@@ -106,5 +108,5 @@ def runner_for(city: City, jobs: list[Job], scheduler: Any, checkpoint: Any) -> 
             raise InputError(
                 f"The device's memory ran out ({error}). Use larger cells or a smaller area."
             ) from error
-    if not journal.outlasts:
+    if not outlasts(checkpoint):
         journal.clear()

@@ -13,7 +13,7 @@ import xarray as xr
 from raylaunch import checks
 from raylaunch.antennas import Isotropic
 from raylaunch.city import City
-from raylaunch.engine.checkpoints import Checkpoint, Held, clear_progress
+from raylaunch.engine.checkpoints import Checkpoint, clear_progress, outlasts
 from raylaunch.materials import Material
 from raylaunch.planning.comparison import Patterns, compared, one_layer
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
@@ -86,7 +86,7 @@ def calibrate(
         layers[name] = layer[["path_gain_db", "outdoor_fraction"]]
     antennas = [site.antenna or Isotropic() for site in sites.values()]
     result = compared(layers, samples, test, offsets, Patterns(antennas, city.ground_height))
-    if not (isinstance(checkpoint, Held) or getattr(checkpoint, "keep", False)):
+    if not outlasts(checkpoint):
         for own in filter(None, journals):
             clear_progress(own.folder)
     return result

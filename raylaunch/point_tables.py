@@ -134,6 +134,13 @@ def plan_of(
     return Plan(np.array(x), np.array(y), first, second)
 
 
+def warn_of_z(table: Table, header: str, stacklevel: int) -> None:
+    """A column of heights that is named z may hold altitudes."""
+    if bare_name(header).partition("_")[0] == "z":
+        text = f"{table.source}: z is taken as the height above the ground."
+        warnings.warn(text, InputWarning, stacklevel=stacklevel + 1)
+
+
 def _scale(table: Table, header: str, axis: int, crs: CRS | None) -> float:
     """From the unit that the header names to that of the CRS."""
     angular = crs is not None and crs.is_geographic

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from raylaunch import checks, placement, point_tables
 from raylaunch.city import City
 from raylaunch.header_units import HEIGHT
-from raylaunch.tables import Table, bare_name, is_empty
+from raylaunch.tables import Table, is_empty
 from raylaunch.typed_values import LENGTHS
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, InputWarning
@@ -96,9 +96,7 @@ def _heights(table: Table, height: float | None) -> Floats:
     heights = np.full(len(table.places), np.nan)
     if header := HEIGHT.column(table, _HEIGHT):
         heights = table.numbers(header) * LENGTHS.get(HEIGHT.unit(table, header), 1)
-        if bare_name(header).partition("_")[0] == "z":
-            text = f"{table.source}: z is taken as the height above the ground."
-            warnings.warn(text, InputWarning, stacklevel=4)
+        point_tables.warn_of_z(table, header, stacklevel=4)
     if (lacking := np.isnan(heights)).any():
         if height is None:
             warnings.warn(

@@ -16,7 +16,8 @@ _MOST_HEIGHTS = 10_000
 LENGTHS = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": FOOT, "feet": FOOT}
 FREQUENCIES = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 ANGLES = {"deg": 1.0, "°": 1.0, "degrees": 1.0, "rad": 180 / math.pi}
-POWERS = ("dbm", "dbw", "w", "mw", "kw")
+WATTS = {"w": 30, "mw": 0, "kw": 60}  # one of each, in dBm
+POWERS = {"dbm": 0, "dbw": 30, **WATTS}
 
 
 def _parts(text: str, units: Iterable[str], kind: str, example: str) -> tuple[float, str]:
@@ -49,11 +50,11 @@ def dbm(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     number, unit = _parts(value, POWERS, "a power", "43.5 dBm, 13 dBW or 20 W")
-    if unit in ("", "dbm", "dbw"):
-        return number + 30 * (unit == "dbw")
+    if unit not in WATTS:
+        return number + POWERS.get(unit, 0)
     if number <= 0:
         raise InputError(f"A power of {value} is not above 0.")
-    return 10 * math.log10(number) + {"mw": 0, "w": 30, "kw": 60}[unit]
+    return 10 * math.log10(number) + WATTS[unit]
 
 
 def hertz(value: Any) -> Any:

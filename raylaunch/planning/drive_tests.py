@@ -13,6 +13,7 @@ from pyproj import CRS
 from raylaunch import checks, point_tables
 from raylaunch.header_units import GAIN, LEVEL
 from raylaunch.tables import Table, bare_name
+from raylaunch.typed_values import POWERS, WATTS
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, InputWarning, choices
 from raylaunch_maps.frame import in_map
@@ -185,10 +186,10 @@ def _levels(table: Table, header: str) -> tuple[Floats, bool]:
             InputWarning,
             stacklevel=4,
         )
-    if unit in ("mw", "w", "kw"):
+    if unit in WATTS:
         with np.errstate(divide="ignore"):
             values = 10 * np.log10(np.maximum(values, 0))
-    return values + {"dbw": 30, "w": 30, "kw": 60}.get(unit, 0), False
+    return values + POWERS.get(unit, 0), False
 
 
 def _level(table: Table, test: DriveTest) -> str:

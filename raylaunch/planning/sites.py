@@ -16,7 +16,7 @@ from raylaunch.antennas.names import antenna_named, names_a_file
 from raylaunch.checks import Bounds
 from raylaunch.city import City
 from raylaunch.settings import Transmitter
-from raylaunch.tables import Table, bare_name, is_empty
+from raylaunch.tables import Table, is_empty
 from raylaunch_maps import projection
 from raylaunch_maps.errors import InputError, InputWarning, choices
 
@@ -153,9 +153,7 @@ def _rows(table: Table) -> list[dict[str, Any]]:
         if header := measure.column(table, usual):
             columns[key] = _quantities(table, header, measure.unit(table, header), read)
             used.add(header)
-    if any(header and bare_name(header).partition("_")[0] == "z" for header in used):
-        text = f"{table.source}: z is taken as the height above the ground."
-        warnings.warn(text, InputWarning, stacklevel=3)
+            point_tables.warn_of_z(table, header, stacklevel=3)
     if unread := [header for header in table.columns if header.strip() and header not in used]:
         warnings.warn(
             f"{table.source}: these columns are not read: {', '.join(unread)}. "

@@ -102,8 +102,11 @@ def _file_of(result: xr.Dataset) -> str:
 def _heading(kinds: list[str], number: int, label: Any) -> str:
     """Results of one kind are numbered and labelled."""
     kind = kinds[number]
-    own = f" {kinds[: number + 1].count(kind)}" + f": {label}" * (label != "")
-    return _SECTIONS[kind][0] + own * (kinds.count(kind) > 1)
+    title, _ = _SECTIONS[kind]
+    if kinds.count(kind) == 1:
+        return title
+    numbered = f"{title} {kinds[: number + 1].count(kind)}"
+    return numbered if label == "" else f"{numbered}: {label}"
 
 
 def _section(result: xr.Dataset, title: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 import raylaunch as rl
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats
 
 FREQUENCY, CELL, HEIGHT = 2.4e9, 2.0, 1.5
 SPECULAR = {"reflections": 3, "diffractions": 0, "scattering": False}

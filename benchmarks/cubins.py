@@ -14,9 +14,9 @@ from unittest import mock
 import numpy as np
 
 import raylaunch as rl
-from raylaunch_kernels.backend import map_arrays
-from raylaunch_kernels.cpu import CpuBackend
-from raylaunch_kernels.rays import Buffer
+from raylaunch_kernels.backends.backend import map_arrays
+from raylaunch_kernels.backends.cpu import CpuBackend
+from raylaunch_kernels.transport.rays import Buffer
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 # These run for each ray. The others run once for each cell, or only for `paths`.
@@ -58,7 +58,7 @@ def launches(describe: Callable[[Any], Any]) -> dict[str, set[Any]]:
 
     The CPU does the work, and hands a copy of each pass to that code.
     """
-    from raylaunch_kernels.cuda import CudaBackend
+    from raylaunch_kernels.backends.cuda import CudaBackend
 
     seen: dict[str, set[Any]] = {}
 
@@ -98,7 +98,7 @@ def build(name: str, signature: Any, architecture: int) -> Built:
     from cuda.bindings import nvjitlink
     from numba import cuda
 
-    from raylaunch_kernels.cuda import KERNELS
+    from raylaunch_kernels.backends.cuda import KERNELS
 
     device = SimpleNamespace(compute_capability=divmod(architecture, 10))
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 
 from cities import SPECULAR, Bench
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats
 
 TARGETS, RAW_TARGET = {"etoile": 600, "florence": 200, "san_francisco": 200}, 1.5
 LADDER = np.round(1e4 * 1.12 ** np.arange(60), -3)

@@ -34,7 +34,7 @@ def in_a_process(function: str, **arguments: Any) -> list[float]:
 def timed_command(line: list[str]) -> list[float]:
     """Seconds in which the threads run compiled passes."""
     from raylaunch.cli import main
-    from raylaunch_kernels import cpu
+    from raylaunch_kernels.backends import cpu
 
     share_out, inside = cpu.share_out, [0.0]
 

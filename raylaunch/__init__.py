@@ -6,15 +6,10 @@ from typing import Any
 
 from raylaunch import antennas, channel, mimo
 from raylaunch.antennas import Isotropic
-from raylaunch.city import City
-from raylaunch.coverage_solver import coverage, coverage_maps
 from raylaunch.engine.checkpoints import Checkpoint
 from raylaunch.engine.devices import DeviceError
-from raylaunch.loading import load_map
 from raylaunch.materials import Material
-from raylaunch.media import Atmosphere, Foliage
 from raylaunch.output.formats import load_result, save
-from raylaunch.path_solver import paths
 from raylaunch.planning.advice import advise
 from raylaunch.planning.calibration import calibrate
 from raylaunch.planning.comparison import compare
@@ -22,10 +17,15 @@ from raylaunch.planning.drive_tests import DriveTest
 from raylaunch.planning.networks import network
 from raylaunch.planning.service import Service
 from raylaunch.planning.sites import read_sites
-from raylaunch.running import run_study
-from raylaunch.settings import Region, Tracing, Transmitter
-from raylaunch.sweep_solver import sweep
-from raylaunch_maps.errors import InputError, InputWarning
+from raylaunch.scene.city import City
+from raylaunch.scene.loading import load_map
+from raylaunch.scene.media import Atmosphere, Foliage
+from raylaunch.scene.settings import Region, Tracing, Transmitter
+from raylaunch.solvers.coverage import coverage, coverage_maps
+from raylaunch.solvers.paths import paths
+from raylaunch.solvers.sweep import sweep
+from raylaunch.studies.running import run_study
+from raylaunch_maps.basics.errors import InputError, InputWarning
 
 __version__ = version("raylaunch")
 
@@ -61,6 +61,13 @@ __all__ = [
     "save",
     "sweep",
 ]
+
+
+def _picture(city: City) -> bytes:
+    return import_module("raylaunch.plot").city(city)._repr_png_()
+
+
+City._picture = _picture
 
 
 def __getattr__(name: str) -> Any:

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from raylaunch import checks
-from raylaunch_maps.errors import InputError, choices
+from raylaunch.inputs import checks
+from raylaunch_maps.basics.errors import InputError, choices
 
 LOBES = ("lambertian", "directive", "backscatter")
 

@@ -25,7 +25,7 @@ def _alive_after_a_wait(thread, is_alive=threading.Thread.is_alive):
 
 if __name__ == "__main__":
     from cubins import small_runs
-    from raylaunch_kernels.cuda import CudaBackend
+    from raylaunch_kernels.backends.cuda import CudaBackend
 
     # The simulator polls its threads without a pause, which starves the one that is compiling.
     threading.Thread.is_alive = _alive_after_a_wait

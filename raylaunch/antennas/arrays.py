@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch import checks
 from raylaunch.antennas.base import Antenna
+from raylaunch.antennas.directions import Complexes, direction_of
 from raylaunch.antennas.elements import Element, Isotropic
-from raylaunch.directions import Complexes, direction_of
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs import checks
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 _MOST_ELEMENTS = 4096
 _AT_ONCE = 1 << 22  # phases

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylaunch import checks
-from raylaunch.directions import Complexes, direction_of, polarisation_axes
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch.antennas.directions import Complexes, direction_of, polarisation_axes
+from raylaunch.inputs import checks
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 _ORIENTATION = ("bearing", "downtilt", "roll")
 

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from raylaunch import checks
 from raylaunch.antennas.base import Antenna
+from raylaunch.antennas.directions import Complexes, angles_of, polarisation_axes
 from raylaunch.antennas.polarization import Polarization, jones_of
-from raylaunch.directions import Complexes, angles_of, polarisation_axes
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs import checks
+from raylaunch_maps.basics.surfaces import Floats
 
 _WIRES = np.array([[0.0, 0, 1], [-1, 0, 0]])  # that send a vertical and a horizontal field ahead
 _SINES = (np.arange(20_000) + 0.5) / 10_000 - 1  # of elevations that cut equal solid angles

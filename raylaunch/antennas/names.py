@@ -4,12 +4,12 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from raylaunch import typed_values
 from raylaunch.antennas import elements
 from raylaunch.antennas.arrays import Array
 from raylaunch.antennas.base import Antenna
 from raylaunch.antennas.planet import Planet
-from raylaunch_maps.errors import InputError, choices
+from raylaunch.inputs import typed_values
+from raylaunch_maps.basics.errors import InputError, choices
 
 KINDS: dict[str, Any] = {
     "isotropic": elements.Isotropic,

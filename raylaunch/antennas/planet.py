@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch import checks
 from raylaunch.antennas.elements import Shaped
-from raylaunch.files import read_legacy_text
-from raylaunch_maps.errors import InputError, InputWarning
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs import checks
+from raylaunch.inputs.files import read_legacy_text
+from raylaunch_maps.basics.errors import InputError, InputWarning
+from raylaunch_maps.basics.surfaces import Floats
 
 _DBD = 2.15  # dBi
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?"

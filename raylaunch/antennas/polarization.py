@@ -5,7 +5,7 @@ import numbers
 
 import numpy as np
 
-from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.basics.errors import InputError, choices
 
 Polarization = str | float | tuple[complex, complex]
 

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy.cluster.vq import vq
 
-from raylaunch import checks
 from raylaunch.channel.dispersion import spreads
 from raylaunch.channel.selection import derived, powers
-from raylaunch.path_table import by_receiver, ends_of
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch.inputs import checks
+from raylaunch.results.path_dataset import by_receiver, ends_of
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 _ROUNDS = 100
 

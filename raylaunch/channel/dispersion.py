@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from raylaunch import checks
 from raylaunch.channel.selection import check_room, derived, derived_array, powers
-from raylaunch.path_table import by_receiver, decibels, ends_of, receiver_rows
-from raylaunch.statistics import circular_spread
-from raylaunch_maps.errors import InputError, choices
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch.inputs import checks
+from raylaunch.results.path_dataset import by_receiver, decibels, ends_of, receiver_rows
+from raylaunch.results.statistics import circular_spread
+from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 _SPANS = {"aoa": (0, 360), "eaoa": (-90, 180), "aod": (0, 360), "eaod": (-90, 180)}
 _SEARCHED = 20  # over the delay spread: how far a coherence bandwidth is looked for

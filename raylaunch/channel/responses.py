@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from raylaunch import checks, results
 from raylaunch.channel.selection import (
     amplitudes,
     check_room,
@@ -15,10 +14,12 @@ from raylaunch.channel.selection import (
     derived_array,
     port_dimensions,
 )
-from raylaunch.path_table import by_receiver, decibels, ends_of, receiver_rows
-from raylaunch.settings import SPEED_OF_LIGHT
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs import checks
+from raylaunch.results import metadata
+from raylaunch.results.path_dataset import by_receiver, decibels, ends_of, receiver_rows
+from raylaunch.scene.settings import SPEED_OF_LIGHT
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 _AT_ONCE = 1 << 21  # phases
 _SINC_TAIL = 16  # samples before the first path and after the last
@@ -41,7 +42,7 @@ def doppler(
     closing = departures @ checks.array("tx_velocity", tx_velocity, (3,))
     closing += np.vecdot(arrivals, velocities[rows % len(velocities)])
     shifts = closing * paths.attrs["frequency"] / SPEED_OF_LIGHT
-    return results.labelled(paths.assign(doppler_hz=("path", shifts)))
+    return metadata.labelled(paths.assign(doppler_hz=("path", shifts)))
 
 
 def frequency_response(

@@ -6,10 +6,11 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from raylaunch import checks, results
-from raylaunch.path_table import by_receiver, receiver_rows
-from raylaunch_maps.errors import InputError, check_fits, choices
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs import checks
+from raylaunch.results import metadata
+from raylaunch.results.path_dataset import by_receiver, receiver_rows
+from raylaunch_maps.basics.errors import InputError, check_fits, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 PORTS = ("rx_port", "tx_port")
 
@@ -84,7 +85,7 @@ def derived(paths: xr.Dataset, variables: dict[str, Any], **coordinates: Any) ->
     """With the receivers' places and the record of the run."""
     kept = {name: item for name, item in paths.coords.items() if item.dims == ("rx",)}
     attributes = paths.attrs | {"solver": "channel"}
-    return results.labelled(xr.Dataset(variables, kept | coordinates, attributes))
+    return metadata.labelled(xr.Dataset(variables, kept | coordinates, attributes))
 
 
 def derived_array(paths: xr.Dataset, name: str, variable: Any, **coordinates: Any) -> xr.DataArray:

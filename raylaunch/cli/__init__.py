@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from raylaunch.cli.commands import app
-from raylaunch_maps.errors import InputError, InputWarning
+from raylaunch_maps.basics.errors import InputError, InputWarning
 
 USER_ERROR = 2
 

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import typer
 
 import raylaunch
-from raylaunch import typed_values
 from raylaunch.cli import map_commands, model_commands, planning_commands, study_commands
 from raylaunch.cli import options as o
 from raylaunch.cli.doctor_command import doctor
 from raylaunch.cli.study_commands import run_and_tell
-from raylaunch.study import parse_study
-from raylaunch.study_tables import PathsSection
+from raylaunch.inputs import typed_values
+from raylaunch.studies.sections import PathsSection
+from raylaunch.studies.study_file import parse_study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

@@ -7,7 +7,7 @@ import typer
 
 def doctor() -> None:
     """Report the driver, devices and versions, and compare a small GPU run with the CPU's."""
-    from raylaunch.doctor import examine
+    from raylaunch.cli.doctor import examine
 
     logging.getLogger("raylaunch").setLevel(logging.WARNING)
     faults = 0

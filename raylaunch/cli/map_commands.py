@@ -8,14 +8,14 @@ from typing import Annotated, Any
 
 import typer
 
-from raylaunch.city import City
 from raylaunch.cli import options as o
-from raylaunch.files import check_new, check_writable, staged
-from raylaunch.map_file import SUFFIX
-from raylaunch.study import validated
-from raylaunch.study_objects import city_of
-from raylaunch.study_tables import MapSection
-from raylaunch_maps.errors import InputError, InputWarning
+from raylaunch.inputs.files import check_new, check_writable, staged
+from raylaunch.scene.city import City
+from raylaunch.scene.map_file import SUFFIX
+from raylaunch.studies.objects import city_of
+from raylaunch.studies.sections import MapSection
+from raylaunch.studies.study_file import validated
+from raylaunch_maps.basics.errors import InputError, InputWarning
 
 Picture = Annotated[Path | None, typer.Option(help="Where to draw the map: a .png, .pdf or .svg.")]
 NoPicture = Annotated[bool, typer.Option("--no-picture", help="Draw none.")]
@@ -95,7 +95,7 @@ def _is_ours(path: Path) -> bool:
 
 def _draw(city: City, asked: Path | None, default: Path) -> None:
     """A picture that was not asked for replaces no file of the user's, and fails no command."""
-    from raylaunch.output import picture  # Matplotlib is slow to import
+    from raylaunch.plot import city_figure  # Matplotlib is slow to import
 
     path = asked or default
     try:
@@ -103,7 +103,7 @@ def _draw(city: City, asked: Path | None, default: Path) -> None:
             raise InputError(f"{path} exists. --picture gives another name.")
         mark = {"Software": _MARK} if path.suffix.lower() == ".png" else None
         with staged(path.parent) as scratch:
-            picture.city(city).savefig(scratch / path.name, dpi=200, metadata=mark)
+            city_figure.city(city).savefig(scratch / path.name, dpi=200, metadata=mark)
         _log.info("Drew %s", path)
     except InputError as error:
         if asked is not None:

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from raylaunch import typed_values
 from raylaunch.cli import options as o
-from raylaunch.files import check_new
+from raylaunch.inputs import typed_values
+from raylaunch.inputs.files import check_new
 from raylaunch.output.formats import load_result
 from raylaunch.output.names import FIT_FILES
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.basics.errors import InputError
 
 
 def fit(

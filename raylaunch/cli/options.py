@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from raylaunch import typed_values
 from raylaunch.antennas.names import KINDS
-from raylaunch.study_tables import MapSection, TracingSection, TransmitterSection
-from raylaunch_maps.errors import InputError
+from raylaunch.inputs import typed_values
+from raylaunch.studies.sections import MapSection, TracingSection, TransmitterSection
+from raylaunch_maps.basics.errors import InputError
 
 Flags = dict[str, Any]
 

@@ -5,20 +5,20 @@ from typing import Annotated, Any
 
 import typer
 
-from raylaunch import study_tables as tables
-from raylaunch import typed_values
 from raylaunch.cli import options as o
 from raylaunch.cli.study_commands import run_and_tell
-from raylaunch.files import check_new, staged
+from raylaunch.inputs import typed_values
+from raylaunch.inputs.files import check_new, staged
 from raylaunch.output.formats import load_result
 from raylaunch.output.names import COMPARE_PAGE, REPORT, files_of
 from raylaunch.output.summaries import summary
 from raylaunch.planning import comparison
 from raylaunch.planning.drive_tests import DriveTest
-from raylaunch.run_folder import check_report, write_report
-from raylaunch.running import noted_warnings
-from raylaunch.study import ANALYSES, parse_study, read_study
-from raylaunch_maps.errors import InputError
+from raylaunch.studies import sections as tables
+from raylaunch.studies.run_folder import check_report, write_report
+from raylaunch.studies.running import noted_warnings
+from raylaunch.studies.study_file import ANALYSES, parse_study, read_study
+from raylaunch_maps.basics.errors import InputError
 
 _SITES = "CSV or GeoJSON: name, lon and lat or x and y, height, antenna, bearing, downtilt, ..."
 _OF_SITES = {name: it for name, it in o.TRANSMITTER_FLAGS.items() if name not in ("xy", "lonlat")}

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 import typer
 
 from raylaunch.cli import options as o
-from raylaunch.files import check_new, staged
+from raylaunch.inputs.files import check_new, staged
 from raylaunch.output.formats import load_result
 from raylaunch.output.summaries import summary
-from raylaunch.running import run
-from raylaunch.study import Study, read_study
+from raylaunch.studies.running import run
+from raylaunch.studies.study_file import Study, read_study
 
 
 def run_and_tell(study: Study, output: Path, quiet: bool, flags: o.Flags) -> None:

@@ -1,12 +1,12 @@
-"""Learning the tables of `raylaunch_kernels.aiming`. The noisiest places get the tables."""
+"""Learning the tables of `transport.aiming`. The noisiest places get the tables."""
 
 from typing import Any
 
 import numpy as np
 
-from raylaunch_kernels.aiming import GROUPS, NO_TABLE, SECTORS, Aims
-from raylaunch_kernels.relaunch import Births
-from raylaunch_kernels.vectors import Array
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.transport.aiming import GROUPS, NO_TABLE, SECTORS, Aims
+from raylaunch_kernels.transport.relaunch import Births
 
 _MOST_TABLES, _AT_ONCE = 1 << 14, 1 << 10
 _RAYS_PER_TABLE = 16  # in a wave

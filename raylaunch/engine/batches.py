@@ -18,15 +18,16 @@ from raylaunch.engine.guide import Guide, Lesson
 from raylaunch.engine.sensitivity import sensitivity
 from raylaunch.engine.sums import Spread, drain, power_only
 from raylaunch.engine.waves import Launcher, Part
-from raylaunch.settings import Tracing
-from raylaunch.statistics import DB_PER_RELATIVE_ERROR
-from raylaunch_kernels.backend import Backend
-from raylaunch_kernels.jit import f32
-from raylaunch_kernels.rays import Source
-from raylaunch_kernels.scene import Scene
-from raylaunch_kernels.tallies import Receivers, Tallies
-from raylaunch_kernels.vectors import Array
-from raylaunch_maps.errors import InputWarning
+from raylaunch.results.statistics import DB_PER_RELATIVE_ERROR
+from raylaunch.scene.settings import Tracing
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_kernels.numerics.jit import f32
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.physics.pattern import Source
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_kernels.transport.tallies import Tallies
+from raylaunch_maps.basics.errors import InputWarning
 
 BATCHES = 8  # the fewest; their scatter is the stated error
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch import checks
 from raylaunch.engine.sums import Sums
-from raylaunch.files import SCRATCH, check_writable, staged
-from raylaunch_maps.errors import InputError
+from raylaunch.inputs import checks
+from raylaunch.inputs.files import SCRATCH, check_writable, staged
+from raylaunch_maps.basics.errors import InputError
 
 FORMAT_VERSION = 1
 _SETTINGS, _PARTS = "progress.json", "progress-*.npz"

@@ -12,15 +12,15 @@ from itertools import islice
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from raylaunch.city import City
 from raylaunch.engine import remote, state
 from raylaunch.engine.batches import PLAN, Shift, Yield
 from raylaunch.engine.jobs import Job, code_digest
 from raylaunch.engine.sums import Sums
 from raylaunch.engine.waves import Launcher
-from raylaunch_kernels.backend import map_arrays
-from raylaunch_kernels.tallies import Tallies
-from raylaunch_maps.errors import InputError
+from raylaunch.scene.city import City
+from raylaunch_kernels.backends.backend import map_arrays
+from raylaunch_kernels.transport.tallies import Tallies
+from raylaunch_maps.basics.errors import InputError
 
 try:
     import distributed

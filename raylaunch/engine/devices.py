@@ -4,9 +4,9 @@ import logging
 from functools import cache
 from importlib.util import find_spec
 
-from raylaunch_kernels.backend import Backend
-from raylaunch_kernels.cpu import CpuBackend
-from raylaunch_maps.errors import InputError
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.backends.cpu import CpuBackend
+from raylaunch_maps.basics.errors import InputError
 
 _log = logging.getLogger("raylaunch")
 
@@ -19,7 +19,7 @@ class DeviceError(InputError, RuntimeError):
 def find_gpu() -> Backend | str:
     """The CUDA back end, or the reason why there is none."""
     try:
-        from raylaunch_kernels.cuda import CudaBackend
+        from raylaunch_kernels.backends.cuda import CudaBackend
 
         return CudaBackend()
     except ImportError as error:

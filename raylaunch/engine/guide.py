@@ -14,13 +14,13 @@ import numpy as np
 
 from raylaunch.engine import priors
 from raylaunch.engine.aim_tables import AimTables
-from raylaunch_kernels.aiming import Aims
-from raylaunch_kernels.backend import Backend, map_arrays
-from raylaunch_kernels.rays import Source
-from raylaunch_kernels.relaunch import Births
-from raylaunch_kernels.scene import Scene
-from raylaunch_kernels.tallies import Receivers
-from raylaunch_kernels.vectors import Array
+from raylaunch_kernels.backends.backend import Backend, map_arrays
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.physics.pattern import Source
+from raylaunch_kernels.transport.aiming import Aims
+from raylaunch_kernels.transport.relaunch import Births
+from raylaunch_kernels.transport.scene import Scene
 
 _MOST_SITES = 1 << 21
 _SITES_ACROSS, _SMALLEST_SITE = 60, 8.0  # over the map's side, and metres

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from raylaunch.antennas import Isotropic
-from raylaunch.city import City
 from raylaunch.engine.receivers import Block
 from raylaunch.engine.scene import pack_antenna, pack_scene, pack_source
 from raylaunch.engine.sums import Bins
-from raylaunch.settings import Tracing, Transmitter
-from raylaunch_kernels.backend import Backend
-from raylaunch_kernels.rays import Source
-from raylaunch_kernels.scene import Scene
+from raylaunch.scene.city import City
+from raylaunch.scene.settings import Tracing, Transmitter
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.physics.pattern import Source
+from raylaunch_kernels.transport.scene import Scene
 
 _BYTES_PER_RAY = 3000  # in a wave, with its events and their rays
 _BYTES_PER_CELL = 400  # on the device: two sets of moments, and the scatter of the batches

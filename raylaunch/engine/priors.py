@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch_kernels.aiming import Target
-from raylaunch_kernels.antenna import Pieces
-from raylaunch_kernels.edges import AXIS, LENGTH, START
-from raylaunch_kernels.jit import f32, i32
-from raylaunch_kernels.tallies import Receivers
-from raylaunch_kernels.vectors import Array, Vector
-from raylaunch_maps.geometry import as_vector
-from raylaunch_maps.plan import spread
+from raylaunch_kernels.geometry.edges import AXIS, LENGTH, START
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_kernels.numerics.jit import f32, i32
+from raylaunch_kernels.numerics.vectors import Array, Vector
+from raylaunch_kernels.transport.aiming import Target
+from raylaunch_kernels.transport.antenna import Pieces
+from raylaunch_maps.basics.plan import spread
+from raylaunch_maps.grid.geometry import as_vector
 
 _COARSE = (256, 64)  # sectors and bands of the sky
 _FINER = ((12_000, (4, 2)), (3000, (2, 1)), (0, (1, 1)))  # from this many rays in a wave

@@ -9,17 +9,17 @@ import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from raylaunch.checks import Bounds
-from raylaunch.city import City
-from raylaunch.settings import Region
-from raylaunch_kernels import survey
-from raylaunch_kernels.cpu import in_threads
-from raylaunch_kernels.grid import Grid
-from raylaunch_kernels.jit import f32, i32
-from raylaunch_kernels.tallies import TILE, Receivers
-from raylaunch_maps.errors import check_fits
-from raylaunch_maps.geometry import as_vector, reaching
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs.checks import Bounds
+from raylaunch.scene.city import City
+from raylaunch.scene.settings import Region
+from raylaunch_kernels.backends.cpu import in_threads
+from raylaunch_kernels.geometry import survey
+from raylaunch_kernels.geometry.grid import Grid
+from raylaunch_kernels.geometry.receivers import TILE, Receivers
+from raylaunch_kernels.numerics.jit import f32, i32
+from raylaunch_maps.basics.errors import check_fits
+from raylaunch_maps.basics.surfaces import Floats
+from raylaunch_maps.grid.geometry import as_vector, reaching
 
 BYTES_PER_CELL = 768  # the tallies, their totals and the dataset
 _SLIVER = 4e-3  # of a cell; cuts are only as exact as the grid's skin

@@ -15,9 +15,9 @@ from raylaunch.engine.receivers import pack_receivers
 from raylaunch.engine.simulation import Simulation
 from raylaunch.engine.sums import Sums, drain, new_tallies
 from raylaunch.engine.waves import Launcher
-from raylaunch_kernels.backend import Backend, map_arrays
-from raylaunch_kernels.cpu import CpuBackend
-from raylaunch_maps.errors import InputError, InputWarning
+from raylaunch_kernels.backends.backend import Backend, map_arrays
+from raylaunch_kernels.backends.cpu import CpuBackend
+from raylaunch_maps.basics.errors import InputError, InputWarning
 
 _ONE_AT_A_TIME = threading.Lock()
 _SET_UP: dict[str, Any] = {}  # for the last job's shifts

@@ -10,18 +10,19 @@ from numpy.typing import NDArray
 from scipy.constants import epsilon_0
 
 from raylaunch.antennas import Antenna, Isotropic
-from raylaunch.city import City
 from raylaunch.materials import Material
-from raylaunch.media import Atmosphere
-from raylaunch.settings import SPEED_OF_LIGHT, Tracing, Transmitter
-from raylaunch_kernels import lobes, reflection
-from raylaunch_kernels.jit import f32, i32
-from raylaunch_kernels.medium import Absorption
-from raylaunch_kernels.rays import Rules, Source
-from raylaunch_kernels.scene import Scene
-from raylaunch_maps.errors import InputWarning
-from raylaunch_maps.geometry import as_vector, reaching
-from raylaunch_maps.panorama import panorama_from
+from raylaunch.scene.city import City
+from raylaunch.scene.media import Atmosphere
+from raylaunch.scene.settings import SPEED_OF_LIGHT, Tracing, Transmitter
+from raylaunch_kernels.numerics.jit import f32, i32
+from raylaunch_kernels.physics import lobes, reflection
+from raylaunch_kernels.physics.medium import Absorption
+from raylaunch_kernels.physics.pattern import Source
+from raylaunch_kernels.transport.rays import Rules
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_maps.basics.errors import InputWarning
+from raylaunch_maps.grid.geometry import as_vector, reaching
+from raylaunch_maps.grid.panorama import panorama_from
 
 _LARGEST_PERMITTIVITY = 1e14  # a perfect conductor to float32, whose square still fits
 _LOBE_TABLE = np.linspace(0, 1, 129)

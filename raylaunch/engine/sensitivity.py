@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch_kernels.tallies import Receivers
-from raylaunch_kernels.vectors import Array
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_kernels.numerics.vectors import Array
 
 _HOPEFUL = 0.35  # a relative error; cells further from converging count for less
 _UNSURE = 0.1  # a relative variance above which a cell's mean may be far too low

@@ -8,14 +8,15 @@ import numpy as np
 from raylaunch.engine.batches import Batches, Crew, Report
 from raylaunch.engine.checkpoints import Slot
 from raylaunch.engine.sums import Bins, Sums, drain, new_tallies
-from raylaunch.settings import Tracing
-from raylaunch_kernels.backend import Backend, map_arrays
-from raylaunch_kernels.direct import DARK, LIT, Sight
-from raylaunch_kernels.jit import f32, i32
-from raylaunch_kernels.rays import Source
-from raylaunch_kernels.scene import Scene
-from raylaunch_kernels.tallies import MOMENTS, Receivers, Tallies
-from raylaunch_kernels.vectors import Array
+from raylaunch.scene.settings import Tracing
+from raylaunch_kernels.backends.backend import Backend, map_arrays
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_kernels.numerics.jit import f32, i32
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.physics.pattern import Source
+from raylaunch_kernels.transport.direct import DARK, LIT, Sight
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_kernels.transport.tallies import MOMENTS, Tallies
 
 _LONGEST_UNSEEN_BEAM = 24  # cells
 _COVERAGE_RESOLUTION = 0.05  # radians between samples of the direct path

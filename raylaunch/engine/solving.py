@@ -7,18 +7,18 @@ from functools import cache
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from raylaunch.city import City
 from raylaunch.engine.batches import Crew, OwnCrew, Report
 from raylaunch.engine.checkpoints import Journal, Slot, outlasts
 from raylaunch.engine.devices import choose_backend
 from raylaunch.engine.jobs import Job, fingerprint, largest_wave
+from raylaunch.engine.progress import part_of
 from raylaunch.engine.receivers import Block, pack_receivers
 from raylaunch.engine.simulation import Simulation
 from raylaunch.engine.sums import Sums
-from raylaunch.progress import part_of
-from raylaunch_kernels.backend import Backend, Device
-from raylaunch_kernels.tallies import Receivers
-from raylaunch_maps.errors import InputError
+from raylaunch.scene.city import City
+from raylaunch_kernels.backends.backend import Backend, Device
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_maps.basics.errors import InputError
 
 if TYPE_CHECKING:
     from raylaunch.engine.cluster import Cluster

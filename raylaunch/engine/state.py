@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch_kernels.backend import Backend
+from raylaunch_kernels.backends.backend import Backend
 
 
 def taken(backend: Backend, root: Any, names: Iterable[str]) -> dict[str, Any]:

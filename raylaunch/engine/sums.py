@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylaunch_kernels.backend import Backend
-from raylaunch_kernels.jit import f32, i32
-from raylaunch_kernels.tallies import MOMENTS, Tallies
-from raylaunch_kernels.vectors import Array
-from raylaunch_maps.errors import check_fits
-from raylaunch_maps.surfaces import Floats
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.numerics.jit import f32, i32
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.transport.tallies import MOMENTS, Tallies
+from raylaunch_maps.basics.errors import check_fits
+from raylaunch_maps.basics.surfaces import Floats
 
 DELAY_BINS = 8192
 

@@ -10,17 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from raylaunch.engine.guide import Credit, Guide, Ledger, Lesson
-from raylaunch_kernels.antenna import Draw
-from raylaunch_kernels.backend import Backend
-from raylaunch_kernels.events import Events
-from raylaunch_kernels.jit import f32, u64
-from raylaunch_kernels.randomness import Comb
-from raylaunch_kernels.rays import INTEGER_COLUMNS, REAL_COLUMNS, Buffer, Source
-from raylaunch_kernels.relaunch import Births
-from raylaunch_kernels.scene import Scene
-from raylaunch_kernels.tallies import Receivers, Tallies
-from raylaunch_kernels.transport import Generation
-from raylaunch_kernels.vectors import Array
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_kernels.numerics.jit import f32, u64
+from raylaunch_kernels.numerics.randomness import Comb
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.physics.pattern import Source
+from raylaunch_kernels.transport.antenna import Draw
+from raylaunch_kernels.transport.events import Events
+from raylaunch_kernels.transport.following import Generation
+from raylaunch_kernels.transport.rays import INTEGER_COLUMNS, REAL_COLUMNS, Buffer
+from raylaunch_kernels.transport.relaunch import Births
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_kernels.transport.tallies import Tallies
 
 EVENT_RAYS = 4  # rays from events for each ray from the antenna, over all generations
 _SMALLEST_GENERATION = 32  # rays

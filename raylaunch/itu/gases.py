@@ -3,7 +3,7 @@
 import numpy as np
 
 from raylaunch.itu import gas_lines
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats
 
 
 def gas_loss(gigahertz: float, dry_hpa: float, kelvin: float, vapour_density: float) -> float:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from raylaunch.channel.responses import turning
 from raylaunch.channel.selection import amplitudes, check_room
-from raylaunch.path_table import by_receiver
+from raylaunch.results.path_dataset import by_receiver
 
 
 def to_sionna(

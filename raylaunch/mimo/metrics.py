@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from raylaunch import checks, results
 from raylaunch.channel.selection import PORTS, check_room
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs import checks
+from raylaunch.results import metadata
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 _DELAYS = ("delay_ns", "excess_delay_ns")
 
@@ -71,7 +72,7 @@ def relative_gain(response: Any, snr_db: float, *, water_filling: bool = False) 
     """The capacity over that of one link at the same SNR, log₂(1 + SNR)."""
     bits = capacity(response, snr_db, water_filling=water_filling)
     gain = bits.copy(data=bits.to_numpy() * np.log(2) / np.log1p(10 ** (snr_db / 10)))
-    return results.labelled(gain.to_dataset(name="relative_gain"))["relative_gain"]
+    return metadata.labelled(gain.to_dataset(name="relative_gain"))["relative_gain"]
 
 
 def _poured(gains: Floats, total: float) -> Floats:
@@ -96,5 +97,5 @@ def _framed(matrices: xr.DataArray, kept: list[Any], variables: dict[str, Any]) 
         name: item for name, item in matrices.coords.items() if item.dims and item.dims[0] in kept
     }
     record = {key: it for key, it in matrices.attrs.items() if key not in ("units", "long_name")}
-    dataset = results.labelled(xr.Dataset(variables, attrs=record))
+    dataset = metadata.labelled(xr.Dataset(variables, attrs=record))
     return dataset.assign_coords(coordinates)

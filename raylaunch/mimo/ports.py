@@ -3,17 +3,17 @@
 import numpy as np
 import xarray as xr
 
-from raylaunch import results
 from raylaunch.antennas import Antenna, Array, Isotropic
 from raylaunch.antennas.base import checked_antenna
+from raylaunch.antennas.directions import Complexes, polarisation_axes
 from raylaunch.channel.selection import PORTS, check_room, powers
-from raylaunch.directions import Complexes, polarisation_axes
 from raylaunch.mimo import wavefronts
-from raylaunch.path_table import decibels, ends_of, receiver_rows
-from raylaunch.settings import SPEED_OF_LIGHT
-from raylaunch.statistics import NS_PER_METRE
-from raylaunch_maps.errors import InputError, choices
-from raylaunch_maps.surfaces import Floats
+from raylaunch.results import metadata
+from raylaunch.results.path_dataset import decibels, ends_of, receiver_rows
+from raylaunch.results.statistics import NS_PER_METRE
+from raylaunch.scene.settings import SPEED_OF_LIGHT
+from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 _WAVEFRONTS = {"plane": wavefronts.plane, "spherical": wavefronts.spherical}
 _AT_ONCE = 1 << 18  # pairs of ports
@@ -65,7 +65,7 @@ def links(
         "receiver_antenna": repr(taker),
         "wavefront": wavefront,
     }
-    return results.labelled(linked)
+    return metadata.labelled(linked)
 
 
 def _feeds(antenna: Antenna) -> Complexes:

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from raylaunch.directions import polarisation_axes
-from raylaunch.path_table import ends_of
-from raylaunch.statistics import NS_PER_METRE
+from raylaunch.antennas.directions import polarisation_axes
+from raylaunch.results.path_dataset import ends_of
+from raylaunch.results.statistics import NS_PER_METRE
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, NOTHING, REFLECTION, TERMINAL
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats
 
 
 class Shifted(NamedTuple):

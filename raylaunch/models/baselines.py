@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from raylaunch import checks
-from raylaunch_maps.errors import InputError, InputWarning, choices
+from raylaunch.inputs import checks
+from raylaunch_maps.basics.errors import InputError, InputWarning, choices
 
 
 class ZenithSpreads(NamedTuple):

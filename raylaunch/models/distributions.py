@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from raylaunch import checks
+from raylaunch.inputs import checks
 
 DB_PER_RADIAN = 10 * math.log10(math.e) * 180 / math.pi  # of slope, for a rate of 1 per degree
 

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from raylaunch import checks
+from raylaunch.inputs import checks
 from raylaunch.models.distributions import Distribution
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 
 class Scatterers(Distribution):

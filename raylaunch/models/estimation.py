@@ -7,8 +7,8 @@ from scipy import optimize, special, stats
 
 from raylaunch.models.families import Problem, masses
 from raylaunch.models.histograms import Histogram
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 METHODS = ("cdf", "likelihood", "log")
 _LOG_RANGE = 1e-3  # of the peak: the bins that the method "log" takes

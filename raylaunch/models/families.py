@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from raylaunch import checks, typed_values
+from raylaunch.inputs import checks, typed_values
 from raylaunch.models.distributions import DoubleExponential, Gaussian, Laplace
 from raylaunch.models.ellipses import Ellipse, Ellipsoid, Scatterers
 from raylaunch.models.histograms import Histogram
 from raylaunch.models.hong import HongStreet
-from raylaunch_maps.errors import InputError, check_readable, choices
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.errors import InputError, check_readable, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 KINDS: dict[str, Any] = {
     "double-exponential": DoubleExponential,

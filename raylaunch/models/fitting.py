@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raylaunch import checks
+from raylaunch.inputs import checks
 from raylaunch.models.estimation import METHODS, estimate
 from raylaunch.models.families import KINDS, masses, name_of, problem_of
 from raylaunch.models.histograms import DISTANCES, Histogram, histograms_of
-from raylaunch_maps.errors import InputError, InputWarning, choices
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.errors import InputError, InputWarning, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 LEAST_BINS = 5
 

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from scipy import sparse, special
 
-from raylaunch import checks
 from raylaunch.channel.selection import powers
+from raylaunch.inputs import checks
 from raylaunch.models.baselines import checked_result
-from raylaunch.path_table import receiver_rows
-from raylaunch_maps.errors import InputError, choices
-from raylaunch_maps.surfaces import Floats
+from raylaunch.results.path_dataset import receiver_rows
+from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 ANGLES = ("eaod", "eaoa")
 DISTANCES = ("kolmogorov_smirnov", "wasserstein_deg", "kullback_leibler")

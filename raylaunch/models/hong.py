@@ -4,9 +4,9 @@ import math
 import warnings
 from dataclasses import dataclass
 
-from raylaunch import checks
+from raylaunch.inputs import checks
 from raylaunch.models.distributions import DoubleExponential
-from raylaunch_maps.errors import InputError, InputWarning, choices
+from raylaunch_maps.basics.errors import InputError, InputWarning, choices
 
 BUILDING_HEIGHTS = {"straight-street": 20.0, "forked-road": 25.0, "crossroad": 22.0}
 _TOP = math.inf

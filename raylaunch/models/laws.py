@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import optimize, stats
 
-from raylaunch import checks
+from raylaunch.inputs import checks
 from raylaunch.models.baselines import checked_result
 from raylaunch.models.fitting import Fits, fit
 from raylaunch.models.histograms import ANGLES
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 SPREADS = ("eaod_spread_deg", "eaoa_spread_deg", "delay_spread_ns")
 _CHANCE = 0.005  # at most, that noise about a line would gain as much from a break

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch.files import read_legacy_text
-from raylaunch.tables import Table, bare_name, read_table
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs.files import read_legacy_text
+from raylaunch.inputs.tables import Table, bare_name, read_table
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 
 _FREQUENCY = re.compile(r"(f|freq|frequency|stimulus)(_[kmg]?hz)?")
 _PARTS = {

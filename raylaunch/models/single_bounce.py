@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from raylaunch import checks, results
 from raylaunch.antennas import Antenna, Isotropic
 from raylaunch.antennas.base import checked_antenna
 from raylaunch.channel.selection import check_room
-from raylaunch.path_table import Courses, path_table
-from raylaunch.receiver_points import Points
+from raylaunch.inputs import checks
+from raylaunch.results import metadata
+from raylaunch.results.path_dataset import Courses, path_table
+from raylaunch.solvers.receiver_points import Points
 from raylaunch_kernels.exact.fields import Waves
 from raylaunch_kernels.exact.routes import NOTHING, REFLECTION, SCATTERING, TERMINAL
-from raylaunch_maps.errors import InputError, choices
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 Point = tuple[float, float, float]
 
@@ -200,7 +201,7 @@ class _Link:
             all_edge_pairs=("rx", np.ones(runs, bool)),
         )
         dataset.attrs = {
-            "format_version": results.FORMAT_VERSION,
+            "format_version": metadata.FORMAT_VERSION,
             "version": version("raylaunch"),
             "solver": "paths",
             "model": "single bounce",
@@ -211,7 +212,7 @@ class _Link:
             **{f"tx_{axis}": float(value) for axis, value in zip("xyz", start, strict=True)},
             "crs": "local",
         }
-        return results.labelled(dataset)
+        return metadata.labelled(dataset)
 
 
 def _courses(start: Floats, middles: Floats, end: Floats, kinds: Any) -> Courses:

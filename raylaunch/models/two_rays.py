@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from raylaunch import checks
+from raylaunch.inputs import checks
 from raylaunch.materials import Material, named_material
 from raylaunch.models.s21 import read_s21
-from raylaunch_maps.errors import InputError, InputWarning
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.errors import InputError, InputWarning
+from raylaunch_maps.basics.surfaces import Floats
 
 _LEAST_CYCLES = 0.25  # of the ripple in the band
 _SIGNIFICANT = 25  # residual variances that a ripple must explain, for a search over many delays

@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from raylaunch import models, plot
-from raylaunch.files import staged
+from raylaunch.inputs.files import staged
+from raylaunch.inputs.tables import as_text
 from raylaunch.models.baselines import checked_result
 from raylaunch.models.families import is_of_departure, model_named, problem_of
 from raylaunch.models.fitting import LEAST_BINS, usual_models
@@ -16,7 +17,6 @@ from raylaunch.models.histograms import ANGLES, Histogram, histograms_of
 from raylaunch.models.laws import laws_of
 from raylaunch.output.folder import write_figure
 from raylaunch.output.names import FIT_FILES
-from raylaunch.tables import as_text
 
 _HEADINGS = ["KS", "Wasserstein deg", "KL"]
 

@@ -6,9 +6,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from raylaunch import channel, plot
-from raylaunch.city import City
 from raylaunch.output import formats
 from raylaunch.output.names import site_file
+from raylaunch.scene.city import City
 
 
 def write_result(result: xr.Dataset, city: City | None, folder: Path) -> None:

@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 from pyproj import CRS
 
-from raylaunch.files import staged
-from raylaunch.output.layers import flat_layers, server_names
-from raylaunch.path_table import receiver_rows
-from raylaunch.results import FORMAT_VERSION, STATUSES
-from raylaunch.tables import as_text
-from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError, check_readable, choices
+from raylaunch.inputs.files import staged
+from raylaunch.inputs.tables import as_text
+from raylaunch.results.layers import flat_layers, server_names
+from raylaunch.results.metadata import FORMAT_VERSION, STATUSES
+from raylaunch.results.path_dataset import receiver_rows
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError, check_readable, choices
 
 _UNROUNDED = ("_pdf", "_profile", "_real", "_imag", "time")  # their tiny values count
 

@@ -12,12 +12,12 @@ import numpy as np
 import xarray as xr
 from matplotlib import cm, colors, image
 
-from raylaunch.city import credits_in
-from raylaunch.output import layers
-from raylaunch.output.map_figures import name_sites, site_scale
-from raylaunch.output.page import Figure
-from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError
+from raylaunch.plot.map_figures import name_sites, site_scale
+from raylaunch.plot.page import Figure
+from raylaunch.results import layers
+from raylaunch.scene.city import credits_in
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError
 
 _SHOWN = ("received_power_dbm", "sinr_db", "best_server", "delay_spread_ns")
 _PIXELS_PER_CELL, _MOST_PIXELS = 4, 2048  # Earth blurs an overlay, so a cell gets several

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from raylaunch.output.layers import candidate_names, server_names
 from raylaunch.planning.advice import OBJECTIVES, error_name
-from raylaunch.results import STATUSES
+from raylaunch.results.layers import candidate_names, server_names
+from raylaunch.results.metadata import STATUSES
 
 _OF_SWEEP = {
     "tx_height": "height m",

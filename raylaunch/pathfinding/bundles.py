@@ -5,13 +5,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from raylaunch_kernels.backend import map_arrays
+from raylaunch_kernels.backends.backend import map_arrays
 from raylaunch_kernels.exact.bends import empty_bends
 from raylaunch_kernels.exact.fields import Waves, carry
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, NOTHING, Routes
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.scene import Scene
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 Rows = TypeVar("Rows")
 

@@ -7,13 +7,13 @@ import numpy as np
 from raylaunch.pathfinding.bundles import empty_routes, searched
 from raylaunch.pathfinding.exploration import Sight
 from raylaunch.pathfinding.world import Shape
-from raylaunch_kernels.edges import AXIS, CREST_LEAN, LENGTH, OUTWARD, START, UPRIGHT
 from raylaunch_kernels.exact import matching
 from raylaunch_kernels.exact.matching import NO_PATCH, Views
 from raylaunch_kernels.exact.routes import Routes, Tree
 from raylaunch_kernels.exact.world import World
-from raylaunch_maps.plan import spread
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch_kernels.geometry.edges import AXIS, CREST_LEAN, LENGTH, OUTWARD, START, UPRIGHT
+from raylaunch_maps.basics.plan import spread
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 # What a reflection, and an edge that no probe reached, add to a cost.
 _BOUNCE_DB, _HIDDEN_DB = 7, 30

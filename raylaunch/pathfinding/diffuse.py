@@ -9,15 +9,15 @@ from raylaunch.pathfinding import bundles
 from raylaunch.pathfinding.bundles import Bundle, joined, rows_of, thinned
 from raylaunch.pathfinding.diffracted import EdgeSight, are_crests, decibels_to
 from raylaunch.pathfinding.rooftops import bridging
-from raylaunch_kernels.edges import AXIS, LENGTH, START
 from raylaunch_kernels.exact.bridges import CLEARANCE, bridge_to_points
 from raylaunch_kernels.exact.linking import Links, Wanderer, link_by_edges, link_walks
 from raylaunch_kernels.exact.matching import Views
 from raylaunch_kernels.exact.routes import REFLECTION, SCATTERING, TERMINAL, Routes
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.exploring import SCATTERS, WEIGHT
-from raylaunch_kernels.scene import Scene
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch_kernels.geometry.edges import AXIS, LENGTH, START
+from raylaunch_kernels.transport.exploring import SCATTERS, WEIGHT
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 BRANCHES = 32  # of each end, by which the other end's walks link to it
 _BOUNCE_LOSS = 0.1  # a usual power ratio of a bounce, by which candidates are drawn

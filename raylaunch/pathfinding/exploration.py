@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from raylaunch.directions import mirrored
-from raylaunch_kernels.backend import Backend, map_arrays
+from raylaunch.antennas.directions import mirrored
+from raylaunch_kernels.backends.backend import Backend, map_arrays
 from raylaunch_kernels.exact.routes import Tree
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.exploring import STOP_COLUMNS, Walks
-from raylaunch_kernels.jit import i32, u64
-from raylaunch_kernels.scene import Scene
-from raylaunch_maps.geometry import as_vector
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch_kernels.numerics.jit import i32, u64
+from raylaunch_kernels.transport.exploring import STOP_COLUMNS, Walks
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_maps.basics.surfaces import Floats, Integers
+from raylaunch_maps.grid.geometry import as_vector
 
 WAVE = 1 << 18  # rays
 _CROWDING = 2.5  # the horizon gets cosh of this times the rays of the zenith

@@ -14,14 +14,14 @@ from raylaunch.pathfinding.bundles import (
     stacked,
 )
 from raylaunch.pathfinding.diffracted import EdgeSight, are_crests
-from raylaunch_kernels.edges import AXIS
 from raylaunch_kernels.exact.bridges import Bridging, bridge_by_branches, bridge_by_rims
 from raylaunch_kernels.exact.matching import Views
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, REFLECTION, Routes
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.profiles import MOST_EDGES, SCRATCH_SHAPE
-from raylaunch_kernels.scene import Scene
-from raylaunch_maps.surfaces import Floats
+from raylaunch_kernels.geometry.edges import AXIS
+from raylaunch_kernels.geometry.profiles import MOST_EDGES, SCRATCH_SHAPE
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_maps.basics.surfaces import Floats
 
 _BRANCHES, _RIMS = 128, 512
 

@@ -14,14 +14,14 @@ from raylaunch.pathfinding.diffracted import EdgeSight
 from raylaunch.pathfinding.diffuse import Walker
 from raylaunch.pathfinding.exploration import WAVE, Explorer, Rays, Sight, gather, lattice
 from raylaunch.pathfinding.world import pack_world, shape_of
-from raylaunch_kernels.backend import Backend
+from raylaunch_kernels.backends.backend import Backend
 from raylaunch_kernels.exact.linking import Wanderer
 from raylaunch_kernels.exact.matching import match_reflections
 from raylaunch_kernels.exact.routes import NOTHING, REFLECTION
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.scene import Scene
-from raylaunch_maps.geometry import Geometry
-from raylaunch_maps.surfaces import Floats
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_maps.basics.surfaces import Floats
+from raylaunch_maps.grid.geometry import Geometry
 
 _RAYS_PER_RECEIVER = 64  # of the transmitter's rays, for one from each receiver
 _RAYS_PER_EDGE_PAIR = 2

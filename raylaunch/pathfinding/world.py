@@ -5,13 +5,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from raylaunch_kernels.edges import AXIS, FACE, LENGTH, OPENNESS, OUTWARD, START
 from raylaunch_kernels.exact.world import SKIN, TOUCH, World
-from raylaunch_kernels.scene import Scene
-from raylaunch_maps.cubes import plane_table
-from raylaunch_maps.geometry import Geometry
-from raylaunch_maps.patches import join_patches
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch_kernels.geometry.edges import AXIS, FACE, LENGTH, OPENNESS, OUTWARD, START
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_maps.basics.surfaces import Floats, Integers
+from raylaunch_maps.grid.cubes import plane_table
+from raylaunch_maps.grid.geometry import Geometry
+from raylaunch_maps.grid.patches import join_patches
 
 
 class Shape(NamedTuple):

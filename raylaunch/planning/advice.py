@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from raylaunch import checks, results, statistics
 from raylaunch.antennas import DipoleArray, Isotropic, Sector
-from raylaunch.city import City
-from raylaunch.coverage_solver import Layer, each_coverage
 from raylaunch.engine.receivers import layer_block
+from raylaunch.inputs import checks
 from raylaunch.planning import networks
 from raylaunch.planning.service import (
     Service,
@@ -25,9 +23,12 @@ from raylaunch.planning.service import (
 )
 from raylaunch.planning.significance import LEVEL, p_values, standard_error
 from raylaunch.planning.sites import Sites, named_sites, positions
-from raylaunch.settings import DEFAULT_TOLERANCE_DB, Tracing, Transmitter
-from raylaunch_maps.errors import InputError, choices
-from raylaunch_maps.surfaces import Floats
+from raylaunch.results import metadata, statistics
+from raylaunch.scene.city import City
+from raylaunch.scene.settings import DEFAULT_TOLERANCE_DB, Tracing, Transmitter
+from raylaunch.solvers.coverage import Layer, each_coverage
+from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 # The variable that each objective ranks, and the sign that makes more better.
 OBJECTIVES = {
@@ -130,7 +131,7 @@ def advise(
         "height": float(height),
         "area": np.array(area),
     }
-    return results.labelled(dataset)
+    return metadata.labelled(dataset)
 
 
 def _checked_tracing(tracing: Tracing | None) -> Tracing:

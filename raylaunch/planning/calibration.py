@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from raylaunch import checks
 from raylaunch.antennas import Isotropic
-from raylaunch.city import City
 from raylaunch.engine.checkpoints import Checkpoint, clear_progress, outlasts
+from raylaunch.inputs import checks
 from raylaunch.materials import Material
 from raylaunch.planning.comparison import Patterns, compared, one_layer
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.networks import network
 from raylaunch.planning.sites import Sites, named_sites, positions
-from raylaunch.settings import Tracing
-from raylaunch_maps.errors import InputError, InputWarning, choices
-from raylaunch_maps.surfaces import grown, plan_bounds
+from raylaunch.scene.city import City
+from raylaunch.scene.settings import Tracing
+from raylaunch_maps.basics.errors import InputError, InputWarning, choices
+from raylaunch_maps.basics.surfaces import grown, plan_bounds
 
 AS_GIVEN = "as given"
 _CONSTANTS = ("permittivity", "conductivity")

@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from raylaunch import results
 from raylaunch.antennas.base import Antenna
-from raylaunch.output.layers import extent_of, over_sites
 from raylaunch.planning import scoring
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.streets import folds_of, streets_of
-from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError, InputWarning
-from raylaunch_maps.surfaces import Floats
+from raylaunch.results import metadata
+from raylaunch.results.layers import extent_of, over_sites
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError, InputWarning
+from raylaunch_maps.basics.surfaces import Floats
 
 RAW, OFFSETS, CALIBRATED, BLENDED = "rays", "rays + offsets", "rays + calibration", "rays + law"
 LAW, BARE_LAW = "log-distance + pattern", "log-distance"
@@ -115,7 +115,7 @@ def compared(
     own |= {} if test.max_distance is None else {"max_distance": test.max_distance}
     inherited = {key: it for key, it in first.attrs.items() if key not in ("study", "warnings")}
     dataset.attrs = inherited | dataset.attrs | own
-    return results.labelled(dataset)
+    return metadata.labelled(dataset)
 
 
 def _locate(samples: Samples, layer: xr.Dataset, test: DriveTest) -> None:

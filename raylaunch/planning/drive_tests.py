@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from raylaunch import checks, point_tables
-from raylaunch.header_units import GAIN, LEVEL
-from raylaunch.tables import Table, bare_name
-from raylaunch.typed_values import POWERS, WATTS
-from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError, InputWarning, choices
-from raylaunch_maps.frame import in_map
-from raylaunch_maps.surfaces import Floats
+from raylaunch.inputs import checks, points
+from raylaunch.inputs.header_units import GAIN, LEVEL
+from raylaunch.inputs.tables import Table, bare_name
+from raylaunch.inputs.typed_values import POWERS, WATTS
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError, InputWarning, choices
+from raylaunch_maps.basics.frame import in_map
+from raylaunch_maps.basics.surfaces import Floats
 
 SWAPPED = "Check that longitude and latitude are not swapped, and the CRS."
 _POWERS = ("rsrp", "ss_rsrp", "rscp", "rssi", "received_power", "rx_power", "rx_level", "rxlev")
@@ -76,8 +76,8 @@ class Samples:
     """The rows in use, with x, y, level, site, device and street; and what became of the others."""
 
     def __init__(self, test: DriveTest, crs: CRS | None) -> None:
-        table, stated = point_tables.table_of(test.source, "measurements")
-        plan = point_tables.plan_of(table, stated, projection.parse_crs(test.crs), crs, gaps=True)
+        table, stated = points.table_of(test.source, "measurements")
+        plan = points.plan_of(table, stated, projection.parse_crs(test.crs), crs, gaps=True)
         self.source, self.read, self.column = table.source, len(table.places), _level(table, test)
         self.notes: list[str] = []
         self.site = None if test.site is None else str(test.site)

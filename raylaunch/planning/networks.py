@@ -11,11 +11,9 @@ import psutil
 import shapely
 import xarray as xr
 
-from raylaunch import checks, results
 from raylaunch.antennas import Isotropic
-from raylaunch.city import City
-from raylaunch.coverage_solver import Layer, area_around, each_coverage
 from raylaunch.engine.receivers import layer_block
+from raylaunch.inputs import checks
 from raylaunch.planning.service import (
     NO_SERVER,
     Service,
@@ -27,9 +25,12 @@ from raylaunch.planning.service import (
     share,
 )
 from raylaunch.planning.sites import Sites, named_sites, positions
-from raylaunch.settings import Tracing
-from raylaunch_maps.errors import InputWarning, check_fits
-from raylaunch_maps.surfaces import grown
+from raylaunch.results import metadata
+from raylaunch.scene.city import City
+from raylaunch.scene.settings import Tracing
+from raylaunch.solvers.coverage import Layer, area_around, each_coverage
+from raylaunch_maps.basics.errors import InputWarning, check_fits
+from raylaunch_maps.basics.surfaces import grown
 
 CELLS = ("rx_height", "y", "x")
 _OF_SITES = {
@@ -99,7 +100,7 @@ def network(
     )
     dataset["rays"] = ("site", "rx_height"), rays
     dataset["best_server"].attrs["site_names"] = json.dumps(list(sites))  # these outlast a `sel`
-    return results.georeferenced(results.labelled(dataset), city)
+    return metadata.georeferenced(metadata.labelled(dataset), city)
 
 
 def laid_out(

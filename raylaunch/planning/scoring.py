@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 
 class Form(NamedTuple):

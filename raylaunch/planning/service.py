@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.constants import Boltzmann
 
-from raylaunch import checks
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.surfaces import Floats, Integers
+from raylaunch.inputs import checks
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 NO_SERVER = -1
 _NOISE_TEMPERATURE = 290.0  # kelvin

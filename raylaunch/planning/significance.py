@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch_maps.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats
 
 LEVEL = 0.05  # the chance that noise alone makes any two equal candidates differ
 

@@ -10,15 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from raylaunch import header_units as units
-from raylaunch import placement, point_tables, typed_values
 from raylaunch.antennas.names import antenna_named, names_a_file
-from raylaunch.checks import Bounds
-from raylaunch.city import City
-from raylaunch.settings import Transmitter
-from raylaunch.tables import Table, is_empty
-from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError, InputWarning, choices
+from raylaunch.inputs import header_units as units
+from raylaunch.inputs import points, typed_values
+from raylaunch.inputs.checks import Bounds
+from raylaunch.inputs.tables import Table, is_empty
+from raylaunch.scene.city import City
+from raylaunch.scene.settings import Transmitter
+from raylaunch.solvers import placement
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError, InputWarning, choices
 
 Sites = dict[str, Transmitter]
 
@@ -62,8 +63,8 @@ def read_sites(source: Any, city: City, *, crs: Any = None, **defaults: Any) -> 
     """
     for key in set(defaults) - set(_DEFAULTS):
         raise InputError(f"A site has no {key!r}. {choices(key, _DEFAULTS)}")
-    table, stated = point_tables.table_of(source, "sites", _HEIGHT)
-    plan = point_tables.plan_of(table, stated, projection.parse_crs(crs), city.crs)
+    table, stated = points.table_of(source, "sites", _HEIGHT)
+    plan = points.plan_of(table, stated, projection.parse_crs(crs), city.crs)
     folder = Path(source).parent if isinstance(source, str | PathLike) else Path()
     sites: Sites = {}
     for number, row in enumerate(_rows(table)):
@@ -144,7 +145,7 @@ def _name(row: dict[str, Any], number: int, taken: Sites) -> str:
 def _rows(table: Table) -> list[dict[str, Any]]:
     """The values that each row states, in the units of the arguments."""
     columns: dict[str, list[Any]] = {}
-    used = {table.named(usual) for usual in (*point_tables.XY, *point_tables.LONLAT)}
+    used = {table.named(usual) for usual in (*points.XY, *points.LONLAT)}
     for key, usual in _TEXTS.items():
         if header := table.named(usual):
             columns[key] = table.texts(header)
@@ -153,7 +154,7 @@ def _rows(table: Table) -> list[dict[str, Any]]:
         if header := measure.column(table, usual):
             columns[key] = _quantities(table, header, measure.unit(table, header), read)
             used.add(header)
-            point_tables.warn_of_z(table, header, stacklevel=3)
+            points.warn_of_z(table, header, stacklevel=3)
     if unread := [header for header in table.columns if header.strip() and header not in used]:
         warnings.warn(
             f"{table.source}: these columns are not read: {', '.join(unread)}. "

@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 from pyproj import CRS
 
+from raylaunch.inputs.tables import is_empty
 from raylaunch.planning.drive_tests import DriveTest
-from raylaunch.tables import is_empty
-from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError, check_readable
-from raylaunch_maps.surfaces import Integers
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError, check_readable
+from raylaunch_maps.basics.surfaces import Integers
 
 _FURTHEST = 30.0  # metres from a line, past which a measurement belongs to its square
 

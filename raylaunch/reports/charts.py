@@ -5,12 +5,12 @@ import xarray as xr
 from plotly import graph_objects as go
 from plotly.subplots import make_subplots
 
-from raylaunch.output import layers
-from raylaunch.output.advice_figure import VERDICTS
-from raylaunch.path_table import receiver_rows
 from raylaunch.planning.advice import OBJECTIVES, error_name
 from raylaunch.planning.comparison import main_model
+from raylaunch.plot.advice_figure import VERDICTS
 from raylaunch.reports.parts import BLUE, GREY, MARGIN, ORANGE, Drawn, plain, single, thinned
+from raylaunch.results import layers
+from raylaunch.results.path_dataset import receiver_rows
 
 _PDFS = ("eaod_pdf", "eaoa_pdf", "delay_profile")
 _SPREADS = {

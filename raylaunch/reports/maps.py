@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from plotly import graph_objects as go
 
-from raylaunch.output import layers
 from raylaunch.planning.comparison import main_model
 from raylaunch.reports.parts import MARGIN, Drawn, menu, plain, single, thinned
-from raylaunch.results import STATUSES
-from raylaunch_maps import projection
+from raylaunch.results import layers
+from raylaunch.results.metadata import STATUSES
+from raylaunch_maps.basics import projection
 
 _TITLES = {
     "received_power_dbm": "Received power",

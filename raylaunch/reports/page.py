@@ -13,12 +13,12 @@ import numpy as np
 import xarray as xr
 from plotly import offline
 
-from raylaunch.city import City, credits_in
-from raylaunch.files import staged
-from raylaunch.output.layers import over_sites
+from raylaunch.inputs.files import staged
 from raylaunch.output.summaries import summary
 from raylaunch.reports import charts, maps, scene
-from raylaunch_maps.errors import InputError
+from raylaunch.results.layers import over_sites
+from raylaunch.scene.city import City, credits_in
+from raylaunch_maps.basics.errors import InputError
 
 _SECTIONS: dict[str, tuple[str, tuple[Callable[..., Any], ...]]] = {
     "network": ("Network", (maps.layered,)),

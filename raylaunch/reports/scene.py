@@ -7,11 +7,11 @@ import xarray as xr
 from plotly import graph_objects as go
 
 from raylaunch import channel
-from raylaunch.city import City
-from raylaunch.directions import direction_of
-from raylaunch.output import layers
+from raylaunch.antennas.directions import direction_of
 from raylaunch.reports.parts import BLUE, ORANGE, Drawn, plain, single
-from raylaunch_maps.surfaces import Bounds, Floats, grown, plan_bounds
+from raylaunch.results import layers
+from raylaunch.scene.city import City
+from raylaunch_maps.basics.surfaces import Bounds, Floats, grown, plan_bounds
 
 _MOST_FACETS, _GROUND_POINTS, _RAYS, _MOST_PATHS = 60_000, 220, 120, 300
 _BOUNCES = 3

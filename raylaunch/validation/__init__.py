@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from raylaunch.engine.devices import choose_backend
-from raylaunch.files import check_writable, staged
-from raylaunch.settings import Tracing
+from raylaunch.inputs.files import check_writable, staged
+from raylaunch.scene.settings import Tracing
 from raylaunch.validation import analytic, fedorov, hong_ellipses, hong_streets, leonardo
 from raylaunch.validation.report import Effort, Report, write_reports
-from raylaunch_maps.errors import InputError, choices
+from raylaunch_maps.basics.errors import InputError, choices
 
 STUDIES = {
     "analytic": analytic.study,

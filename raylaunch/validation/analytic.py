@@ -7,7 +7,7 @@ import numpy as np
 from scipy import constants, special
 
 import raylaunch as rl
-from raylaunch.path_table import decibels
+from raylaunch.results.path_dataset import decibels
 from raylaunch.validation.report import Effort, Report, panels
 
 _FREQUENCY = 2.4e9

@@ -8,8 +8,8 @@ import xarray as xr
 
 import raylaunch as rl
 from raylaunch.antennas import Array, ShortDipole
-from raylaunch.path_table import decibels
-from raylaunch.settings import SPEED_OF_LIGHT
+from raylaunch.results.path_dataset import decibels
+from raylaunch.scene.settings import SPEED_OF_LIGHT
 from raylaunch.validation.report import Effort, Report, panels
 
 _CARRIER = 2.6e9

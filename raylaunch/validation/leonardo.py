@@ -8,7 +8,7 @@ import xarray as xr
 from raylaunch import channel, mimo
 from raylaunch.antennas import Array, HalfWaveDipole
 from raylaunch.models import SingleBounce, single_bounce_paths
-from raylaunch.statistics import NS_PER_METRE
+from raylaunch.results.statistics import NS_PER_METRE
 from raylaunch.validation import leonardo_tables as printed
 from raylaunch.validation.report import Effort, Report, panels
 

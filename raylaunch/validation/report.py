@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from raylaunch.inputs.tables import as_text
 from raylaunch.output.folder import write_figure
 from raylaunch.output.formats import write_netcdf
-from raylaunch.tables import as_text
 
 # The papers leave inputs unstated, so within this share of a printed value counts as agreement.
 CLOSE = 0.2

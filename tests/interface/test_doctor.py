@@ -1,9 +1,8 @@
 import pytest
 
-from raylaunch import doctor
-from raylaunch.cli import main
+from raylaunch.cli import doctor, main
 from raylaunch.engine import devices
-from raylaunch_kernels.cpu import CpuBackend
+from raylaunch_kernels.backends.cpu import CpuBackend
 
 
 @pytest.fixture

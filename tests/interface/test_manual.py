@@ -8,8 +8,8 @@ import pytest
 import typer
 
 import raylaunch as rl
-from raylaunch import study_tables
 from raylaunch.cli.commands import app
+from raylaunch.studies import sections
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -58,7 +58,7 @@ def test_the_python_reference_has_each_public_name():
 
 
 def test_the_study_reference_has_each_key():
-    tables = [it for it in vars(study_tables).values() if isinstance(it, type)]
+    tables = [it for it in vars(sections).values() if isinstance(it, type)]
     keys = {key for table in tables for key in getattr(table, "model_fields", ())}
     assert "height_field" in keys
     assert keys <= words_in_code("study-files.md")

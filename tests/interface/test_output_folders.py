@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import raylaunch as rl
-from raylaunch import running
 from raylaunch.output.names import files_of
+from raylaunch.studies import running
 from scenes import run
 
 COVERAGE = (

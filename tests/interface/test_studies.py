@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import raylaunch as rl
-from raylaunch import running
-from raylaunch.study import ANALYSES, read_study
-from raylaunch.study_objects import with_defaults
+from raylaunch.studies import running
+from raylaunch.studies.objects import with_defaults
+from raylaunch.studies.study_file import ANALYSES, read_study
 from scenes import run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -31,7 +31,7 @@ def signatures():
 @pytest.mark.parametrize("architecture", [75, 86, 120])
 @pytest.mark.parametrize("name", KERNELS)
 def test_every_kernel_builds_to_a_lean_cubin(signatures, name, architecture):
-    from raylaunch_kernels import cuda
+    from raylaunch_kernels.backends import cuda
 
     assert set(KERNELS) == set(cuda.KERNELS)
     (signature,) = signatures[name]  # one, so that a run compiles each kernel once

@@ -2,9 +2,9 @@ import numba
 import numpy as np
 import pytest
 
-from raylaunch_kernels.jit import f32
-from raylaunch_kernels.knife_edges import knife_edge_gain
-from raylaunch_kernels.profiles import DIP, HULL, SCRATCH_SHAPE
+from raylaunch_kernels.geometry.profiles import DIP, HULL, SCRATCH_SHAPE
+from raylaunch_kernels.numerics.jit import f32
+from raylaunch_kernels.physics.knife_edges import knife_edge_gain
 from scenes import WAVELENGTH, decibels, knife_edge_db
 
 K = 2 * np.pi / WAVELENGTH

@@ -5,10 +5,10 @@ from scipy import stats
 
 import raylaunch as rl
 from raylaunch.engine.scene import lobe_integral, pack_materials
-from raylaunch_kernels.jit import f32, u64
-from raylaunch_kernels.lobes import lobe_density, sample_lobe
-from raylaunch_kernels.randomness import mix
-from raylaunch_kernels.vectors import UP
+from raylaunch_kernels.numerics.jit import f32, u64
+from raylaunch_kernels.numerics.randomness import mix
+from raylaunch_kernels.numerics.vectors import UP
+from raylaunch_kernels.physics.lobes import lobe_density, sample_lobe
 
 LOBES = [("lambertian", 4), ("directive", 1), ("directive", 40), ("backscatter", 8)]
 

@@ -3,8 +3,8 @@ import pytest
 
 import raylaunch as rl
 from raylaunch.engine.scene import pack_materials
-from raylaunch_kernels import reflection
-from raylaunch_kernels.jit import f32
+from raylaunch_kernels.numerics.jit import f32
+from raylaunch_kernels.physics import reflection
 from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, compiled, fresnel, permittivity
 
 

@@ -2,10 +2,10 @@ import numba
 import numpy as np
 import pytest
 
-from raylaunch_kernels.grid import NO_FACET, first_hit
-from raylaunch_kernels.jit import FAR
-from raylaunch_maps.geometry import build_geometry
-from raylaunch_maps.surfaces import Surfaces, SurfaceType
+from raylaunch_kernels.geometry.grid import NO_FACET, first_hit
+from raylaunch_kernels.numerics.jit import FAR
+from raylaunch_maps.basics.surfaces import Surfaces, SurfaceType
+from raylaunch_maps.grid.geometry import build_geometry
 
 
 @numba.njit

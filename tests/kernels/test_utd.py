@@ -4,8 +4,8 @@ from scipy import special
 
 import raylaunch as rl
 from raylaunch.engine.scene import pack_materials
-from raylaunch_kernels import utd
-from raylaunch_kernels.jit import f32, i32
+from raylaunch_kernels.numerics.jit import f32, i32
+from raylaunch_kernels.physics import utd
 from scenes import CONCRETE, FREQUENCY, METAL, WAVELENGTH, compiled, fresnel
 
 K = 2 * np.pi / WAVELENGTH

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from shapely import affinity
 
-from raylaunch_kernels.edges import LENGTH, OPENNESS
+from raylaunch_kernels.geometry.edges import LENGTH, OPENNESS
 from scenes import METAL, city_of, scene_of, screen
 
 

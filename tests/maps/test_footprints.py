@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import raylaunch as rl
-from raylaunch_maps.heights import metres
+from raylaunch_maps.basics.heights import metres
 from scenes import city_of, write_footprints
 
 BLOCK = shapely.box(0, 0, 30, 20)

@@ -4,7 +4,7 @@ from scipy.spatial.transform import Rotation
 
 import raylaunch as rl
 from raylaunch import antennas
-from raylaunch.directions import direction_of
+from raylaunch.antennas.directions import direction_of
 from scenes import AIR, FREQUENCY, at_point, decibels, friis, only, open_ground
 
 AZIMUTHS, ELEVATIONS = np.meshgrid(np.arange(0, 360, 0.5), np.arange(-89.75, 90, 0.5))

@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 
 import raylaunch as rl
 from raylaunch.engine import checkpoints, cluster, remote, solving
-from raylaunch_kernels.cpu import CpuBackend
+from raylaunch_kernels.backends.cpu import CpuBackend
 from scenes import mast
 
 TRACING = rl.Tracing(rays=30_000)

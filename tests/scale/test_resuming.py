@@ -13,7 +13,7 @@ import xarray as xr
 import raylaunch as rl
 from raylaunch.cli import main
 from raylaunch.engine import batches
-from raylaunch_kernels.cpu import CpuBackend
+from raylaunch_kernels.backends.cpu import CpuBackend
 from scenes import mast, run
 
 TRACING = rl.Tracing(rays=12_000)

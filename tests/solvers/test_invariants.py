@@ -10,8 +10,8 @@ import xarray as xr
 from shapely import affinity
 
 import raylaunch as rl
-from raylaunch_kernels import cpu
-from raylaunch_kernels.grid import FLAGS
+from raylaunch_kernels.backends import cpu
+from raylaunch_kernels.geometry.grid import FLAGS
 from scenes import AIR, METAL, city_of, decibels, friis, mast, only, scene_of, scores, screen
 
 BLOCKS = [

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raylaunch_kernels.cones import edge_basis
-from raylaunch_kernels.edges import AXIS, ON_FACE, OPENNESS, angle_about
 from raylaunch_kernels.exact.edge_pairs import ORDERS, pair_terms
 from raylaunch_kernels.exact.routes import (
     DIFFRACTION,
@@ -18,10 +16,10 @@ from raylaunch_kernels.exact.routes import (
     next_anchor,
 )
 from raylaunch_kernels.exact.world import SKIN, World
-from raylaunch_kernels.grid import PLANE
-from raylaunch_kernels.jit import PI, shared
-from raylaunch_kernels.utd import Wedge, combined, terms_of
-from raylaunch_kernels.vectors import (
+from raylaunch_kernels.geometry.edges import AXIS, ON_FACE, OPENNESS, angle_about
+from raylaunch_kernels.geometry.grid import PLANE
+from raylaunch_kernels.numerics.jit import PI, shared
+from raylaunch_kernels.numerics.vectors import (
     Array,
     Field,
     Vector,
@@ -33,6 +31,8 @@ from raylaunch_kernels.vectors import (
     scaled,
     vector_at,
 )
+from raylaunch_kernels.physics.utd import Wedge, combined, terms_of
+from raylaunch_kernels.transport.cones import edge_basis
 
 _UTD_PHASE = -cmath.exp(-0.25j * math.pi)
 _SNAP = 2e-6  # radians; well over the rounding of a wedge's angles

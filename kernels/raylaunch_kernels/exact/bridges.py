@@ -4,7 +4,6 @@ import cmath
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import OUTWARD, angle_about
 from raylaunch_kernels.exact.fermat import place_on, segment_of
 from raylaunch_kernels.exact.fields import single
 from raylaunch_kernels.exact.matching import Views, finish
@@ -20,12 +19,20 @@ from raylaunch_kernels.exact.routes import (
     route_at,
 )
 from raylaunch_kernels.exact.world import ZENITH, World, obstacle
-from raylaunch_kernels.grid import NO_FACET, PLANE, height_above
-from raylaunch_kernels.jit import TAU, entry, i32, seldom, shared
-from raylaunch_kernels.knife_edges import knife_edge_field
-from raylaunch_kernels.profiles import HULL, STATE, Crests, Profile, S, Z, bend_at, find_profile
-from raylaunch_kernels.utd import Wedge, diffract_at_screen
-from raylaunch_kernels.vectors import (
+from raylaunch_kernels.geometry.edges import OUTWARD, angle_about
+from raylaunch_kernels.geometry.grid import NO_FACET, PLANE, height_above
+from raylaunch_kernels.geometry.profiles import (
+    HULL,
+    STATE,
+    Crests,
+    Profile,
+    S,
+    Z,
+    bend_at,
+    find_profile,
+)
+from raylaunch_kernels.numerics.jit import TAU, entry, i32, seldom, shared
+from raylaunch_kernels.numerics.vectors import (
     Array,
     Vector,
     along,
@@ -37,6 +44,8 @@ from raylaunch_kernels.vectors import (
     unit,
     vector_at,
 )
+from raylaunch_kernels.physics.knife_edges import knife_edge_field
+from raylaunch_kernels.physics.utd import Wedge, diffract_at_screen
 
 CLEARANCE = 0.05  # metres before a wall at which a profile ends
 _OFF_RIM = 3e-3  # metres

@@ -9,9 +9,9 @@ slope diffraction, which is all that passes along a lossy face.
 import cmath
 import math
 
-from raylaunch_kernels.jit import shared
-from raylaunch_kernels.utd import Wedge
-from raylaunch_kernels.vectors import Array
+from raylaunch_kernels.numerics.jit import shared
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.physics.utd import Wedge
 
 ORDERS, _FEW_ORDERS = 96, 4
 _APART = 60.0  # |z₁ z₂| beyond which few orders do

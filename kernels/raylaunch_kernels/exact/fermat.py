@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import AXIS, LENGTH, START
 from raylaunch_kernels.exact.world import World, image_in
-from raylaunch_kernels.grid import PLANE
-from raylaunch_kernels.jit import shared
-from raylaunch_kernels.vectors import Vector, along, dot, minus, mirrored, unit, vector_at
+from raylaunch_kernels.geometry.edges import AXIS, LENGTH, START
+from raylaunch_kernels.geometry.grid import PLANE
+from raylaunch_kernels.numerics.jit import shared
+from raylaunch_kernels.numerics.vectors import Vector, along, dot, minus, mirrored, unit, vector_at
 
 _HALVINGS = 50
 

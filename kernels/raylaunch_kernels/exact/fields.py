@@ -16,14 +16,10 @@ from raylaunch_kernels.exact.routes import (
     route_at,
 )
 from raylaunch_kernels.exact.world import World, cross_leg
-from raylaunch_kernels.grid import PLANE, SURFACE, Grid
-from raylaunch_kernels.jit import entry, f32, shared, u64
-from raylaunch_kernels.lobes import lobe_density
-from raylaunch_kernels.medium import Absorption, foliage_between, surviving
-from raylaunch_kernels.randomness import mix
-from raylaunch_kernels.reflection import CROSS_SHARE, reflect, specular_share
-from raylaunch_kernels.scattering import repolarised
-from raylaunch_kernels.vectors import (
+from raylaunch_kernels.geometry.grid import PLANE, SURFACE, Grid
+from raylaunch_kernels.numerics.jit import entry, f32, shared, u64
+from raylaunch_kernels.numerics.randomness import mix
+from raylaunch_kernels.numerics.vectors import (
     Array,
     Field,
     Vector,
@@ -36,6 +32,10 @@ from raylaunch_kernels.vectors import (
     vector_at,
     with_gain,
 )
+from raylaunch_kernels.physics.lobes import lobe_density
+from raylaunch_kernels.physics.medium import Absorption, foliage_between, surviving
+from raylaunch_kernels.physics.reflection import CROSS_SHARE, reflect, specular_share
+from raylaunch_kernels.transport.scattering import repolarised
 
 _OFF_POLE = 2e-6  # radians
 

@@ -17,11 +17,11 @@ from raylaunch_kernels.exact.routes import (
     route_at,
 )
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.exploring import SCATTERS, WEIGHT
-from raylaunch_kernels.grid import NO_FACET, PLANE, SURFACE
-from raylaunch_kernels.jit import TAU, entry, shared
-from raylaunch_kernels.reflection import ROUGHNESS, SCATTERED_SHARE
-from raylaunch_kernels.vectors import Array, along, dot, minus, norm, vector_at
+from raylaunch_kernels.geometry.grid import NO_FACET, PLANE, SURFACE
+from raylaunch_kernels.numerics.jit import TAU, entry, shared
+from raylaunch_kernels.numerics.vectors import Array, along, dot, minus, norm, vector_at
+from raylaunch_kernels.physics.reflection import ROUGHNESS, SCATTERED_SHARE
+from raylaunch_kernels.transport.exploring import SCATTERS, WEIGHT
 
 NO_BRANCH = -1
 

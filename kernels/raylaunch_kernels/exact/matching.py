@@ -6,7 +6,6 @@ more rows.
 
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import OUTWARD
 from raylaunch_kernels.exact.fermat import (
     about,
     place_between,
@@ -28,8 +27,9 @@ from raylaunch_kernels.exact.routes import (
     route_at,
 )
 from raylaunch_kernels.exact.world import TOUCH, World, image_in, may_pass, outside_wedge
-from raylaunch_kernels.jit import entry, shared
-from raylaunch_kernels.vectors import Array, Vector, along, vector_at
+from raylaunch_kernels.geometry.edges import OUTWARD
+from raylaunch_kernels.numerics.jit import entry, shared
+from raylaunch_kernels.numerics.vectors import Array, Vector, along, vector_at
 
 NO_PATCH = -1
 _PROBES = (0.5, 0.9, 0.1)  # of an edge's length

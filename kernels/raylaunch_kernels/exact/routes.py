@@ -4,7 +4,6 @@ runs a line that mirrors unfold.
 
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import AXIS, LEAST_SKEW_SINE, OUTWARD
 from raylaunch_kernels.exact.world import (
     BLOCKED,
     SKIN,
@@ -15,9 +14,10 @@ from raylaunch_kernels.exact.world import (
     image_in,
     outside_wedge,
 )
-from raylaunch_kernels.grid import NO_FACET, PLANE, height_above
-from raylaunch_kernels.jit import TAU, seldom, shared
-from raylaunch_kernels.vectors import (
+from raylaunch_kernels.geometry.edges import AXIS, LEAST_SKEW_SINE, OUTWARD
+from raylaunch_kernels.geometry.grid import NO_FACET, PLANE, height_above
+from raylaunch_kernels.numerics.jit import TAU, seldom, shared
+from raylaunch_kernels.numerics.vectors import (
     Array,
     Vector,
     along,

@@ -2,9 +2,8 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.edges import AXIS, FACE, OUTWARD, START, Edges
-from raylaunch_kernels.exploring import MOST_CROSSINGS, is_passable
-from raylaunch_kernels.grid import (
+from raylaunch_kernels.geometry.edges import AXIS, FACE, OUTWARD, START, Edges
+from raylaunch_kernels.geometry.grid import (
     NO_FACET,
     PLANE,
     SURFACE,
@@ -17,10 +16,8 @@ from raylaunch_kernels.grid import (
     slot_of,
     walk_from,
 )
-from raylaunch_kernels.jit import seldom, shared
-from raylaunch_kernels.rays import Rules
-from raylaunch_kernels.reflection import Materials, transmit
-from raylaunch_kernels.vectors import (
+from raylaunch_kernels.numerics.jit import seldom, shared
+from raylaunch_kernels.numerics.vectors import (
     Array,
     Field,
     Vector,
@@ -33,6 +30,9 @@ from raylaunch_kernels.vectors import (
     scaled,
     vector_at,
 )
+from raylaunch_kernels.physics.reflection import Materials, transmit
+from raylaunch_kernels.transport.exploring import MOST_CROSSINGS, is_passable
+from raylaunch_kernels.transport.rays import Rules
 
 SKIN = 1e-7  # metres; so a ray exactly on a shadow boundary is blocked, and is reflected
 TOUCH = 0.012  # metres within which an edge lies in a plane

@@ -6,10 +6,10 @@ import numpy as np
 import shapely
 from rasterio import features
 
+from raylaunch_maps.basics.plan import spread
+from raylaunch_maps.basics.surfaces import Integers
 from raylaunch_maps.fitting.lines import Points
 from raylaunch_maps.fitting.planes import Labels
-from raylaunch_maps.plan import spread
-from raylaunch_maps.surfaces import Integers
 
 _SHORT = 0.01  # cells
 

@@ -4,16 +4,16 @@ import numpy as np
 import shapely
 from rasterio import features
 
-from raylaunch_maps.extrusion import Blocks, flat_roofs, grounded_blocks, roof_z
+from raylaunch_maps.basics.heightfield import HeightField
+from raylaunch_maps.basics.plan import Polygons, cut_into_plots, polygon_parts
+from raylaunch_maps.basics.surfaces import Floats, Integers
 from raylaunch_maps.fitting.cover import LOWEST as LOWEST_BUILDING
 from raylaunch_maps.fitting.cover import Roofs
 from raylaunch_maps.fitting.planes import HIGHEST, LOWEST, Labels
 from raylaunch_maps.fitting.scan import BUILDING, UNKNOWN, Scan
 from raylaunch_maps.fitting.walls import straight_plan
-from raylaunch_maps.heightfield import HeightField
-from raylaunch_maps.plan import Polygons, cut_into_plots, polygon_parts
-from raylaunch_maps.surfaces import Floats, Integers
-from raylaunch_maps.terrain import Terrain
+from raylaunch_maps.shapes.extrusion import Blocks, flat_roofs, grounded_blocks, roof_z
+from raylaunch_maps.shapes.terrain import Terrain
 
 _OVERSHOOT = 2.0  # metres by which a plane may pass the heights of its cells, at the least
 

@@ -6,11 +6,11 @@ import numpy as np
 from rasterio.features import sieve
 from scipy import ndimage
 
+from raylaunch_maps.basics.heightfield import Heights, Mask, without_small
+from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.fitting import planes
 from raylaunch_maps.fitting.planes import CELLS, COLUMNS, SCATTER, Labels
 from raylaunch_maps.fitting.scan import BUILDING, GROUND, NOTHING, UNKNOWN, Scan
-from raylaunch_maps.heightfield import Heights, Mask, without_small
-from raylaunch_maps.surfaces import Floats
 
 LOWEST = 2.0  # metres over the ground, for a building or a crown
 COARSE = 1.9  # metres; in larger pixels a crown cannot be told from a roof

@@ -5,12 +5,12 @@ import shapely
 from rasterio import features
 from scipy import ndimage
 
-from raylaunch_maps.canopy import NO_WOODS, Woods
+from raylaunch_maps.basics.heightfield import Heights, Mask
+from raylaunch_maps.basics.plan import polygon_parts, repaired
 from raylaunch_maps.fitting.buildings import cells_of
 from raylaunch_maps.fitting.cover import LOWEST
 from raylaunch_maps.fitting.scan import Scan
-from raylaunch_maps.heightfield import Heights, Mask
-from raylaunch_maps.plan import polygon_parts, repaired
+from raylaunch_maps.grid.canopy import NO_WOODS, Woods
 
 _CELL = 1.5  # metres
 _BAND = 5.0  # metres of height that one outline spans

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.heightfield import HeightField, Heights, Mask, fill_holes, without_small
+from raylaunch_maps.basics.report import Report
 from raylaunch_maps.fitting.scan import BUILDING, GROUND, Scan
 from raylaunch_maps.fitting.strays import lonely, sunken, unmarked_holes
-from raylaunch_maps.heightfield import HeightField, Heights, Mask, fill_holes, without_small
-from raylaunch_maps.report import Report
-from raylaunch_maps.terrain import Terrain
+from raylaunch_maps.shapes.terrain import Terrain
 
 GROUND_CELL = 2.0  # metres
 TOLERANCE = 0.25  # metres

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from raylaunch_kernels.jit import allocating_entry, shared
-from raylaunch_maps.plan import spread
-from raylaunch_maps.surfaces import Integers
+from raylaunch_kernels.numerics.jit import allocating_entry, shared
+from raylaunch_maps.basics.plan import spread
+from raylaunch_maps.basics.surfaces import Integers
 
 Points = NDArray[np.complex128]
 _DIRECTIONS = 8  # the most that one building's walls are squared to

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from raylaunch_maps.heightfield import Mask
-from raylaunch_maps.plan import groups_of
-from raylaunch_maps.surfaces import Bounds, Floats, Integers
+from raylaunch_maps.basics.heightfield import Mask
+from raylaunch_maps.basics.plan import groups_of
+from raylaunch_maps.basics.surfaces import Bounds, Floats, Integers
 
 _CUBE = 10.0  # metres
 _HALF = 1 << 20  # cubes to either side of the first point

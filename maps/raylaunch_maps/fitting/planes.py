@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from raylaunch_kernels.cpu import in_threads
-from raylaunch_kernels.jit import allocating_entry, entry, shared
+from raylaunch_kernels.backends.cpu import in_threads
+from raylaunch_kernels.numerics.jit import allocating_entry, entry, shared
+from raylaunch_maps.basics.heightfield import Heights, Mask
+from raylaunch_maps.basics.surfaces import Floats, Integers
 from raylaunch_maps.fitting.scan import OFFSET_STEPS, Scan
-from raylaunch_maps.heightfield import Heights, Mask
-from raylaunch_maps.surfaces import Floats, Integers
 
 Labels = NDArray[np.int32]
 

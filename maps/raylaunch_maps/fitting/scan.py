@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from raylaunch_kernels.jit import entry
-from raylaunch_maps.heightfield import HeightField, Heights
-from raylaunch_maps.surfaces import Bounds, Floats
+from raylaunch_kernels.numerics.jit import entry
+from raylaunch_maps.basics.heightfield import HeightField, Heights
+from raylaunch_maps.basics.surfaces import Bounds, Floats
 
 NOTHING, GROUND, BUILDING, UNKNOWN, LEAF = range(5)
 OFFSET_STEPS = 250  # in a cell

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from raylaunch_kernels.jit import entry
-from raylaunch_maps.heightfield import Heights, Mask
+from raylaunch_kernels.numerics.jit import entry
+from raylaunch_maps.basics.heightfield import Heights, Mask
 
 
 def lonely(z: Heights, gap: float) -> Mask:

@@ -6,6 +6,8 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
+from raylaunch_maps.basics.plan import Polygons, repaired
+from raylaunch_maps.basics.surfaces import Floats, Integers
 from raylaunch_maps.fitting.borders import Chains, inner_borders, labels_beside, outer_borders
 from raylaunch_maps.fitting.cover import Roofs
 from raylaunch_maps.fitting.lines import (
@@ -16,8 +18,6 @@ from raylaunch_maps.fitting.lines import (
     nearest_on,
     squared,
 )
-from raylaunch_maps.plan import Polygons, repaired
-from raylaunch_maps.surfaces import Floats, Integers
 
 _REACH = 3.0  # from a corner of the cells to the corner of the lines that stands for it
 # A point's cell is known to be roof only near the point, so a cloud's borders are more ragged.

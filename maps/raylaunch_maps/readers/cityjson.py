@@ -7,17 +7,12 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from raylaunch_maps.canopy import TALLEST_TREE, Woods
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.footprints import materials_in
-from raylaunch_maps.frame import Frame, overlap
-from raylaunch_maps.limits import check_extent, check_facets
-from raylaunch_maps.options import MapOptions
-from raylaunch_maps.plan import polygon_parts, repaired
-from raylaunch_maps.polygons import triangulated
-from raylaunch_maps.readers.cityjson_objects import CityObject, read_objects
-from raylaunch_maps.solids import Solids, cropped
-from raylaunch_maps.surfaces import (
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.frame import Frame, overlap
+from raylaunch_maps.basics.limits import check_extent, check_facets
+from raylaunch_maps.basics.plan import polygon_parts, repaired
+from raylaunch_maps.basics.polygons import triangulated
+from raylaunch_maps.basics.surfaces import (
     Floats,
     Integers,
     are_upright,
@@ -25,6 +20,11 @@ from raylaunch_maps.surfaces import (
     pair_triangles,
     plan_bounds,
 )
+from raylaunch_maps.grid.canopy import TALLEST_TREE, Woods
+from raylaunch_maps.readers.cityjson_objects import CityObject, read_objects
+from raylaunch_maps.shapes.footprints import materials_in
+from raylaunch_maps.shapes.options import MapOptions
+from raylaunch_maps.shapes.solids import Solids, cropped
 
 _USES = dict.fromkeys(("Building", "BuildingPart", "BuildingInstallation"), "building")
 _USES |= dict.fromkeys(("BuildingConstructiveElement", "OtherConstruction"), "building")

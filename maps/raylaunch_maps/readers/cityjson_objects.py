@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.limits import check_memory
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.limits import check_memory
+from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.readers.kinds import encoding_of
-from raylaunch_maps.surfaces import Floats
 
 _GROWTH = 15  # bytes of memory for each of the file, while it is parsed
 # The levels of lists above a polygon, which is a list of rings.

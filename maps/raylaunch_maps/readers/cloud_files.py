@@ -11,12 +11,12 @@ import numpy as np
 import pyproj
 from numpy.typing import NDArray
 
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.heights import UNITS
-from raylaunch_maps.limits import check_points
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.heights import UNITS
+from raylaunch_maps.basics.limits import check_points
+from raylaunch_maps.basics.surfaces import Bounds, Floats
 from raylaunch_maps.readers import xyz
 from raylaunch_maps.readers.ply import read_header
-from raylaunch_maps.surfaces import Bounds, Floats
 
 CHUNK = 1_000_000  # points
 NOISE = 7  # the class

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.basics.errors import InputError
 
 _LARGEST = 50 << 20  # bytes; a larger file is not parsed a second time
 

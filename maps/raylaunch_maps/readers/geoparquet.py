@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import shapely
 
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.footprints import Features
-from raylaunch_maps.frame import Frame
-from raylaunch_maps.limits import check_facets
-from raylaunch_maps.plan import Polygons
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.frame import Frame
+from raylaunch_maps.basics.limits import check_facets
+from raylaunch_maps.basics.plan import Polygons
 from raylaunch_maps.readers.outlines import as_features, placing_of
+from raylaunch_maps.shapes.footprints import Features
 
 _BATCH = 100_000  # rows; a crop is applied to each, so that a large file takes little memory
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
 
-from raylaunch_maps.errors import InputError, check_readable
+from raylaunch_maps.basics.errors import InputError, check_readable
 
 DOWNLOAD = "osm:"
 _SNIFFED = 1 << 16  # bytes

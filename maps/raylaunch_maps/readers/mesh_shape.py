@@ -3,9 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from raylaunch_maps.geometry import levels_among
-from raylaunch_maps.solids import boxes_of, patches_of
-from raylaunch_maps.surfaces import Floats, are_upright, area_vectors, plan_bounds, row_numbers
+from raylaunch_maps.basics.surfaces import (
+    Floats,
+    are_upright,
+    area_vectors,
+    plan_bounds,
+    row_numbers,
+)
+from raylaunch_maps.grid.geometry import levels_among
+from raylaunch_maps.shapes.solids import boxes_of, patches_of
 
 _TOUCH = 0.02  # metres
 _WIDE = 0.25  # of a mesh's box in plan, the least that its ground covers

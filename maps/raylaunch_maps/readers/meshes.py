@@ -5,18 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.frame import Frame, overlap
-from raylaunch_maps.limits import check_extent, check_facets
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.frame import Frame, overlap
+from raylaunch_maps.basics.limits import check_extent, check_facets
+from raylaunch_maps.basics.surfaces import Floats, named_surfaces, pair_triangles, plan_bounds
 from raylaunch_maps.readers.mesh_shape import find_ground, up_axis
 from raylaunch_maps.readers.triangles import read_triangles
-from raylaunch_maps.solids import Solids, bodies_of, cropped
-from raylaunch_maps.surfaces import (
-    Floats,
-    named_surfaces,
-    pair_triangles,
-    plan_bounds,
-)
+from raylaunch_maps.shapes.solids import Solids, bodies_of, cropped
 
 
 def read_mesh(path: Path, frame: Frame, up: str | None) -> tuple[Solids, Floats]:

@@ -9,9 +9,8 @@ import numpy as np
 import trimesh
 from defusedxml import DefusedXmlException, ElementTree
 
-from raylaunch_maps.errors import InputError, check_readable
-from raylaunch_maps.readers.triangles import read_triangles
-from raylaunch_maps.surfaces import (
+from raylaunch_maps.basics.errors import InputError, check_readable
+from raylaunch_maps.basics.surfaces import (
     Floats,
     Role,
     Surfaces,
@@ -20,6 +19,7 @@ from raylaunch_maps.surfaces import (
     area_vectors,
     pair_triangles,
 )
+from raylaunch_maps.readers.triangles import read_triangles
 
 _DEFAULT_THICKNESS = 0.1  # what Sionna takes when a material states none
 _NUMBERS = (

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import shapely
 
-from raylaunch_maps import projection
-from raylaunch_maps.canopy import NO_WOODS, TALLEST_TREE, Woods
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.footprints import Features
-from raylaunch_maps.frame import Frame, Placing
-from raylaunch_maps.heights import Table, numbers_in
-from raylaunch_maps.options import MapOptions
-from raylaunch_maps.plan import polygon_parts, repaired
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.frame import Frame, Placing
+from raylaunch_maps.basics.heights import Table, numbers_in
+from raylaunch_maps.basics.plan import polygon_parts, repaired
+from raylaunch_maps.grid.canopy import NO_WOODS, TALLEST_TREE, Woods
 from raylaunch_maps.readers.osm_elements import Element, read_elements
 from raylaunch_maps.readers.outlines import as_features
+from raylaunch_maps.shapes.footprints import Features
+from raylaunch_maps.shapes.options import MapOptions
 
 CREDIT = "Map data © OpenStreetMap contributors, ODbL"
 _HEIGHTS = ("height", "building:height", "est_height", "building:levels", "roof:levels")

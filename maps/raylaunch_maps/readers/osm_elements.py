@@ -14,8 +14,8 @@ import numpy as np
 import osmium
 import shapely
 
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.plan import repaired
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.plan import repaired
 from raylaunch_maps.readers.kinds import encoding_of, head_of
 
 _MARK = r"\s(?:action=.delete|visible=.false)"

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from raylaunch_maps import projection
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.footprints import Features
-from raylaunch_maps.frame import Frame, Placing, overlap
-from raylaunch_maps.heights import Table, find_fields
-from raylaunch_maps.limits import check_extent, check_facets
-from raylaunch_maps.plan import Polygons, polygon_parts, repaired
+from raylaunch_maps.basics import projection
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.frame import Frame, Placing, overlap
+from raylaunch_maps.basics.heights import Table, find_fields
+from raylaunch_maps.basics.limits import check_extent, check_facets
+from raylaunch_maps.basics.plan import Polygons, polygon_parts, repaired
+from raylaunch_maps.shapes.footprints import Features
 
 
 def placing_of(source: object, shapes: Polygons, stated: Any, frame: Frame) -> Placing:

@@ -13,10 +13,10 @@ from time import sleep
 import platformdirs
 import requests
 
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.limits import check_extent
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.limits import check_extent
+from raylaunch_maps.basics.surfaces import Bounds
 from raylaunch_maps.readers.kinds import DOWNLOAD
-from raylaunch_maps.surfaces import Bounds
 
 DEFAULT_URL = "https://overpass-api.de/api/interpreter"
 WAITS = (2.0, 8.0, 30.0)  # seconds before each further try, unless the server names its own

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.basics.errors import InputError
 
 _LONGEST = 1 << 16  # bytes
 _SIZED = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}

@@ -12,12 +12,12 @@ import rasterio
 from rasterio import Affine, warp, windows
 from rasterio.crs import CRS
 
-from raylaunch_maps.errors import InputError
-from raylaunch_maps.frame import Frame, Placing, overlap
-from raylaunch_maps.heightfield import HeightField
-from raylaunch_maps.heights import UNITS
-from raylaunch_maps.limits import CROP, check_extent, check_memory
-from raylaunch_maps.surfaces import Bounds, common_bounds, grown, plan_bounds
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.frame import Frame, Placing, overlap
+from raylaunch_maps.basics.heightfield import HeightField
+from raylaunch_maps.basics.heights import UNITS
+from raylaunch_maps.basics.limits import CROP, check_extent, check_memory
+from raylaunch_maps.basics.surfaces import Bounds, common_bounds, grown, plan_bounds
 
 BYTES_PER_CELL = 90  # at the peak of fitting
 _LOWEST, _HIGHEST = -450.0, 9000.0  # metres; what lies beyond is a code for no data

@@ -9,14 +9,14 @@ from typing import Any
 import pyogrio
 import shapely
 
-from raylaunch_maps.errors import InputError, choices
-from raylaunch_maps.footprints import Features
-from raylaunch_maps.frame import Frame, Placing, overlap
-from raylaunch_maps.heights import Table
-from raylaunch_maps.limits import check_facets
-from raylaunch_maps.plan import Polygons
+from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.frame import Frame, Placing, overlap
+from raylaunch_maps.basics.heights import Table
+from raylaunch_maps.basics.limits import check_facets
+from raylaunch_maps.basics.plan import Polygons
 from raylaunch_maps.readers.geojson import checked_source
 from raylaunch_maps.readers.outlines import as_features, placing_of
+from raylaunch_maps.shapes.footprints import Features
 
 _DATASETS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".sqlite")
 _COUNTED = (".shp", ".gpkg", ".fgb", ".zip")  # their headers state the number of features

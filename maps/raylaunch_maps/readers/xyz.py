@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from raylaunch_maps.errors import InputError
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.readers.kinds import encoding_of, head_of
-from raylaunch_maps.surfaces import Floats
 
 _NAMES = {
     "x": ("x", "easting", "east", "e", "lon", "long", "longitude"),

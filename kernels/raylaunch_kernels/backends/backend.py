@@ -1,0 +1,55 @@
+"""What a solver needs from a device."""
+
+from collections.abc import Callable
+from typing import Any, Literal, Protocol, TypeVar
+
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.transport.tallies import Tallies
+
+Bundle = TypeVar("Bundle")
+Pass = Literal[
+    "launch_from_antenna",
+    "light_from_antenna",
+    "launch_from_events",
+    "follow",
+    "probe_sight",
+    "tally_direct",
+    "tally_rooftops",
+    "explore",
+]
+
+
+class Device(Protocol):
+    name: str  # "cpu" or "cuda"
+    description: str
+
+
+class Backend(Device, Protocol):
+    """Runs a pass over many indices, on arrays that stay on its device."""
+
+    order: str  # of the tables of rays: "C" keeps a ray together, and "F" a column
+    xp: Any  # NumPy or CuPy
+    wave: int  # the most rays to take from the antenna in one pass
+
+    def free_memory(self) -> int:
+        """Bytes."""
+
+    def lanes(self, tally_bytes: int, crowded: bool) -> int:
+        """How many copies to keep of a tally of this size. All rays add to a `crowded` one."""
+
+    def to_host(self, array: Array) -> Array: ...
+
+    def together(self, *tasks: Callable[[], Any]) -> None:
+        """Do these pieces of array work, which share no array that they change."""
+
+    def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
+        """Call the pass for each index. The arrays of `tallies` have one row for each lane."""
+
+
+def map_arrays(function: Any, bundle: Bundle) -> Bundle:
+    """Apply a function to every array in a nest of named tuples and lists."""
+    if isinstance(bundle, list):
+        return [map_arrays(function, item) for item in bundle]  # type: ignore[return-value]
+    if isinstance(bundle, tuple) and hasattr(bundle, "_fields"):
+        return type(bundle)(*(map_arrays(function, item) for item in bundle))
+    return function(bundle) if getattr(bundle, "ndim", 0) else bundle

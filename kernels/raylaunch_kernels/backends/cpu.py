@@ -1,0 +1,164 @@
+"""The CPU back end: each pass is a compiled loop, shared out among threads."""
+
+import itertools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
+
+import numba
+import numpy as np
+import psutil
+
+from raylaunch_kernels.backends.backend import Pass, map_arrays
+from raylaunch_kernels.geometry.profiles import SCRATCH_SHAPE
+from raylaunch_kernels.numerics.atomics import take
+from raylaunch_kernels.numerics.jit import entry, i32, shared
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.transport import antenna, direct, exploring, following, relaunch, rooftops
+from raylaunch_kernels.transport.tallies import Tallies
+
+_NEED_SCRATCH = ("light_from_antenna", "tally_rooftops")
+_BY_CELL = ("tally_direct", "tally_rooftops")  # only one thread adds to a cell
+TALLY_BUDGET = 1 << 30  # bytes for all copies of a tally; past it, threads share copies
+# Indices that a thread takes at a time, and that all take before Python can hear Ctrl-C again.
+_PIECE, _STRETCH = 256, 1 << 18
+
+
+@shared
+def _next_piece(queue: Array) -> range:
+    """`queue` is the next index and the end. Threads draw from it with no call from Python."""
+    start = take(queue, _PIECE)
+    return range(start, min(start + _PIECE, queue[1]))
+
+
+@entry
+def launch_from_antenna(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            antenna.launch_from_antenna(index, *arguments)
+
+
+@entry
+def light_from_antenna(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            antenna.light_from_antenna(index, *arguments)
+
+
+@entry
+def launch_from_events(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            relaunch.launch_from_events(index, *arguments)
+
+
+@entry
+def follow(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            following.follow(index, *arguments)
+
+
+@entry
+def probe_sight(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            direct.probe_sight(index, *arguments)
+
+
+@entry
+def tally_direct(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            direct.tally_direct(index, *arguments)
+
+
+@entry
+def tally_rooftops(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            rooftops.tally_rooftops(index, *arguments)
+
+
+@entry
+def explore(queue: Array, *arguments: Any) -> None:
+    while queue[0] < queue[1]:
+        for index in _next_piece(queue):
+            exploring.explore(index, *arguments)
+
+
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """Keyed by process as well, because a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="raylaunch")
+
+
+def share_out(work: Callable[[int], None], threads: int) -> None:
+    """Call work(thread) in each of this many threads, of which this is the first."""
+    pool = _pool(max(threads, os.cpu_count() or 1), os.getpid())
+    others = [pool.submit(work, thread) for thread in range(1, threads)]
+    work(0)
+    for other in others:
+        other.result()
+
+
+def in_threads(loop: Callable[..., None], count: int, *arguments: Any, least: int = 256) -> None:
+    """Run loop(start, stop, *arguments), which lets go of the GIL, over range(count)."""
+    threads = numba.get_num_threads()
+    size = max(least, count // (16 * threads))
+    starts = itertools.count(0, size)
+
+    def work(_thread: int) -> None:
+        while (start := next(starts)) < count:
+            loop(start, min(start + size, count), *arguments)
+
+    share_out(work, min(threads, -(-count // size)))
+
+
+class CpuBackend:
+    """By default with as many threads as Numba is set to."""
+
+    name = "cpu"
+    xp: Any = np
+    wave, order = 1 << 16, "C"
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads: int = threads or numba.get_num_threads()
+        self.description = f"CPU, {self.threads} thread{'s' * (self.threads > 1)}"
+
+    def free_memory(self) -> int:
+        return int(psutil.virtual_memory().available)
+
+    def lanes(self, tally_bytes: int, crowded: bool) -> int:
+        return max(1, min(self.threads, TALLY_BUDGET // max(tally_bytes, 1)))
+
+    def to_host(self, array: Array) -> Array:
+        return array
+
+    def together(self, *tasks: Callable[[], Any]) -> None:
+        def work(thread: int) -> None:
+            for task in tasks[thread :: self.threads]:
+                task()
+
+        share_out(work, min(self.threads, len(tasks)))
+
+    def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
+        loop = globals()[name]
+
+        def work(queue: Array, thread: int) -> None:
+            own = arguments
+            if name in _NEED_SCRATCH:
+                own = (np.empty(SCRATCH_SHAPE, np.float32), *own)
+            if tallies is not None:
+                lane = map_arrays(lambda array: array[thread % len(array)], tallies)
+                written = tallies[2:5] if name in _BY_CELL else tallies[:5]
+                contended = any(len(array) < self.threads for array in written if array.size)
+                own = (*own, lane._replace(contended=i32(contended)))
+            loop(queue, *own)
+
+        for start in range(0, count, _STRETCH):
+            stop = min(start + _STRETCH, count)
+            busy = min(self.threads, -((start - stop) // _PIECE))
+            share_out(partial(work, np.array([start, stop], np.int64)), busy)

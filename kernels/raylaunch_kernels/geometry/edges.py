@@ -1,0 +1,43 @@
+"""The table of diffracting edges, and angles about an edge."""
+
+import math
+from typing import NamedTuple
+
+from raylaunch_kernels.numerics.jit import PI, f32, shared
+from raylaunch_kernels.numerics.vectors import Array, Vector, cross, dot, vector_at
+
+WIDEST_STRIP = 1.0  # metres; cubes list the edges within this distance
+LEAST_SKEW_SINE = f32(0.02)  # UTD does not hold for rays that run along an edge
+EDGE_STANDOFF = f32(3)  # skins; clear of the faces, which reach one skin past the edge
+UPRIGHT = f32(0.9)  # the z of the axis of an edge that is more a corner than a crest
+CREST_LEAN = f32(0.1)  # the least z of a crest's OUTWARD
+ON_FACE = f32(0.02)  # metres
+
+# Columns of Edges.table. FACE lies in the first face and OUTWARD halves the open angle, both at
+# right angles to AXIS.
+START, AXIS, OUTWARD, FACE = 0, 3, 6, 9
+LENGTH, OPENNESS, EDGE_COLUMNS = 12, 13, 14
+
+
+class Edges(NamedTuple):
+    table: Array
+    surfaces: Array  # of the first and the second face
+    starts: Array  # per cube, into numbers
+    numbers: Array
+
+
+@shared
+def angle_about(edges: Edges, edge: int, direction: Vector) -> float:
+    """Radians anticlockwise about the edge from its first face; inside the wedge, out of range."""
+    outward = vector_at(edges.table, edge, OUTWARD)
+    sideways = cross(vector_at(edges.table, edge, AXIS), outward)
+    half: float = f32(0.5) * PI * edges.table[edge, OPENNESS]
+    return half + math.atan2(dot(direction, sideways), dot(direction, outward))
+
+
+@shared
+def is_crest(edges: Edges, edge: int) -> bool:
+    """Whether paths go over this edge, rather than around or under it."""
+    return (
+        abs(edges.table[edge, AXIS + 2]) < UPRIGHT and edges.table[edge, OUTWARD + 2] > CREST_LEAN
+    )

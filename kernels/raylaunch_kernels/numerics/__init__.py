@@ -1,0 +1,1 @@
+"""The decorators that compile, and what knows no geometry: vectors, SIMD and random numbers."""

@@ -1,0 +1,1 @@
+"""What one interaction does to a wave: Fresnel, UTD, knife edges, lobes, media and patterns."""

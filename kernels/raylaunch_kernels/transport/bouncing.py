@@ -1,0 +1,79 @@
+"""A ray at a facet: it is reflected, or it passes through, and it leaves its diffuse share."""
+
+from raylaunch_kernels.geometry.grid import (
+    FLAGS,
+    IS_GROUND,
+    SURFACE,
+    Hit,
+    facing_normal,
+    stop_short,
+)
+from raylaunch_kernels.numerics.jit import ONE, TINY, ZERO, f32, shared
+from raylaunch_kernels.numerics.randomness import uniform
+from raylaunch_kernels.numerics.vectors import clamp, dot, power_of, with_gain
+from raylaunch_kernels.physics.reflection import is_slab, reflect, specular_share, transmit
+from raylaunch_kernels.transport.events import Events, offer, site_of
+from raylaunch_kernels.transport.rays import (
+    OFF_ROOFS,
+    REFLECTED,
+    TRANSMITTED,
+    Ray,
+    advanced,
+    after,
+    carrying,
+    transition_gain,
+    with_history,
+)
+from raylaunch_kernels.transport.scene import Scene
+
+_LEAST_CHANCE = f32(0.3)  # of either way at a slab: the weaker may be all that some cell gets
+
+
+@shared
+def _bounce(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int) -> Ray:
+    """The specular ray off a facet. The scattered share is offered as an event."""
+    normal = facing_normal(scene.grid, hit.facet, ray.direction)
+    surface, cosine = scene.grid.labels[hit.facet, SURFACE], -dot(normal, ray.direction)
+    ray = advanced(ray, stop_short(scene.grid, hit.distance, cosine))
+    direction, field = reflect(scene.materials, surface, normal, ray.direction, ray.field)
+    history = after(ray.history, REFLECTED, 1, 0, OFF_ROOFS)
+    specular = specular_share(scene.materials, surface, cosine)
+    if scene.rules.scattering and specular < ONE:
+        kind = min(scene.rules.reflections - history.bounces, 2)
+        site = site_of(events, ray.origin, normal, kind)
+        scattered = with_gain(field, (ONE - specular) * transition_gain(ray, ZERO))
+        event = Ray(ray.origin, direction, scattered, ray.length, ZERO, ZERO, ZERO, history)
+        offer(events, row, event, hit.facet, site, key)
+    field = with_gain(field, specular)
+    return Ray(
+        ray.origin, direction, field, ray.length, ray.radius, ray.nearness, ray.edge_radius, history
+    )
+
+
+@shared
+def _pass_through(scene: Scene, ray: Ray, hit: Hit) -> Ray:
+    normal = facing_normal(scene.grid, hit.facet, ray.direction)  # again, which frees registers
+    surface, cosine = scene.grid.labels[hit.facet, SURFACE], -dot(normal, ray.direction)
+    ray = advanced(ray, hit.distance + scene.grid.skin / max(cosine, f32(0.05)))
+    ray = carrying(ray, transmit(scene.materials, surface, normal, ray.direction, ray.field))
+    return with_history(ray, after(ray.history, TRANSMITTED, 0, 0, OFF_ROOFS))
+
+
+@shared
+def meet_surface(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int) -> Ray:
+    """The ray that goes on, with no power if none does. At a slab, chance picks one of two."""
+    echo, labels = carrying(ray, with_gain(ray.field, ZERO)), scene.grid.labels
+    if ray.history.bounces < scene.rules.reflections:
+        echo = _bounce(scene, events, row, ray, hit, key)
+    if not scene.rules.transmission or labels[hit.facet, FLAGS] & IS_GROUND:
+        return echo
+    if not is_slab(scene.materials, labels[hit.facet, SURFACE]):
+        return echo
+    through = _pass_through(scene, ray, hit)
+    passed, reflected = power_of(through.field), power_of(echo.field)
+    if min(passed, reflected) < TINY:
+        return through if passed > reflected else echo
+    chance = clamp(passed / (passed + reflected), _LEAST_CHANCE, ONE - _LEAST_CHANCE)
+    if uniform(key, -2) < chance:
+        return carrying(through, with_gain(through.field, ONE / chance))
+    return carrying(echo, with_gain(echo.field, ONE / (ONE - chance)))

@@ -1,0 +1,86 @@
+"""Rays that only note what they meet, from which the exact solver takes its candidates."""
+
+from typing import NamedTuple
+
+from raylaunch_kernels.geometry.grid import (
+    FLAGS,
+    IS_GROUND,
+    NO_FACET,
+    SURFACE,
+    Grid,
+    facing_normal,
+    first_hit,
+    stop_short,
+)
+from raylaunch_kernels.numerics.jit import FAR, HALF, ONE, TINY, TWO, ZERO, f32, per_index, shared
+from raylaunch_kernels.numerics.randomness import mix, uniform
+from raylaunch_kernels.numerics.vectors import Array, Vector, along, dot, mirrored, vector_at
+from raylaunch_kernels.physics.lobes import lobe_density, sample_lobe
+from raylaunch_kernels.physics.reflection import Materials, is_slab, specular_share
+
+# Columns of Walks.stops, after x, y and z: one over the chance of the walk so far, and 1 if it
+# goes on diffusely.
+WEIGHT, SCATTERS, STOP_COLUMNS = 3, 4, 5
+MOST_CROSSINGS = 64  # of slabs, on a walk or on a leg
+
+
+class Walks(NamedTuple):
+    origin: Vector
+    key: int
+    transmission: int
+    directions: Array
+    facets: Array  # out, [ray, bounce]: NO_FACET once the ray has escaped
+    stops: Array  # out, [ray, bounce, column]. If it is empty, every bounce is specular.
+
+
+@shared
+def is_passable(grid: Grid, materials: Materials, facet: int) -> bool:
+    solid = grid.labels[facet, FLAGS] & IS_GROUND != 0
+    return not solid and is_slab(materials, grid.labels[facet, SURFACE])
+
+
+@shared
+def _rough_bounce(
+    materials: Materials, surface: int, normal: Vector, specular: Vector, key: int
+) -> tuple[Vector, float, float]:
+    """The new direction, the factor on the weight, and 1 if the bounce is diffuse."""
+    smooth = specular_share(materials, surface, dot(normal, specular))
+    chance = ZERO if smooth >= ONE else HALF if smooth > ZERO else ONE
+    if uniform(key, -1) >= chance:
+        return specular, ONE / (ONE - chance), ZERO
+    point = (uniform(key, -2), uniform(key, -3))
+    direction = sample_lobe(materials, surface, normal, specular, point, key)
+    density = chance * lobe_density(materials, surface, normal, specular, direction)
+    return direction, dot(direction, normal) / max(density, TINY), ONE
+
+
+@per_index
+def explore(index: int, grid: Grid, materials: Materials, walks: Walks) -> None:
+    """Bounce one ray. At a slab, it passes through unrecorded half of the time."""
+    origin, direction = walks.origin, vector_at(walks.directions, index, 0)
+    depth, stops, weight, bounce = walks.facets.shape[1], walks.stops, ONE, 0
+    for step in range(depth + MOST_CROSSINGS):
+        hit = first_hit(grid, origin, direction, FAR)
+        if hit.facet == NO_FACET:
+            break
+        normal, key = facing_normal(grid, hit.facet, direction), mix(mix(walks.key, index), step)
+        cosine = -dot(normal, direction)
+        if walks.transmission and is_passable(grid, materials, hit.facet):
+            weight *= TWO
+            if uniform(key, -4) < HALF:
+                origin = along(origin, direction, hit.distance + grid.skin / max(cosine, f32(0.05)))
+                continue
+        origin = along(origin, direction, stop_short(grid, hit.distance, cosine))
+        direction = mirrored(direction, normal)
+        walks.facets[index, bounce] = hit.facet
+        if len(stops):
+            surface = grid.labels[hit.facet, SURFACE]
+            direction, factor, scatters = _rough_bounce(materials, surface, normal, direction, key)
+            stops[index, bounce, 0], stops[index, bounce, 1], stops[index, bounce, 2] = origin
+            stops[index, bounce, WEIGHT], stops[index, bounce, SCATTERS] = weight, scatters
+            weight *= factor
+        bounce += 1
+        if bounce == depth:
+            break
+    for rest in range(bounce, depth):
+        walks.facets[index, rest] = NO_FACET

@@ -1,0 +1,269 @@
+"""The track-length estimator: a ray adds power × length / volume to each cell that it crosses."""
+
+from typing import NamedTuple
+
+from raylaunch_kernels.geometry.grid import (
+    cell_on_axis,
+    clip_to_box,
+    is_indoors,
+    reciprocal,
+    step_on_axis,
+)
+from raylaunch_kernels.geometry.profiles import lies_along
+from raylaunch_kernels.geometry.receivers import TILE, Receivers, floor_at
+from raylaunch_kernels.numerics.jit import FAR, HALF, ONE, TAU, TINY, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.numerics.simd import fetch_early
+from raylaunch_kernels.numerics.vectors import Vector, along, clamp, minus, norm, power_of
+from raylaunch_kernels.physics.medium import surviving
+from raylaunch_kernels.transport.rays import (
+    CHAINED,
+    IN_PLANE,
+    OFF_ROOFS,
+    TRANSMITTED,
+    Ray,
+    transition_gain,
+)
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_kernels.transport.tallies import (
+    MOMENTS,
+    Angles,
+    Tallies,
+    add_to_angles,
+    add_to_cell,
+    add_to_delays,
+    angles_of,
+)
+
+_SLIVER = f32(0.3)
+_MOST_FETCHED = 64
+
+
+class Worth(NamedTuple):
+    """Sums over cells of what a ray added to each, as a share of the cell's expected power."""
+
+    signed: float  # with each cell's random sign: its square estimates Σ share² for a family
+    squares: float
+
+
+NO_WORTH = Worth(ZERO, ZERO)
+
+
+class Sums(NamedTuple):
+    """A ray's worth, and what one leg owes the pool: once a leg, few threads wait on one bin."""
+
+    signed: float
+    squares: float
+    pool: Vector  # density, times the distance along the leg, and times its square
+
+
+class Track(NamedTuple):
+    """What is the same in every cell along one leg of a ray."""
+
+    ray: Ray
+    angles: Angles
+    density_per_metre: float
+    centre_of_wave: Vector
+
+
+@shared
+def span_among_receivers(receivers: Receivers, ray: Ray, end: float) -> tuple[float, float]:
+    """Two distances up to `end`, outside which the ray is in no cell."""
+    origin, direction, inverse = ray.origin, ray.direction, reciprocal(ray.direction)
+    enter, leave = clip_to_box(receivers.low, receivers.high, origin, inverse)
+    leave = min(leave, end)
+    if not receivers.sloping:
+        return enter, leave
+    # On hills the box is mostly air, so keep from the first tile that is met to the last.
+    low, tiles, (ny, nx, _) = receivers.low, receivers.tiles, receivers.tiles.shape
+    width, depth = f32(TILE) * receivers.size[0], f32(TILE) * receivers.size[1]
+    x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, width, nx)
+    y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, depth, ny)
+    first, last = FAR, ZERO
+    while enter < leave and 0 <= x < nx and 0 <= y < ny:
+        least = min(exit_x, exit_y)
+        exit_ = clamp(least, enter, leave)
+        a, b = origin[2] + enter * direction[2], origin[2] + exit_ * direction[2]
+        if min(a, b) <= tiles[u32(y), u32(x), 1] and max(a, b) >= tiles[u32(y), u32(x), 0]:
+            first, last = min(first, enter), exit_
+        enter = exit_
+        x, exit_x = step_on_axis(x, exit_x, least, inverse[0], width)
+        y, exit_y = step_on_axis(y, exit_y, least, inverse[1], depth)
+    return first, last
+
+
+@shared
+def _share_of_chain(scene: Scene, receivers: Receivers, cell: int, ray: Ray) -> float:
+    """How much of a cell has this ray's path over the roofs from the rooftop chain already."""
+    chained, roofs = receivers.chained[u32(cell)], ray.history.roofs
+    # One crest reaches only those parts of a cell that the chain leaves, if there are any.
+    if chained == ZERO or (chained < ONE and not roofs & CHAINED):
+        return ZERO
+    # A slanting crest turns the path, which still is the chain's.
+    crest, wavelength = receivers.last_crests[u32(cell)], TAU / scene.rules.wavenumber
+    start = along(ray.origin, ray.direction, -ray.radius)
+    return (
+        chained if roofs & IN_PLANE or lies_along(scene.crests, crest, start, wavelength) else ZERO
+    )
+
+
+@shared
+def _score_cell(
+    scene: Scene,
+    receivers: Receivers,
+    tallies: Tallies,
+    track: Track,
+    column: int,
+    layer: int,
+    centre: Vector,
+    span: tuple[float, float],
+    sums: Sums,
+    plain: bool,
+) -> Sums:
+    ray, middle = track.ray, HALF * (span[0] + span[1])
+    cell = u32(layer * receivers.counts[0] * receivers.counts[1] + column)
+    # A cell's value is for its outdoor part. Rays get indoors through slabs, and through the gaps
+    # of a mesh, which matters where that part is small.
+    doubtful = ONE if ray.history.mechanism == TRANSMITTED else _SLIVER
+    if receivers.outdoor[u32(cell)] < doubtful:
+        if receivers.outdoor[u32(cell)] == ZERO:
+            return sums
+        if is_indoors(scene.grid, along(ray.origin, ray.direction, middle)):
+            return sums
+    density, history = track.density_per_metre * (span[1] - span[0]), ray.history
+    if not plain:
+        foliage = history.foliage + history.leafy * middle
+        density *= surviving(scene.absorption, ray.length + middle, foliage)
+        density *= transition_gain(ray, middle)
+        if history.roofs != OFF_ROOFS:
+            density *= ONE - _share_of_chain(scene, receivers, cell, ray)
+    # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
+    path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
+    add_to_cell(tallies, cell, ray.history.mechanism, density, path, track.angles)
+    pool = sums.pool
+    if not plain and len(tallies.angles):
+        inside = density * f32(receivers.shares[column])
+        add_to_delays(tallies, inside, ray.length + middle)
+        pool = (pool[0] + inside, pool[1] + inside * middle, pool[2] + inside * middle * middle)
+    share = density * f32(receivers.sensitivity[u32(cell)])
+    share = clamp(share, -receivers.largest_share, receivers.largest_share)
+    return Sums(sums.signed + share, sums.squares + share * share, pool)
+
+
+@shared
+def _score_column(
+    scene: Scene,
+    receivers: Receivers,
+    tallies: Tallies,
+    track: Track,
+    x: int,
+    y: int,
+    span: tuple[float, float],
+    sums: Sums,
+    plain: bool,
+) -> Sums:
+    ray, size, layers = track.ray, receivers.size, receivers.counts[2]
+    column = u32(y * receivers.counts[0] + x)
+    east = receivers.low[0] + (f32(x) + HALF) * size[0]
+    north = receivers.low[1] + (f32(y) + HALF) * size[1]
+    if plain:
+        centre = (east, north, receivers.low[2] + HALF * size[2])
+        return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, sums, True)
+    # Heights in layers above this column's floor, where the ray enters and leaves it.
+    floor, first, last = floor_at(receivers, column, ZERO, ZERO), ZERO, ONE
+    if layers > 1 or receivers.sloping:
+        start = along(ray.origin, ray.direction, span[0])
+        end = along(ray.origin, ray.direction, span[1])
+        first = start[2] - floor_at(receivers, column, start[0] - east, start[1] - north)
+        last = end[2] - floor_at(receivers, column, end[0] - east, end[1] - north)
+        first, last = first / size[2], last / size[2]
+    rise = last - first if abs(last - first) > f32(1e-9) else f32(1e-9)
+    layer, top = max(i32(min(first, last)), i32(0)), min(i32(max(first, last)), i32(layers - 1))
+    while layer <= top:
+        a = clamp((f32(layer) - first) / rise, ZERO, ONE) * (span[1] - span[0])
+        b = clamp((f32(layer) + ONE - first) / rise, ZERO, ONE) * (span[1] - span[0])
+        if a != b:
+            centre = (east, north, floor + (f32(layer) + HALF) * size[2])
+            part = (span[0] + min(a, b), span[0] + max(a, b))
+            sums = _score_cell(
+                scene, receivers, tallies, track, column, layer, centre, part, sums, False
+            )
+        layer = i32(layer + 1)
+    return sums
+
+
+@shared
+def _fetch_cells(
+    receivers: Receivers, tallies: Tallies, ray: Ray, span: tuple[float, float]
+) -> None:
+    """Ask for a leg's cells all at once. One at a time, the wait for memory would be most of it."""
+    size, nx = receivers.size, receivers.counts[0]
+    east, north = ray.direction[0] / size[0], ray.direction[1] / size[1]
+    x = (ray.origin[0] - receivers.low[0]) / size[0] + span[0] * east
+    y = (ray.origin[1] - receivers.low[1]) / size[1] + span[0] * north
+    pace = max(abs(east) + abs(north), TINY)
+    east, north = east / pace, north / pace
+    for _ in range(min(i32((span[1] - span[0]) * pace) + 1, _MOST_FETCHED)):
+        first = (i32(y) * nx + i32(x)) * MOMENTS
+        fetch_early(tallies.moments, first)
+        fetch_early(tallies.moments, first + MOMENTS // 2)
+        x, y = x + east, y + north
+
+
+@shared
+def score(
+    scene: Scene,
+    receivers: Receivers,
+    tallies: Tallies,
+    ray: Ray,
+    span: tuple[float, float],
+    worth: Worth,
+) -> Worth:
+    """Tally the ray between two distances, and add to its worth."""
+    history, flat = ray.history, receivers.counts[2] == 1 and not receivers.sloping
+    lossless = scene.absorption.per_metre + history.foliage + history.leafy == ZERO
+    if flat and len(tallies.moments):
+        _fetch_cells(receivers, tallies, ray, span)
+    # The common case gets a loop of its own, from which the compiler drops all the rest.
+    if flat and lossless and ray.nearness == ZERO and history.roofs == OFF_ROOFS:
+        if not len(tallies.angles):
+            return score_cells(scene, receivers, tallies, ray, span, worth, True)
+    return score_cells(scene, receivers, tallies, ray, span, worth, False)
+
+
+@shared
+def score_cells(
+    scene: Scene,
+    receivers: Receivers,
+    tallies: Tallies,
+    ray: Ray,
+    span: tuple[float, float],
+    worth: Worth,
+    plain: bool,
+) -> Worth:
+    enter, leave = span
+    size, low, (nx, ny, _) = receivers.size, receivers.low, receivers.counts
+    origin, direction, inverse = ray.origin, ray.direction, reciprocal(ray.direction)
+    track = Track(
+        ray,
+        angles_of(ray.history.departure, direction),
+        power_of(ray.field) / (size[0] * size[1] * size[2]),
+        along(origin, direction, -ray.radius),
+    )
+    sums = Sums(worth.signed, worth.squares, (ZERO, ZERO, ZERO))
+    x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, size[0], nx)
+    y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, size[1], ny)
+    while enter < leave and 0 <= x < nx and 0 <= y < ny:
+        exit_ = min(min(exit_x, exit_y), leave)
+        if exit_ > enter:
+            sums = _score_column(
+                scene, receivers, tallies, track, x, y, (enter, exit_), sums, plain
+            )
+            enter = exit_
+        least = min(exit_x, exit_y)
+        x, exit_x = step_on_axis(x, exit_x, least, inverse[0], size[0])
+        y, exit_y = step_on_axis(y, exit_y, least, inverse[1], size[1])
+    if not plain and sums.pool[0] > ZERO:
+        mean, square = sums.pool[1] / sums.pool[0], sums.pool[2] / sums.pool[0]
+        path, variance = ray.length + mean, square - mean * mean
+        add_to_angles(tallies, ray.history.mechanism, sums.pool[0], path, variance, track.angles)
+    return Worth(sums.signed, sums.squares)

@@ -1,0 +1,1 @@
+"""From outlines, meshes and heights to surfaces: extruded blocks, solids and the terrain."""

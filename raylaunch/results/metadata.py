@@ -1,0 +1,227 @@
+"""What every result has in common: the names and units of its variables, and its record."""
+
+import warnings
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from raylaunch.antennas import Isotropic
+from raylaunch.results.statistics import MECHANISM_NAMES
+from raylaunch.scene.city import City
+from raylaunch.scene.settings import Tracing, Transmitter
+from raylaunch_kernels.backends.backend import Device
+
+FORMAT_VERSION = 1
+STATUSES = ("converged", "not_converged", "not_reached", "indoor")
+
+_ANGLES = {
+    "eaod": "elevation of departure",
+    "eaoa": "elevation of arrival",
+    "aod": "azimuth of departure",
+    "aoa": "azimuth of arrival",
+}
+_UNITS = {"db": "dB", "dbm": "dBm", "ns": "ns", "deg": "degree", "hz": "Hz", "mhz": "MHz"}
+_UNITS_BY_NAME = {
+    **dict.fromkeys(("x", "y", "tx_height", "rx_x", "rx_y", "rx_z", "rx_height"), "m"),
+    **dict.fromkeys(("vertices", "site_x", "site_y", "site_height", "distance", "moved"), "m"),
+    "site_frequency": "Hz",
+    "time": "s",
+    "capacity": "bit/s/Hz",
+    "frequency": "Hz",
+    **dict.fromkeys(("eaod_pdf", "eaoa_pdf"), "1/degree"),
+    "joint_pdf": "1/degree^2",
+    "delay_profile": "1/ns",
+}
+_LONG_NAMES = {
+    "x": "easting",
+    "y": "northing",
+    "tx_height": "transmitter height",
+    "delay_ns": "delay",
+    "path_gain_db": "path gain",
+    "path_gain_error_db": "standard error of the path gain",
+    "received_power_dbm": "received power",
+    "outdoor_fraction": "outdoor part of the cell",
+    "line_of_sight": "at least half of the outdoor part is in line of sight",
+    "line_of_sight_fraction": "share of the outdoor part that is in line of sight",
+    "k_factor_db": "Rice factor: direct power over all other power",
+    "status": "state of the cell",
+    "mean_delay_ns": "mean delay",
+    "delay_spread_ns": "rms delay spread",
+    "joint_pdf": "joint PDF of the elevations of departure and arrival",
+    "delay_profile": "power delay profile, normalised",
+    "reached_fraction": "share of the receivers that a path reaches",
+    "converged_fraction": "share of the reached receivers that have converged",
+    "rays": "rays launched from the antenna",
+    "entry_loss_db": "building entry loss",
+    "receiver": "number of the path's receiver",
+    "gain_db": "gain between the two antennas",
+    "amplitude": "complex gain between the two antennas, with the carrier's phase",
+    "jones": "complex gain between isotropic antennas of each polarisation",
+    "sent": "polarisation at the transmitter",
+    "received": "polarisation at the receiver",
+    "vertices": "the path's corners, from the transmitter to the receiver",
+    "interactions": "what happens at each vertex",
+    "normals": "normal of the surface at each vertex, or direction of the edge",
+    "axis": "coordinate",
+    "reflections": "specular reflections",
+    "diffractions": "edges",
+    "scatterings": "diffuse bounces",
+    "transmissions": "slabs crossed",
+    "rx": "number of the receiver",
+    "rx_x": "easting of the receiver",
+    "rx_y": "northing of the receiver",
+    "rx_z": "z of the receiver",
+    "rx_height": "receiver height",
+    "rx_name": "name of the receiver",
+    "indoor": "the receiver is inside a building",
+    "omitted_paths": "paths that were found and left out",
+    "omitted_gain_db": "total gain of the omitted paths",
+    "all_edge_pairs": "every pair of the edges in view was tried",
+    "path_count": "paths",
+    "coherence_bandwidth_mhz": "coherence bandwidth",
+    "departure_spread": "spread of the unit vectors of departure",
+    "arrival_spread": "spread of the unit vectors of arrival",
+    "cluster": "number of the cluster",
+    "cluster_of_path": "number of the path's cluster",
+    "tap_power_dbm": "power of the tap",
+    "tap": "complex gain of the tap",
+    "first_delay_ns": "delay of the first path",
+    "excess_delay_ns": "delay after the first path",
+    "port_delay_ns": "delay between two ports, less that between the arrays' centres",
+    "doppler_hz": "Doppler shift",
+    "mean_doppler_hz": "mean Doppler shift",
+    "doppler_spread_hz": "rms Doppler spread",
+    "frequency_response": "frequency response",
+    "impulse_response": "impulse response",
+    "power_delay_profile": "gain in the bin of delay",
+    "power_angle_profile": "gain in the bin of angle",
+    "link_correlation": "correlation of two links",
+    "mean_correlation": "mean correlation of the links",
+    "capacity": "capacity",
+    "relative_gain": "capacity over that of one link",
+    "frequency": "frequency",
+    "time": "time",
+    "site": "name of the site",
+    "site_x": "easting of the site",
+    "site_y": "northing of the site",
+    "site_height": "antenna height",
+    "site_frequency": "frequency",
+    "site_power_dbm": "power into the antenna",
+    "site_bearing_deg": "bearing of the antenna",
+    "site_downtilt_deg": "mechanical downtilt",
+    "site_antenna": "antenna",
+    "best_server": "number of the strongest site from 0, or -1 for none",
+    "received_power_error_db": "standard error of the received power",
+    "sinr_db": "SINR",
+    "sinr_error_db": "standard error of the SINR",
+    "interference_dbm": "power of the other sites in the best server's band",
+    "covered_fraction": "share of the area above the power threshold",
+    "covered_fraction_error": "standard error of the covered share",
+    "sinr_fraction": "share of the area above the SINR threshold",
+    "sinr_fraction_error": "standard error of the share above the SINR threshold",
+    "served_fraction": "share of the area that the site covers as the best server",
+    "rank": "rank by the objective",
+    "other_rank": "rank of the other candidate",
+    "downtilt_deg": "downtilt",
+    "mean_sinr_db": "mean SINR over the area",
+    "mean_sinr_error_db": "standard error of the mean SINR",
+    "mean_delay_spread_ns": "mean delay spread over the reached area",
+    "mean_delay_spread_error_ns": "standard error of the mean delay spread",
+    "worse_than_best": "the difference from the best exceeds the noise",
+    "p_value": "chance that noise alone parts two candidates so far",
+    "varied": "the site takes each candidate",
+    "sample": "number of the measurement",
+    "model": "how the level is predicted",
+    "sample_site": "site that was measured",
+    "device": "device that measured",
+    "street": "street or square that is held out as a whole",
+    "fold": "number of the fit that holds the measurement out",
+    "distance": "distance from the site in plan",
+    "moved": "distance to the outdoor cell that stands for the measurement",
+    "measured_dbm": "measured level",
+    "predicted_dbm": "predicted level",
+    "residual_db": "predicted less measured level",
+    "bias_db": "mean residual",
+    "rmse_db": "rms residual",
+    "correlation": "correlation of predicted and measured levels",
+    "group": "site and device",
+    "offset_db": "measured less predicted level, fitted to all measurements",
+    "variant": "map that was tried",
+    "variant_rmse_db": "rms residual with offsets, fitted to all measurements",
+    "variant_folds": "fits that chose this map",
+    **{f"{name}_gain_db": f"path gain of the {name} paths" for name in MECHANISM_NAMES},
+    **{f"{key}_deg": name for key, name in _ANGLES.items()},
+    **{f"{key}_mean_deg": f"mean {name}" for key, name in _ANGLES.items()},
+    **{f"{key}_spread_deg": f"rms spread of the {name}" for key, name in _ANGLES.items()},
+    **{f"{key}_pdf": f"PDF of the {name}" for key, name in _ANGLES.items()},
+}
+
+
+def labelled(dataset: xr.Dataset) -> xr.Dataset:
+    """Give every variable its `units` and `long_name`, but for those that a user has added."""
+    for key, variable in dataset.variables.items():
+        name = str(key)
+        plain = name.removeprefix("receiver_")
+        if plain not in _LONG_NAMES:
+            continue
+        variable.attrs["long_name"] = _LONG_NAMES[plain] + ", mean over receivers" * (plain != name)
+        variable.attrs["units"] = _UNITS_BY_NAME.get(name) or _UNITS.get(
+            name.rpartition("_")[2], "1"
+        )
+    if "status" in dataset:
+        flags = np.arange(len(STATUSES), dtype=np.int8)
+        dataset["status"].attrs.update(flag_values=flags, flag_meanings=" ".join(STATUSES))
+    return dataset
+
+
+def georeferenced(dataset: xr.Dataset, city: City) -> xr.Dataset:
+    """Add the CF grid mapping, by which GDAL and QGIS place a NetCDF file."""
+    if city.crs is None:
+        return dataset
+    with warnings.catch_warnings(action="ignore"):  # CF cannot name all CRSs, but it keeps the WKT
+        mapping = city.crs.to_cf() | {"long_name": "coordinate reference system", "units": "1"}
+    for variable in dataset.data_vars.values():
+        if "x" in variable.dims:
+            variable.attrs["grid_mapping"] = "spatial_ref"
+    for axis in "xy":
+        dataset[axis].attrs.update(standard_name=f"projection_{axis}_coordinate", axis=axis.upper())
+    return dataset.assign_coords(spatial_ref=((), 0, mapping))
+
+
+def record(
+    solver: str,
+    city: City,
+    transmitter: Transmitter,
+    position: tuple[float, float],
+    tracing: Tracing,
+    backend: Device,
+) -> dict[str, Any]:
+    """A result's attributes, in types that NetCDF keeps."""
+    settings = {
+        name: int(value) if isinstance(value, bool) else value
+        for name, value in asdict(tracing).items()
+    }
+    attributes = {
+        "format_version": FORMAT_VERSION,
+        "version": version("raylaunch"),
+        "solver": solver,
+        **settings,
+        "tolerance_db": None if tracing.rays else tracing.converged_db,
+        "converged_share": None if tracing.rays else tracing.converged_share,
+        "atmosphere": tracing.atmosphere and repr(tracing.atmosphere),
+        "device": backend.name,
+        "device_description": backend.description,
+        "frequency": transmitter.frequency,
+        "power_dbm": transmitter.power_dbm,
+        "antenna": repr(transmitter.antenna or Isotropic()),
+        "tx_x": position[0],
+        "tx_y": position[1],
+        "tx_lon": transmitter.lon,
+        "tx_lat": transmitter.lat,
+        "crs": city.crs.to_wkt() if city.crs else "local",
+        "map": city.describe(),
+    }
+    return {name: value for name, value in attributes.items() if value is not None}

@@ -1,0 +1,142 @@
+"""The .rlmap file: a NumPy zip of facets with a JSON header. See docs/formats.md.
+
+It holds the facets and the cube size, not the lists made from them, so the grid's layout can change
+without a new version. Nothing in it is pickled.
+"""
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from raylaunch.inputs import checks
+from raylaunch.inputs.files import staged
+from raylaunch.materials import Material
+from raylaunch.scene.media import Foliage
+from raylaunch_maps.basics.errors import InputError
+from raylaunch_maps.basics.surfaces import Surfaces, SurfaceType
+from raylaunch_maps.grid.canopy import NO_WOODS, Woods, checked_woods
+
+SUFFIX = ".rlmap"
+FORMAT_VERSION = 2
+_HEADER = "raylaunch_map"
+_SINCE_1 = {"ground_level": 0.0, "extent": None, "summary": ()}  # what version 1 implies
+
+
+class StoredMap(NamedTuple):
+    surfaces: Surfaces
+    cube: float
+    crs: CRS | None
+    materials: tuple[Material, ...]
+    notes: tuple[str, ...]
+    woods: Woods
+    foliage: Foliage
+    summary: tuple[str, ...] = ()
+
+
+class _NewerFormatError(InputError):
+    pass
+
+
+def is_map_file(path: Path) -> bool:
+    """By its suffix, or by the name of the first member, which a cut-off zip still has."""
+    if path.suffix.lower() == SUFFIX or not path.is_file():
+        return path.suffix.lower() == SUFFIX
+    with path.open("rb") as file:
+        return file.read(64)[30:].startswith(_HEADER.encode())
+
+
+def write(path: Path, stored: StoredMap) -> None:
+    surfaces = stored.surfaces
+    header = {
+        "format_version": FORMAT_VERSION,
+        "crs": stored.crs.to_wkt() if stored.crs else None,
+        "cube": stored.cube,
+        "endless_ground": surfaces.endless_ground,
+        "ground_level": surfaces.ground_level,
+        "extent": surfaces.extent and [float(side) for side in surfaces.extent],
+        "summary": stored.summary,
+        "surfaces": [
+            {"name": kind.name, "role": kind.role, "material": asdict(material)}
+            for kind, material in zip(surfaces.types, stored.materials, strict=True)
+        ],
+        "notes": stored.notes,
+        "foliage": asdict(stored.foliage),
+        "woods": shapely.to_wkb(stored.woods.outlines, hex=True).tolist(),
+    }
+    with staged(path.parent) as scratch, (scratch / path.name).open("wb") as file:
+        np.savez_compressed(
+            file,
+            raylaunch_map=np.frombuffer(json.dumps(header).encode(), np.uint8),
+            corners=surfaces.corners,
+            surface=surfaces.type_numbers,
+            covers=np.asarray(surfaces.covers),
+            wood_heights=np.array([stored.woods.bases, stored.woods.tops]),
+        )
+
+
+def read(path: Path) -> StoredMap:
+    damage = (OSError, EOFError, ValueError, LookupError, TypeError, zipfile.BadZipFile, zlib.error)
+    try:
+        return _read(path)
+    except _NewerFormatError:
+        raise
+    except (*damage, CRSError, NotImplementedError, shapely.errors.ShapelyError) as error:
+        raise InputError(
+            f"{path} is not a whole raylaunch map: it is cut off or damaged ({error}). "
+            "Copy it again, or rebuild it with `raylaunch map`."
+        ) from error
+
+
+def _read(path: Path) -> StoredMap:
+    with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+        header = json.loads(archive[_HEADER].tobytes())
+        if header["format_version"] > FORMAT_VERSION:
+            raise _NewerFormatError(
+                f"{path} has map format {header['format_version']}, from a newer raylaunch; "
+                f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
+            )
+        if header["format_version"] == 1:
+            header |= _SINCE_1
+        corners, numbers, covers = archive["corners"], archive["surface"], archive["covers"]
+        woods = (
+            checked_woods(shapely.from_wkb(header["woods"]), *archive["wood_heights"])
+            if header["woods"]
+            else NO_WOODS
+        )
+    types = tuple(SurfaceType(item["name"], item["role"]) for item in header["surfaces"])
+    ground = header["endless_ground"]
+    # The kernels do not check their indices.
+    if not (
+        corners.shape[1:] == (4, 3)
+        and numbers.shape == covers.shape == corners.shape[:1]
+        and np.isfinite(corners).all()
+        and 0 <= numbers.min() <= numbers.max() < len(types)
+        and ground in (None, *range(len(types)))
+    ):
+        raise ValueError("its arrays do not agree")
+    return StoredMap(
+        Surfaces(
+            corners.astype(float),
+            numbers.astype(np.int64),
+            types,
+            covers.astype(bool),
+            ground,
+            checks.number("ground_level", header["ground_level"]),
+            header["extent"] and checks.bounds("extent", header["extent"]),
+        ),
+        checks.positive("cube", header["cube"]),
+        CRS.from_wkt(header["crs"]) if header["crs"] else None,
+        tuple(Material(**item["material"]) for item in header["surfaces"]),
+        tuple(header["notes"]),
+        woods,
+        Foliage(**header["foliage"]),
+        tuple(header["summary"]),
+    )

@@ -1,0 +1,105 @@
+"""The map, the sites and the settings that a study's tables stand for."""
+
+import inspect
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from raylaunch.materials import Material
+from raylaunch.planning.advice import advise
+from raylaunch.planning.calibration import calibrate
+from raylaunch.planning.drive_tests import DriveTest
+from raylaunch.planning.networks import network
+from raylaunch.planning.service import Service
+from raylaunch.planning.sites import Sites, blamed_on, read_sites, site_of, transmitter_of
+from raylaunch.scene.city import City
+from raylaunch.scene.loading import load_map
+from raylaunch.scene.media import Atmosphere, Foliage
+from raylaunch.scene.settings import Region, Tracing
+from raylaunch.scene.surface_materials import Named
+from raylaunch.solvers.coverage import coverage
+from raylaunch.solvers.paths import paths
+from raylaunch.solvers.sweep import sweep
+from raylaunch.studies.sections import MapSection, MaterialSection
+from raylaunch.studies.study_file import Study, parse_study
+from raylaunch_maps.basics.errors import InputError
+
+# What takes the keys of each table, and so holds their defaults.
+_TAKERS: dict[str, tuple[Any, ...]] = {
+    "coverage": (coverage,),
+    "sweep": (sweep,),
+    "paths": (paths,),
+    "network": (network,),
+    "advice": (advise,),
+    "compare": (calibrate, DriveTest),
+}
+
+
+def city_of(section: MapSection) -> City:
+    materials: Any = {name: _material(item) for name, item in (section.material or {}).items()}
+    options = section.given("material", "credit")
+    losses = {
+        key: options.pop(f"foliage_{key}") for key in vars(Foliage()) if f"foliage_{key}" in options
+    }
+    city = load_map(**options, material=materials or None)
+    city = city.with_credit(section.credit) if section.credit else city
+    return replace(city, foliage=replace(city.foliage, **losses))
+
+
+def _material(section: MaterialSection) -> Material | Named:
+    options = section.given("itu")
+    constants = {"permittivity", "conductivity"}
+    if constants & set(options) != (set() if section.itu else constants):
+        raise InputError("A material needs either itu, or both permittivity and conductivity.")
+    if section.itu is None:
+        return Material(**options)
+    return Named(section.itu, options)
+
+
+def region_of(given: dict[str, Any]) -> Region:
+    names = {"area": "area", "receiver_heights": "heights", "receivers": "receivers"}
+    return Region(**{names[key]: value for key, value in given.items() if key in names})
+
+
+def tracing_of(study: Study) -> Tracing:
+    air = study.tracing.atmosphere
+    atmosphere = None if air is None else Atmosphere(**air.given())
+    return Tracing(**study.tracing.given("atmosphere"), atmosphere=atmosphere)
+
+
+def service_of(study: Study) -> Service:
+    return Service(**study.service.given()) if study.service else Service()
+
+
+def sites_of(study: Study, city: City) -> Sites:
+    """Those of the file and of the tables. With neither, the transmitter."""
+    if study.transmitter and not study.has_sites:
+        return {"transmitter": transmitter_of(study.transmitter.given())}
+    shared, sites = study.sites.given("file", "crs") if study.sites else {}, {}
+    if study.sites and study.sites.file:
+        sites = read_sites(study.sites.file, city, crs=study.sites.crs, **shared)
+    for site in study.site or ():
+        if site.name in sites:
+            raise InputError(f"Two sites are named {site.name!r}. Rename one.")
+        with blamed_on(f"Site {site.name}"):
+            sites[site.name] = site_of(shared | site.given("name"))
+    return sites
+
+
+def with_defaults(study: Study) -> Study:
+    """With every default written out, so that it means the same if a default changes."""
+    content = study.model_dump(exclude_none=True) | {"tracing": asdict(tracing_of(study))}
+    for name in study.analyses:
+        keys = type(getattr(study, name)).model_fields
+        for taker in _TAKERS[name]:
+            own = inspect.signature(taker).parameters
+            content[name] = {key: own[key].default for key in keys if key in own} | content[name]
+    if study.sweep:
+        region = region_of(study.sweep.given())
+        content["sweep"] |= {
+            "receiver_heights": list(region.heights),
+            "receivers": region.receivers,
+        }
+    if study.network or study.advice:
+        content["service"] = asdict(service_of(study))
+    return parse_study(content, Path())

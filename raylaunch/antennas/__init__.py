@@ -1,4 +1,4 @@
-"""Antennas. See docs/antennas.md."""
+"""Antennas. See docs/reference/antennas.md."""
 
 from raylaunch.antennas.arrays import Array
 from raylaunch.antennas.base import Antenna

@@ -1,4 +1,4 @@
-"""Responses, profiles and statistics from a dataset of paths. See docs/channels.md."""
+"""Responses, profiles and statistics from a dataset of paths. See docs/reference/channels.md."""
 
 from raylaunch.channel.clustering import clusters
 from raylaunch.channel.dispersion import angle_profile, delay_profile, statistics

@@ -1,4 +1,7 @@
-"""A run's progress on disk, from which it resumes to the same result. See docs/scale.md."""
+"""A run's progress on disk, from which it resumes to the same result.
+
+See docs/reference/running.md.
+"""
 
 import json
 import logging

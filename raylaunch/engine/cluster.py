@@ -1,4 +1,4 @@
-"""The client's side of a dask.distributed cluster. See docs/scale.md."""
+"""The client's side of a dask.distributed cluster. See docs/reference/running.md."""
 
 import logging
 import math

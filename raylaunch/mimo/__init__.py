@@ -1,4 +1,4 @@
-"""Channels between arrays, and what they can carry. See docs/channels.md."""
+"""Channels between arrays, and what they can carry. See docs/reference/channels.md."""
 
 from raylaunch.mimo.export import to_sionna
 from raylaunch.mimo.metrics import capacity, correlation, relative_gain

@@ -1,4 +1,4 @@
-"""Closed-form and statistical models, and their fits to results. See docs/models.md."""
+"""Closed-form and statistical models, and their fits to results. See docs/reference/models.md."""
 
 from raylaunch.models.baselines import (
     p1411_baseline,

@@ -101,7 +101,9 @@ def fit(
     rank_by: str = "wasserstein_deg",
     from_line: bool = False,
 ) -> Fits:
-    """Fit models to power-weighted elevations, or test them as they are. See docs/models.md.
+    """Fit models to power-weighted elevations, or test them as they are.
+
+    See docs/reference/models.md.
 
     Args:
         data: A sweep, a dataset of paths, or an array of degrees.

@@ -25,7 +25,10 @@ _PARTS = {
 
 
 def read_s21(path: str | PathLike[str]) -> tuple[Floats, Any]:
-    """Hertz, and S21: complex, or its magnitude if the file has no phase. See docs/models.md."""
+    """Hertz, and S21: complex, or its magnitude if the file has no phase.
+
+    See docs/reference/models.md.
+    """
     path = Path(path)
     if re.fullmatch(r"\.(s\d+p|ts)", path.suffix.lower()):
         return _touchstone(path)

@@ -1,4 +1,4 @@
-"""A result as NetCDF, GeoTIFF, KMZ, CSV or MATLAB data. See docs/formats.md."""
+"""A result as NetCDF, GeoTIFF, KMZ, CSV or MATLAB data. See docs/reference/formats.md."""
 
 import re
 from collections.abc import Callable

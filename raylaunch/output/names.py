@@ -1,4 +1,4 @@
-"""The names of the files in an output folder. See docs/formats.md."""
+"""The names of the files in an output folder. See docs/reference/formats.md."""
 
 import re
 from pathlib import Path

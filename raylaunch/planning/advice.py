@@ -1,4 +1,7 @@
-"""`advise`: antenna heights and downtilts in the order of an objective. See docs/planning.md."""
+"""`advise`: antenna heights and downtilts in the order of an objective.
+
+See docs/reference/networks.md.
+"""
 
 import itertools
 from collections.abc import Iterator

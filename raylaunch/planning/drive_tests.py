@@ -1,4 +1,4 @@
-"""Measured levels along streets, from a file or a table. See docs/drive-tests.md."""
+"""Measured levels along streets, from a file or a table. See docs/reference/drive-tests.md."""
 
 import re
 import warnings

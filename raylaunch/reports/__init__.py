@@ -1,4 +1,4 @@
-"""One page of results that works offline. See docs/reports.md."""
+"""One page of results that works offline. See docs/how-to/view-results.md."""
 
 from raylaunch.reports.page import Report, report
 

@@ -1,4 +1,4 @@
-"""The .rlmap file: a NumPy zip of facets with a JSON header. See docs/formats.md.
+"""The .rlmap file: a NumPy zip of facets with a JSON header. See docs/reference/formats.md.
 
 It holds the facets and the cube size, not the lists made from them, so the grid's layout can change
 without a new version. Nothing in it is pickled.

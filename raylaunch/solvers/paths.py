@@ -45,7 +45,7 @@ def paths(
     max_paths: int = 20_000,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Find the paths by launching rays, and solve each exactly. See docs/paths.md.
+    """Find the paths by launching rays, and solve each exactly. See docs/reference/paths.md.
 
     Args:
         receivers: Rows of (x, y, height), a table with such columns, or a CSV or GeoJSON file.

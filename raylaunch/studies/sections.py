@@ -1,4 +1,4 @@
-"""The tables of a study file. See docs/study-files.md.
+"""The tables of a study file. See docs/reference/study-files.md.
 
 The models here check a file's shape and read its units. Its values are checked by the classes that
 take them, which also hold the defaults.

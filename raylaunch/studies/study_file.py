@@ -1,4 +1,7 @@
-"""A study: a map, transmitters and analyses, as one TOML file. See docs/study-files.md."""
+"""A study: a map, transmitters and analyses, as one TOML file.
+
+See docs/reference/study-files.md.
+"""
 
 import tomllib
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""`raylaunch validate`: analytic checks, and the papers' studies. See docs/validation.md."""
+"""`raylaunch validate`: analytic checks, and the papers' studies.
+
+See docs/explanation/validation.md.
+"""
 
 from pathlib import Path
 

@@ -12,7 +12,7 @@ from raylaunch.cli.commands import app
 from raylaunch.studies import sections
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = {
     f"{page.stem}-{number}": code
     for page in PAGES
@@ -39,7 +39,7 @@ def test_links_lead_to_a_page_and_a_heading(page):
 
 
 def words_in_code(name):
-    text = (ROOT / "docs" / name).read_text("utf-8")
+    text = (ROOT / "docs/reference" / name).read_text("utf-8")
     return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`]+)`", text))))
 
 

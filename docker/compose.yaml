@@ -1,4 +1,4 @@
-# A scheduler with workers. See docs/reference/running.md.
+# A scheduler with workers. See docs/how-to/run-on-a-cluster.md.
 # No port is published, as whoever reaches a dask scheduler can run code on its workers.
 # With --profile gpu, set IMAGE=cuda: dask-cuda pins a version of dask, which all must share.
 x-cpu: &cpu

@@ -1,6 +1,6 @@
 """A run's progress on disk, from which it resumes to the same result.
 
-See docs/reference/running.md.
+See docs/how-to/resume-a-run.md.
 """
 
 import json

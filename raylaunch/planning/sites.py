@@ -1,4 +1,4 @@
-"""Named transmitters, from a site list or as given. See docs/reference/networks.md."""
+"""Named transmitters, from a site list or as given. See docs/reference/site-lists.md."""
 
 import re
 import warnings

@@ -1,4 +1,4 @@
-"""One page of results that works offline. See docs/how-to/view-results.md."""
+"""One page of results that works offline. See docs/reference/report.md."""
 
 from raylaunch.reports.page import Report, report
 

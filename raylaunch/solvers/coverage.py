@@ -59,7 +59,8 @@ def coverage(
             outdoor cell, less the entry loss of such buildings (ITU-R P.2109).
         indoor_probability: The chance that the true entry loss is no greater than the one taken.
         progress: Show a bar on standard error.
-        scheduler: A dask Client, its scheduler's address, or "gpus". See docs/reference/running.md.
+        scheduler: A dask Client, its scheduler's address, or "gpus". See
+            docs/how-to/run-on-a-cluster.md.
         checkpoint: A folder, or a `Checkpoint`, that keeps the progress for a resumed run.
 
     Returns:

@@ -53,7 +53,8 @@ def sweep(
         angle_bin: The width of the PDFs' bins in degrees. It must divide 180.
         delay_bin: The width of the delay profile's bins in nanoseconds.
         progress: Show a bar on standard error.
-        scheduler: A dask Client, its scheduler's address, or "gpus". See docs/reference/running.md.
+        scheduler: A dask Client, its scheduler's address, or "gpus". See
+            docs/how-to/run-on-a-cluster.md.
         checkpoint: A folder, or a `Checkpoint`, that keeps the progress for a resumed run.
 
     Returns:

@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its references are whole."""
 
+import pkgutil
 import re
 import shlex
 from pathlib import Path
@@ -13,8 +14,15 @@ from raylaunch.studies import sections
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def name_of(page):
+    """With its folder, as pages in different folders may share a name."""
+    return page.relative_to(ROOT).with_suffix("").as_posix()
+
+
 EXAMPLES = {
-    f"{page.stem}-{number}": code
+    f"{name_of(page)}-{number}": code
     for page in PAGES
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
 }
@@ -30,12 +38,18 @@ def test_an_example_runs_and_writes_the_files_that_it_names(name, tmp_path, monk
     assert {path.name for path in tmp_path.iterdir()} == named
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def documented_in(text):
+    """The names whose docstrings mkdocstrings puts on a page."""
+    return re.findall(r"^::: (\S+)", text, re.M)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_to_a_page_and_a_heading(page):
-    for name, anchor in re.findall(r"\]\(([\w/.-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+    for name, anchor in re.findall(r"\]\(([\w/.-]*)#?([\w.-]*)\)", page.read_text("utf-8")):
         text = (page.parent / name if name else page).read_text("utf-8", "replace")
         headings = [re.sub(r"[^\w -]", "", it) for it in re.findall(r"^#+ (.*)", text, re.M)]
-        assert anchor in ["", *(it.lower().replace(" ", "-") for it in headings)]
+        anchors = ["", *(it.lower().replace(" ", "-") for it in headings), *documented_in(text)]
+        assert anchor in anchors or anchor.rpartition(".")[0] in documented_in(text)  # a method
 
 
 def words_in_code(name):
@@ -57,6 +71,14 @@ def test_the_python_reference_has_each_public_name():
     assert {name for module in modules for name in module.__all__} <= words_in_code("api.md")
 
 
+def test_the_site_has_the_docstring_of_each_public_name():
+    paths = [path for page in PAGES for path in documented_in(page.read_text("utf-8"))]
+    documented = [pkgutil.resolve_name(path) for path in paths]
+    modules = (rl, rl.antennas, rl.channel, rl.mimo, rl.models, rl.plot)
+    public = [rl.report, *(getattr(module, name) for module in modules for name in module.__all__)]
+    assert [it for it in public if callable(it) and it not in documented] == []
+
+
 def test_the_study_reference_has_each_key():
     tables = [it for it in vars(sections).values() if isinstance(it, type)]
     keys = {key for table in tables for key in getattr(table, "model_fields", ())}
@@ -64,7 +86,7 @@ def test_the_study_reference_has_each_key():
     assert keys <= words_in_code("study-files.md")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_commands_that_a_page_shows_have_those_flags(page):
     commands = typer.main.get_command(app).commands
     for line in re.findall(r"^(?:\.venv/bin/)?raylaunch (.*)", page.read_text("utf-8"), re.M):

@@ -1,4 +1,4 @@
-"""Launching from one point on the device, and gathering the runs of reflections that rays make."""
+"""Shooting and bouncing rays from one point, to find the image sources that are worth trying."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ import pandas as pd
 
 from raylaunch.antennas.directions import mirrored
 from raylaunch_kernels.backends.backend import Backend, map_arrays
-from raylaunch_kernels.exact.routes import Tree
+from raylaunch_kernels.exact.routes import ImageTree
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.numerics.jit import i32, u64
 from raylaunch_kernels.transport.exploring import STOP_COLUMNS, Walks
@@ -16,10 +16,10 @@ from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats, Integers
 from raylaunch_maps.grid.geometry import as_vector
 
-WAVE = 1 << 18  # rays
-_CROWDING = 2.5  # the horizon gets cosh of this times the rays of the zenith
+WAVE = 1 << 18  # rays that are traced at once, which bounds the memory
+_CROWDING = 2.5  # rays are cosh(this) times as dense at the horizon as at the zenith
 _GOLDEN = (5**0.5 - 1) / 2
-_BOUNCE_LOSS = 0.2  # a usual power ratio, by which branches are ranked
+_BOUNCE_LOSS = 0.2  # a typical power ratio of a bounce, used only to rank branches
 _ROUNDS = (3.0, 1.5, 3.0)  # the reach of each round of refinement, in spacings of the lattice
 
 
@@ -29,17 +29,18 @@ class Rays(NamedTuple):
     facets: Integers  # [ray, bounce], and −1 after the last
 
 
-class Sight(NamedTuple):
-    """What rays from one point have met."""
+class Visibility(NamedTuple):
+    """The sequences of reflections that rays from one point have made."""
 
-    tree: Tree  # in rising depth
+    tree: ImageTree  # in rising depth
     shares: Floats  # per branch: its solid angle, less the usual loss of its bounces
-    samples: Rays  # one for each run of reflections that is no part of a longer one
-    rays: Integers  # per branch, one of those that makes it
+    samples: Rays  # one ray for each branch at which some ray ended
+    rays: Integers  # per branch, the number of a sample that passes through it
 
-    def down_to(self, depth: int) -> Tree:
+    def down_to(self, depth: int) -> ImageTree:
+        """The part of the tree with at most `depth` reflections."""
         count = np.searchsorted(self.tree.depths, depth, "right")
-        return Tree._make(column[:count] for column in self.tree)
+        return ImageTree._make(column[:count] for column in self.tree)
 
     def best(self, count: int, depth: int) -> Integers:
         """The branches with the largest shares, which include their parents."""
@@ -48,8 +49,11 @@ class Sight(NamedTuple):
 
 
 @lru_cache(4)
-def lattice(count: int, seed: int, first: int = 0) -> tuple[Floats, Floats]:
-    """One wave of a spiral of directions that crowd towards the horizon, and their solid angles."""
+def fibonacci_lattice(count: int, seed: int, first: int = 0) -> tuple[Floats, Floats]:
+    """Up to WAVE of `count` directions, from number `first`, and their solid angles.
+
+    The lattice is warped to be densest at the horizon, where a city's walls are.
+    """
     shift, turned = np.random.default_rng(seed).random(2)
     index = np.arange(first, min(first + WAVE, count))
     warp = _CROWDING * (2 * (index + shift) / count - 1)
@@ -67,7 +71,7 @@ class Explorer:
     def walk(
         self, origin: Floats, directions: Floats, depth: int, key: int, diffuse: bool = False
     ) -> tuple[Any, Any]:
-        """The facets and the stops of `Walks`."""
+        """Bounce a ray in each direction. Returns `facets` and `stops` as in `exploring.Walks`."""
         xp, count = self.backend.xp, len(directions)
         walks = Walks(
             as_vector(origin),
@@ -82,38 +86,45 @@ class Explorer:
         return self.backend.to_host(walks.facets), self.backend.to_host(walks.stops)
 
     def launch(self, origin: Floats, count: int, depth: int, first: int = 0) -> Rays:
-        directions, solid_angles = lattice(count, self.seed, first)
+        directions, solid_angles = fibonacci_lattice(count, self.seed, first)
         return Rays(directions, solid_angles, self.walk(origin, directions, depth, first)[0])
 
-    def survey(self, origin: Floats, count: int, depth: int) -> Sight:
-        """Half of the rays lie on a lattice. The rest look around the newest finds."""
-        spread, sight = max(count // 2, 1), None
+    def survey(self, origin: Floats, count: int, depth: int) -> Visibility:
+        """Launch `count` rays, half of them on a lattice.
+
+        The rest are scattered about rays that found a branch, to find the narrow branches next to
+        it.
+        """
+        spread, visibility = max(count // 2, 1), None
         for first in range(0, spread, WAVE):
-            sight = self._grown(sight, origin, self.launch(origin, spread, depth, first))
-        assert sight is not None
+            visibility = self._grown(visibility, origin, self.launch(origin, spread, depth, first))
+        assert visibility is not None
         random, share = np.random.default_rng([self.seed, 1]), (count - spread) // len(_ROUNDS)
         for number, reach in enumerate(_ROUNDS):
-            branches = len(sight.down_to(int(self.world.rules.reflections)).depths)
-            centres = sight.samples.directions[sight.rays[1:branches]]
+            branches = len(visibility.down_to(int(self.world.rules.reflections)).depths)
+            centres = visibility.samples.directions[visibility.rays[1:branches]]
             for first in range(0, share if len(centres) else 0, WAVE):
                 size = min(WAVE, share - first)
                 directions = centres[(first + np.arange(size)) * len(centres) // share]
                 directions += random.normal(0, reach * (4 / spread) ** 0.5, (size, 3))
                 directions /= np.linalg.norm(directions, axis=1, keepdims=True)
                 facets, _ = self.walk(origin, directions, depth, (number + 1) * count + first)
-                sight = self._grown(sight, origin, Rays(directions, np.zeros(size), facets))
-        return sight
+                visibility = self._grown(
+                    visibility, origin, Rays(directions, np.zeros(size), facets)
+                )
+        return visibility
 
-    def _grown(self, sight: Sight | None, origin: Floats, rays: Rays) -> Sight:
-        if sight is not None:
-            rays = Rays._make(map(np.concatenate, zip(sight.samples, rays, strict=True)))
-        return gather(self.world, origin, rays)
+    def _grown(self, visibility: Visibility | None, origin: Floats, rays: Rays) -> Visibility:
+        if visibility is not None:
+            rays = Rays._make(map(np.concatenate, zip(visibility.samples, rays, strict=True)))
+        return build_image_tree(self.world, origin, rays)
 
 
-def gather(world: World, origin: Floats, rays: Rays) -> Sight:
+def build_image_tree(world: World, origin: Floats, rays: Rays) -> Visibility:
+    """Merge the rays that hit the same patches in the same order into branches."""
     branch, alive = np.zeros(len(rays.facets), np.int64), np.arange(len(rays.facets))
     none = np.zeros(1, np.int64)
-    levels, shares = [Tree(none, none, none, origin[None])], [np.array([np.inf])]
+    levels, shares = [ImageTree(none, none, none, origin[None])], [np.array([np.inf])]
     firsts, start, count = [none], 0, 1
     for depth, facets in enumerate(rays.facets.T, 1):
         alive = alive[facets[alive] >= 0]
@@ -122,18 +133,18 @@ def gather(world: World, origin: Floats, rays: Rays) -> Sight:
         parents, patches = np.divmod(keys, len(world.patches))
         normals, offsets = world.patches[patches, :3], world.patches[patches, 3:4]
         images = mirrored(levels[-1].images[parents - start], normals) + 2 * offsets * normals
-        levels.append(Tree(parents, patches, np.full(len(keys), depth), images))
+        levels.append(ImageTree(parents, patches, np.full(len(keys), depth), images))
         shares.append(np.bincount(codes, rays.solid_angles[alive]) * _BOUNCE_LOSS**depth)
-        firsts.append(alive[_firsts(codes)])
+        firsts.append(alive[_first_occurrences(codes)])
         branch[alive], start, count = count + codes, count, count + len(keys)
     codes = pd.factorize(branch)[0]
-    kept = _firsts(codes)
+    kept = _first_occurrences(codes)
     solid_angles = np.bincount(codes, rays.solid_angles).astype(float)
     samples = Rays(rays.directions[kept], solid_angles, rays.facets[kept])
-    tree = Tree._make(map(np.concatenate, zip(*levels, strict=True)))
-    return Sight(tree, np.concatenate(shares), samples, codes[np.concatenate(firsts)])
+    tree = ImageTree._make(map(np.concatenate, zip(*levels, strict=True)))
+    return Visibility(tree, np.concatenate(shares), samples, codes[np.concatenate(firsts)])
 
 
-def _firsts(codes: Integers) -> Integers:
-    """Where each code first occurs, for codes that are numbered in that order."""
+def _first_occurrences(codes: Integers) -> Integers:
+    """Where each code first occurs, for codes that are numbered in order of appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

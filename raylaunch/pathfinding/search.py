@@ -9,13 +9,27 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from raylaunch.pathfinding import diffracted, diffuse, rooftops
-from raylaunch.pathfinding.bundles import Bundle, carried, rows_of, searched, stacked, thinned
-from raylaunch.pathfinding.diffracted import EdgeSight
-from raylaunch.pathfinding.diffuse import Walker
-from raylaunch.pathfinding.exploration import WAVE, Explorer, Rays, Sight, gather, lattice
-from raylaunch.pathfinding.world import pack_world, shape_of
+from raylaunch.pathfinding.diffracted import VisibleEdges
+from raylaunch.pathfinding.diffuse import DiffuseEnd
+from raylaunch.pathfinding.exploration import (
+    WAVE,
+    Explorer,
+    Rays,
+    Visibility,
+    build_image_tree,
+    fibonacci_lattice,
+)
+from raylaunch.pathfinding.path_sets import (
+    PathSet,
+    collect_routes,
+    rows_of,
+    stacked,
+    systematic_sample,
+    with_fields,
+)
+from raylaunch.pathfinding.world import exact_geometry_of, pack_world
 from raylaunch_kernels.backends.backend import Backend
-from raylaunch_kernels.exact.linking import Wanderer
+from raylaunch_kernels.exact.connections import Subpaths
 from raylaunch_kernels.exact.matching import match_reflections
 from raylaunch_kernels.exact.routes import NOTHING, REFLECTION
 from raylaunch_kernels.exact.world import World
@@ -23,9 +37,9 @@ from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import Geometry
 
-_RAYS_PER_RECEIVER = 64  # of the transmitter's rays, for one from each receiver
-_RAYS_PER_EDGE_PAIR = 2
-_CANDIDATES = 2048  # diffuse ones from each end, at the least
+_RAYS_PER_RECEIVER = 64  # each receiver launches one ray for this many of the transmitter's
+_RAYS_PER_EDGE_PAIR = 2  # one pair of edges is tried for this many of the transmitter's rays
+_CANDIDATES = 2048  # the fewest diffuse paths that are drawn from each end
 
 
 class Effort(NamedTuple):
@@ -38,10 +52,10 @@ class Effort(NamedTuple):
 
 
 class Found(NamedTuple):
-    bundle: Bundle
+    path_set: PathSet
     weak: int  # diffracted paths under the dynamic range
     surplus: int  # paths past `max_paths`
-    omitted_power: float  # of both, between the two antennas
+    omitted_power: float  # the summed gain of the weak and the surplus paths
     exhaustive: bool  # whether every pair of the edges in view was tried
 
 
@@ -59,24 +73,33 @@ class Search:
         scene: Scene,
         antenna: Floats,
         effort: Effort,
-        gains: Callable[[Bundle], Floats],
+        gains: Callable[[PathSet], Floats],
     ) -> None:
         """`gains` gives each path's power ratio between the two antennas."""
-        self.scene, self.effort, self.gains, self.shape = scene, effort, gains, shape_of(geometry)
-        self.world: World = pack_world(self.shape, scene)
+        self.scene, self.effort, self.gains, self.exact_geometry = (
+            scene,
+            effort,
+            gains,
+            exact_geometry_of(geometry),
+        )
+        self.world: World = pack_world(self.exact_geometry, scene)
         self.explorer = Explorer(backend, scene, self.world, effort.seed)
         rules = scene.rules
         # An edge is found by the patch that a ray meets next, which takes one more bounce.
         self.depth = int(rules.reflections) + bool(rules.diffractions)
-        self.few = min(max(effort.rays // _RAYS_PER_RECEIVER, min(effort.rays, 4096)), WAVE)
-        self.sight = self.explorer.survey(antenna, effort.rays if self.depth else 1, self.depth)
-        self.tree = self.sight.down_to(rules.reflections)
-        self.edges = self._edges(self.sight)
+        self.receiver_rays = min(
+            max(effort.rays // _RAYS_PER_RECEIVER, min(effort.rays, 4096)), WAVE
+        )
+        self.visibility = self.explorer.survey(
+            antenna, effort.rays if self.depth else 1, self.depth
+        )
+        self.tree = self.visibility.down_to(rules.reflections)
+        self.edges = self._edges(self.visibility)
         if rules.scattering:
-            self.walker = self._walker(self.sight, self._walks(antenna), self.edges)
+            self.diffuse_end = self._diffuse_end(self.visibility, self._walks(antenna), self.edges)
 
     def to_each(self, points: Floats) -> Iterator[Found]:
-        """Only this thread uses the device. Others solve what it has found."""
+        """The paths to each point. Only this thread uses the device; a pool solves the paths."""
         threads = numba.get_num_threads()
         with ThreadPoolExecutor(threads, "raylaunch-paths") as pool:
             for start in range(0, len(points), 8 * threads):
@@ -86,77 +109,81 @@ class Search:
     def _launch(self, point: Floats) -> _Launched:
         rules = self.scene.rules
         needed = rules.diffractions or rules.scattering
-        rays = self.explorer.launch(point, self.few, self.depth) if needed else None
+        rays = self.explorer.launch(point, self.receiver_rays, self.depth) if needed else None
         return _Launched(point, rays, self._walks(point) if rules.scattering else None)
 
     def _walks(self, point: Floats) -> tuple[Any, Any, Floats]:
         key = _key_of(point)
-        directions, solid_angles = lattice(self.few, self.effort.seed ^ key)
+        directions, solid_angles = fibonacci_lattice(self.receiver_rays, self.effort.seed ^ key)
         depth = int(self.scene.rules.reflections)
         return *self.explorer.walk(point, directions, depth, key, diffuse=True), solid_angles
 
-    def _edges(self, sight: Sight) -> EdgeSight | None:
+    def _edges(self, visibility: Visibility) -> VisibleEdges | None:
         wanted = self.world.rules.diffractions
-        return diffracted.see_edges(self.world, self.shape, sight) if wanted else None
+        return (
+            diffracted.visible_edges(self.world, self.exact_geometry, visibility)
+            if wanted
+            else None
+        )
 
-    def _walker(
-        self, sight: Sight, walks: tuple[Any, Any, Floats], edges: EdgeSight | None
-    ) -> Walker:
-        branches = sight.best(diffuse.BRANCHES, self.scene.rules.reflections - 1)
-        return Walker(Wanderer(sight.tree, branches, *walks[:2]), walks[2], edges)
+    def _diffuse_end(
+        self, visibility: Visibility, walks: tuple[Any, Any, Floats], edges: VisibleEdges | None
+    ) -> DiffuseEnd:
+        branches = visibility.best(diffuse.BRANCHES, self.scene.rules.reflections - 1)
+        return DiffuseEnd(Subpaths(visibility.tree, branches, *walks[:2]), walks[2], edges)
 
     def _solve(self, launched: _Launched) -> Found:
         world, scene, effort, (x, y, z) = self.world, self.scene, self.effort, launched.point
-        routes = searched(
+        routes = collect_routes(
             lambda found: match_reflections(
                 world, self.tree, int(not effort.line_of_sight), (x, y, z), found
             ),
             world.rules.reflections + 2,
             256,
         )
-        parts = [_distinct(carried(world, scene, routes))]
+        parts = [_distinct(with_fields(world, scene, routes))]
         weak, omitted, exhaustive = 0, 0.0, True
         if launched.rays is not None:
-            sight = gather(world, launched.point, launched.rays)
-            edges = self._edges(sight)
+            visibility = build_image_tree(world, launched.point, launched.rays)
+            edges = self._edges(visibility)
             if self.edges is not None and edges is not None:
-                bundle, exhaustive = self._diffracted(self.edges, edges)
-                powers = bundle.powers
+                path_set, exhaustive = self._diffracted(self.edges, edges)
+                powers = path_set.powers
                 kept = powers >= powers.max(initial=0) * 10 ** (-effort.dynamic_range_db / 10)
-                weak, omitted = int((~kept).sum()), float(self.gains(bundle)[~kept].sum())
-                parts.append(rows_of(bundle, kept))
+                weak, omitted = int((~kept).sum()), float(self.gains(path_set)[~kept].sum())
+                parts.append(rows_of(path_set, kept))
             if launched.walks is not None:
-                walker = self._walker(sight, launched.walks, edges)
-                parts.append(self._diffuse(walker, launched.point))
-        bundle = stacked(parts)
-        rows = np.argsort(-bundle.powers, kind="stable")[: np.count_nonzero(bundle.powers)]
+                diffuse_end = self._diffuse_end(visibility, launched.walks, edges)
+                parts.append(self._diffuse(diffuse_end, launched.point))
+        path_set = stacked(parts)
+        rows = np.argsort(-path_set.powers, kind="stable")[: np.count_nonzero(path_set.powers)]
         rows, surplus = rows[: effort.max_paths], rows[effort.max_paths :]
         if len(surplus):
-            omitted += float(self.gains(bundle)[surplus].sum())
-        rows = rows[np.argsort(bundle.waves.lengths[rows], kind="stable")]
-        return Found(rows_of(bundle, rows), weak, len(surplus), omitted, exhaustive)
+            omitted += float(self.gains(path_set)[surplus].sum())
+        rows = rows[np.argsort(path_set.waves.lengths[rows], kind="stable")]
+        return Found(rows_of(path_set, rows), weak, len(surplus), omitted, exhaustive)
 
-    def _diffracted(self, sent: EdgeSight, received: EdgeSight) -> tuple[Bundle, bool]:
+    def _diffracted(self, sent: VisibleEdges, received: VisibleEdges) -> tuple[PathSet, bool]:
         world = self.world
         found, exhaustive = [diffracted.over_one_edge(world, sent, received)], True
         if world.rules.diffractions > 1:
             budget = self.effort.rays // _RAYS_PER_EDGE_PAIR
             routes, exhaustive = diffracted.over_two_edges(world, sent, received, budget)
             found.append(routes)
-        wedged = _distinct(stacked([carried(world, self.scene, routes) for routes in found]))
-        chained = _distinct(rooftops.over_roofs(world, self.scene, sent, received))
-        return rooftops.merged(world, wedged, chained), exhaustive
+        utd = _distinct(stacked([with_fields(world, self.scene, routes) for routes in found]))
+        chain = _distinct(rooftops.over_roofs(world, self.scene, sent, received))
+        return rooftops.merged(world, utd, chain), exhaustive
 
-    def _diffuse(self, walker: Walker, point: Floats) -> Bundle:
+    def _diffuse(self, diffuse_end: DiffuseEnd, point: Floats) -> PathSet:
         count = self.effort.diffuse_paths
         random = np.random.default_rng([self.effort.seed, _key_of(point)])
-        ends, candidates = (self.walker, walker), max(2 * count, _CANDIDATES)
-        bundle = diffuse.diffuse_paths(self.world, self.scene, ends, candidates, random)
-        bundle = rows_of(bundle, np.argsort(bundle.waves.lengths))
+        ends, candidates = (self.diffuse_end, diffuse_end), max(2 * count, _CANDIDATES)
+        path_set = diffuse.diffuse_paths(self.world, self.scene, ends, candidates, random)
+        path_set = rows_of(path_set, np.argsort(path_set.waves.lengths))
         # Half are drawn for these antennas, and half for any that `mimo` may put in their place.
-        sizes = sum(part / (part.sum() or 1) for part in (bundle.powers, self.gains(bundle)))
-        rows, stand_for = thinned(np.asarray(sizes), count, random.random())
-        return rows_of(bundle, rows).scaled(np.sqrt(stand_for))
+        sizes = sum(part / (part.sum() or 1) for part in (path_set.powers, self.gains(path_set)))
+        rows, sample_weights = systematic_sample(np.asarray(sizes), count, random.random())
+        return rows_of(path_set, rows).scaled(np.sqrt(sample_weights))
 
 
 def _key_of(point: Floats) -> int:
@@ -165,19 +192,19 @@ def _key_of(point: Floats) -> int:
     return int(np.random.SeedSequence(millimetres.tolist()).generate_state(1)[0])
 
 
-def _distinct(bundle: Bundle) -> Bundle:
-    """A path through a seam, a corner or a doubled facet is found once for each side."""
-    if len(bundle.waves.lengths) < 2:
-        return bundle
-    routes, waves = bundle
+def _distinct(path_set: PathSet) -> PathSet:
+    """Drop repeats. A path through a seam, a corner or a doubled facet is found for each side."""
+    if len(path_set.waves.lengths) < 2:
+        return path_set
+    routes, waves = path_set
     traits = np.column_stack(
         [
             waves.lengths / 1e-3,
             waves.departures / 1e-4,
             (routes.points * (routes.kinds != NOTHING)[..., None]).sum(axis=1) / 0.03,
-            2 * bundle.vertices_of(REFLECTION),
-            2 * bundle.diffractions,
+            2 * path_set.vertices_of(REFLECTION),
+            2 * path_set.diffractions,
         ]
     )
     repeats = KDTree(traits).query_pairs(1, np.inf, output_type="ndarray")[:, 1]
-    return rows_of(bundle, np.delete(np.arange(len(traits)), repeats))
+    return rows_of(path_set, np.delete(np.arange(len(traits)), repeats))

@@ -14,7 +14,9 @@ from raylaunch_maps.grid.geometry import Geometry
 from raylaunch_maps.grid.patches import join_patches
 
 
-class Shape(NamedTuple):
+class ExactGeometry(NamedTuple):
+    """A map's facets, wedges and patches in float64. It holds at every frequency."""
+
     planes: Floats
     wedges: Floats
     patches: Floats
@@ -23,28 +25,28 @@ class Shape(NamedTuple):
     edges: Integers
 
 
-_SHAPES: WeakKeyDictionary[Geometry, Shape] = WeakKeyDictionary()
+_CACHE: WeakKeyDictionary[Geometry, ExactGeometry] = WeakKeyDictionary()
 
 
-def shape_of(geometry: Geometry) -> Shape:
-    if geometry not in _SHAPES:
+def exact_geometry_of(geometry: Geometry) -> ExactGeometry:
+    if geometry not in _CACHE:
         corners = geometry.facet_corners()
         planes = plane_table(corners)
         patches, patch_of = join_patches(corners, planes[:, :4])
         wedges = _refined(geometry.wedges, planes[geometry.wedge_faces, :3])
-        # Each stops short of its ends, so lengthen it to them.
+        # The map's wedges stop short of their corners, so lengthen them at both ends.
         wedges[:, START : START + 3] -= TOUCH * wedges[:, AXIS : AXIS + 3]
         wedges[:, LENGTH] += 2 * TOUCH
         count = max(len(wedges), 1)
         pairs = patch_of[geometry.wedge_faces] * count + np.arange(len(wedges))[:, None]
         patch, edges = np.divmod(np.unique(pairs), count)
         starts = np.searchsorted(patch, np.arange(len(patches) + 1))
-        _SHAPES[geometry] = Shape(planes, wedges, patches, patch_of, starts, edges)
-    return _SHAPES[geometry]
+        _CACHE[geometry] = ExactGeometry(planes, wedges, patches, patch_of, starts, edges)
+    return _CACHE[geometry]
 
 
 def _refined(wedges: Floats, normals: Floats) -> Floats:
-    """With the angles, which were found in float32, from their two faces' float64 normals."""
+    """The wedges, with their float32 angles corrected by the float64 normals of their faces."""
     wedges, axes = wedges.copy(), wedges[:, AXIS : AXIS + 3]
     face, opening = wedges[:, FACE : FACE + 3], np.pi * wedges[:, OPENNESS, None]
 
@@ -67,14 +69,14 @@ def _refined(wedges: Floats, normals: Floats) -> Floats:
     return wedges
 
 
-def pack_world(shape: Shape, scene: Scene) -> World:
+def pack_world(exact: ExactGeometry, scene: Scene) -> World:
     grid = scene.grid
     low, high = (tuple(map(float, corner)) for corner in (grid.low, grid.high))
     return World(
-        grid._replace(low=low, high=high, cube=float(grid.cube), skin=SKIN, facets=shape.planes),  # type: ignore[arg-type]
-        scene.edges._replace(table=shape.wedges),
-        shape.patches,
-        shape.patch_of,
+        grid._replace(low=low, high=high, cube=float(grid.cube), skin=SKIN, facets=exact.planes),  # type: ignore[arg-type]
+        scene.edges._replace(table=exact.wedges),
+        exact.patches,
+        exact.patch_of,
         scene.materials,
         scene.rules,
     )

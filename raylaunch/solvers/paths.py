@@ -13,7 +13,7 @@ from raylaunch.engine.devices import choose_backend
 from raylaunch.engine.progress import progress_bar
 from raylaunch.engine.scene import pack_scene
 from raylaunch.inputs import checks
-from raylaunch.pathfinding.bundles import Bundle, rows_of, stacked
+from raylaunch.pathfinding.path_sets import PathSet, rows_of, stacked
 from raylaunch.pathfinding.search import Effort, Found, Search
 from raylaunch.results import metadata
 from raylaunch.results.path_dataset import Courses, between, decibels, path_table
@@ -84,18 +84,20 @@ def paths(
     scene = pack_scene(city, transmitter, tracing, np.abs(antenna - origin).max())
     points.warn_of_indoors(tracing.transmission)
 
-    def gains(bundle: Bundle) -> Floats:
-        return np.abs(between(bundle.waves, *antennas) * transmitter.wavelength / (4 * np.pi)) ** 2
+    def gains(path_set: PathSet) -> Floats:
+        return (
+            np.abs(between(path_set.waves, *antennas) * transmitter.wavelength / (4 * np.pi)) ** 2
+        )
 
     with progress_bar(f"Paths ({backend.name})", progress) as report:
         search = Search(backend, city.geometry, scene, antenna - origin, effort, gains)
         found = _collect(search, points, origin, tracing.transmission, report)
     _warn_of_surplus(found, effort.max_paths)
 
-    bundle = stacked([item.bundle for item in found])
-    receiver = np.repeat(np.arange(len(found)), [len(item.bundle.powers) for item in found])
-    courses = _courses(search.world, bundle, origin)
-    dataset = path_table(receiver, courses, bundle.waves, antennas, transmitter.frequency)
+    path_set = stacked([item.path_set for item in found])
+    receiver = np.repeat(np.arange(len(found)), [len(item.path_set.powers) for item in found])
+    courses = _courses(search.world, path_set, origin)
+    dataset = path_table(receiver, courses, path_set.waves, antennas, transmitter.frequency)
     dataset = dataset.assign_coords(points.coordinates()).assign(
         indoor=("rx", points.indoor),
         omitted_paths=("rx", [item.weak + item.surplus for item in found]),
@@ -120,10 +122,10 @@ def _collect(
     remedy = "Take the receivers in parts, or lower dynamic_range_db or max_paths."
     for item, indoor in zip(search.to_each(points.places - origin), points.indoor, strict=True):
         if indoor and not transmission:  # whatever arrives has come through a gap in a mesh
-            item = Found(rows_of(item.bundle, slice(0)), 0, 0, 0.0, True)
+            item = Found(rows_of(item.path_set, slice(0)), 0, 0, 0.0, True)
         found.append(item)
-        needed += _BYTES_PER_PATH * len(item.bundle.powers)
-        needed += _BYTES_PER_VERTEX * item.bundle.routes.kinds.size
+        needed += _BYTES_PER_PATH * len(item.path_set.powers)
+        needed += _BYTES_PER_VERTEX * item.path_set.routes.kinds.size
         if len(found) >= min(64, len(points.places)):
             check_fits(needed * len(points.places) / len(found), free, "These paths", remedy)
         report(len(found) / len(points.places))
@@ -140,8 +142,8 @@ def _warn_of_surplus(found: list[Found], most: int) -> None:
         )
 
 
-def _courses(world: World, bundle: Bundle, origin: Floats) -> Courses:
-    points, kinds, elements, _ = bundle.routes
+def _courses(world: World, path_set: PathSet, origin: Floats) -> Courses:
+    points, kinds, elements, _ = path_set.routes
     normals, bounce = np.zeros(points.shape, np.float32), np.isin(kinds, (REFLECTION, SCATTERING))
     normals[bounce] = world.patches[elements[bounce], :3]
     edge = kinds == DIFFRACTION

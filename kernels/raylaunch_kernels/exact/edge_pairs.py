@@ -14,8 +14,8 @@ from raylaunch_kernels.numerics.vectors import Array
 from raylaunch_kernels.physics.utd import Wedge
 
 ORDERS, _FEW_ORDERS = 96, 4
-_APART = 60.0  # |z₁ z₂| beyond which few orders do
-_EIGHTH = cmath.exp(0.25j * math.pi)
+_APART = 60.0  # |z₁ z₂| beyond which the series needs only _FEW_ORDERS
+_EIGHTH_TURN = cmath.exp(0.25j * math.pi)
 
 
 @shared
@@ -56,6 +56,7 @@ def _offset(wedge: Wedge, observer: float, term: int) -> tuple[float, float, flo
 
 @shared
 def _size(offset: float, scale: float) -> float:
+    """|z| of the knife-edge integral, for a term that is `offset` radians off its boundary."""
     return 2 * scale * math.sin(min(max(abs(offset), 1e-7), math.pi) / 2)
 
 
@@ -71,17 +72,20 @@ def _least_size(wedge: Wedge, observer: float, scale: float) -> float:
 def _fill(
     series: Array, orders: int, wedge: Wedge, observer: float, scale: float, second: bool
 ) -> None:
-    """Odd orders are slopes as the leg between the edges turns anticlockwise about this one."""
+    """Write one wedge's factors of the series, for each of its terms and each order.
+
+    Odd orders are slopes as the leg between the edges turns anticlockwise about this edge.
+    """
     n = wedge.openness
     for term in range(4):
         offset, by_observer, by_source = _offset(wedge, observer, term)
         size, half = _size(offset, scale), max(abs(offset), 1e-7) / (2 * n)
-        _integrals(_EIGHTH * size, series[term, :orders])
+        _integrals(_EIGHTH_TURN * size, series[term, :orders])
         even = math.copysign(1 / math.tan(half), offset)
         # The slope of the cotangent, where a knife edge would have that of 1/z.
         odd = (by_source if second else -by_observer) * size / (2 * n * scale * math.sin(half) ** 2)
         for m in range(orders):
-            series[term, m] *= _EIGHTH * size * (odd if m % 2 else even)
+            series[term, m] *= _EIGHTH_TURN * size * (odd if m % 2 else even)
 
 
 @shared
@@ -112,4 +116,4 @@ def pair_terms(
             for m in range(orders - 1, -1, -1):
                 total = total * correlation + one[p, m] * other[q, m]
             joined = grazing[0] * one[p, 1] * other[q, 0] - grazing[1] * one[p, 0] * other[q, 1]
-            table[p, q] = total + joined / _EIGHTH
+            table[p, q] = total + joined / _EIGHTH_TURN

@@ -1,4 +1,4 @@
-"""The shortest way from one point to another over one straight line, or over two."""
+"""Points of diffraction by Fermat's principle: the shortest way over one edge, or over two."""
 
 import math
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from raylaunch_kernels.geometry.grid import PLANE
 from raylaunch_kernels.numerics.jit import shared
 from raylaunch_kernels.numerics.vectors import Vector, along, dot, minus, mirrored, unit, vector_at
 
-_HALVINGS = 50
+_BISECTIONS = 50
 
 
 class Segment(NamedTuple):
@@ -26,13 +26,13 @@ def segment_of(world: World, edge: int) -> Segment:
 
 @shared
 def segment_in(world: World, patch: int, segment: Segment) -> Segment:
-    """Its mirror image."""
+    """The mirror image of a segment in a patch's plane."""
     axis = mirrored(segment.axis, vector_at(world.patches, patch, PLANE))
     return Segment(image_in(world, patch, segment.start), axis, segment.length)
 
 
 @shared
-def about(segment: Segment, point: Vector) -> tuple[float, float]:
+def cylindrical(segment: Segment, point: Vector) -> tuple[float, float]:
     """A point's place along a line, and its distance from it."""
     offset = minus(point, segment.start)
     place = dot(offset, segment.axis)
@@ -41,18 +41,24 @@ def about(segment: Segment, point: Vector) -> tuple[float, float]:
 
 @shared
 def place_between(first: tuple[float, float], second: tuple[float, float]) -> float:
-    """Where the path touches the line: turned about it into one plane, the path is straight."""
+    """Where the shortest path between two points touches a line, from their `cylindrical` places.
+
+    If one point is turned about the line into the other's plane, that path is straight.
+    """
     return (first[0] * second[1] + second[0] * first[1]) / (first[1] + second[1])
 
 
 @shared
 def place_on(segment: Segment, source: Vector, target: Vector) -> float:
-    return place_between(about(segment, source), about(segment, target))
+    return place_between(cylindrical(segment, source), cylindrical(segment, target))
 
 
 @shared
 def _slope(source: Vector, first: Segment, place: float, second: Segment, target: Vector) -> float:
-    """Of the least length against the place on the first line. It rises, as that is convex."""
+    """The derivative of the path's least length by its place on the first line.
+
+    The length is convex, so this rises, and bisection finds its zero.
+    """
     here = along(first.start, first.axis, place)
     there = along(second.start, second.axis, place_on(second, here, target))
     return dot(minus(unit(minus(here, source)), unit(minus(there, here))), first.axis)
@@ -69,7 +75,7 @@ def touches_first(source: Vector, first: Segment, second: Segment, target: Vecto
 @shared
 def place_on_first(source: Vector, first: Segment, second: Segment, target: Vector) -> float:
     low, high = 0.0, first.length
-    for _ in range(_HALVINGS):
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         if _slope(source, first, middle, second, target) > 0:
             high = middle

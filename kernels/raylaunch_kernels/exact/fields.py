@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.exact.bends import Bends, diffracted, find_bends
+from raylaunch_kernels.exact.diffraction import WedgeTerms, diffracted, find_wedge_terms
 from raylaunch_kernels.exact.routes import (
     CREST,
     REFLECTION,
@@ -41,18 +41,23 @@ _OFF_POLE = 2e-6  # radians
 
 
 class Waves(NamedTuple):
+    """For each path, its Jones matrix, its length in metres and its directions at both ends."""
+
     jones: Array  # [path, received, sent], in 1/m, without the phase of the path's length
     lengths: Array
     departures: Array
-    arrivals: Array  # pointing back
-    transmissions: Array
+    arrivals: Array  # from the receiver towards the last vertex
+    transmissions: Array  # the number of slabs crossed
 
 
 @shared
 def _bounced(
     world: World, route: Routes, vertex: int, old: Vector, field: Field, key: int
 ) -> tuple[Vector, Field]:
-    """A diffuse bounce scales the power by its reflectance per projected steradian."""
+    """The direction and the field after a specular or a diffuse bounce.
+
+    A diffuse bounce scales the power by its BRDF, the reflectance per projected steradian.
+    """
     materials, surface = world.materials, world.grid.labels[route.facets[vertex], SURFACE]
     normal = vector_at(world.patches, route.elements[vertex], PLANE)
     normal = scaled(normal, -math.copysign(1.0, dot(normal, old)))
@@ -67,7 +72,7 @@ def _bounced(
 
 
 @shared
-def _carried(
+def _propagated(
     world: World,
     route: Routes,
     terms: Array,
@@ -76,7 +81,7 @@ def _carried(
     field: Field,
     key: int,
 ) -> tuple[Vector, Field, int]:
-    """The last direction, the field there, and the slabs that it has crossed."""
+    """Take a field along a route. Returns the last direction and field, and the slabs crossed."""
     transmissions = order = 0
     for vertex in range(1, len(route.kinds)):
         kind = route.kinds[vertex]
@@ -102,7 +107,7 @@ def _carried(
 
 
 @shared
-def single(point: Vector) -> Vector:
+def as_float32(point: Vector) -> Vector:
     return f32(point[0]), f32(point[1]), f32(point[2])
 
 
@@ -115,25 +120,40 @@ def _off_pole(direction: Vector, north: float) -> Vector:
 
 
 @entry
-def carry(
-    world: World, canopy: Grid, absorption: Absorption, routes: Routes, bends: Bends, waves: Waves
+def propagate(
+    world: World,
+    canopy: Grid,
+    absorption: Absorption,
+    routes: Routes,
+    wedge_terms: WedgeTerms,
+    waves: Waves,
 ) -> None:
+    """Fill `waves` for each route. Its Jones matrices must start at zero."""
     for row in range(len(routes.kinds)):
         route, length, foliage, vertex = route_at(routes, row), 0.0, 0.0, 0
         while vertex == 0 or route.kinds[vertex] != TERMINAL:
             if route.kinds[vertex] != REFLECTION:
                 length += heading(world, route, vertex)[1]
-            start, end = single(point_of(route, vertex)), single(point_of(route, vertex + 1))
+            start, end = (
+                as_float32(point_of(route, vertex)),
+                as_float32(point_of(route, vertex + 1)),
+            )
             foliage, vertex = foliage + foliage_between(canopy, start, end), vertex + 1
-        spreading, passes = find_bends(world, route, length, bends)
+        spreading, passes = find_wedge_terms(world, route, length, wedge_terms)
         departure = heading(world, route, 0)[0]
         size = spreading * math.sqrt(surviving(absorption, length, foliage))
         vertical, horizontal = polarisation_basis(_off_pole(departure, 1.0))
         for sent in range(2):
             field = field_from((1 - sent) * size + 0j, vertical, sent * size + 0j, horizontal)
             for number in range(passes):
-                last, arrived, waves.transmissions[row] = _carried(
-                    world, route, bends.terms[number], bends.angles, departure, field, u64(row)
+                last, arrived, waves.transmissions[row] = _propagated(
+                    world,
+                    route,
+                    wedge_terms.terms[number],
+                    wedge_terms.angles,
+                    departure,
+                    field,
+                    u64(row),
                 )
                 arrival = _off_pole(scaled(last, -1.0), -1.0)
                 up, across = polarisation_basis(arrival)

@@ -1,5 +1,7 @@
-"""A path as its vertices. Those that are not reflections are anchors, and between two anchors
-runs a line that mirrors unfold.
+"""A route is the geometry of a path: its vertices, without its field.
+
+An anchor is any vertex but a specular reflection: an end, a point on an edge, or a scatterer. By
+the image method, the route between two anchors unfolds into one straight line.
 """
 
 from typing import NamedTuple
@@ -32,7 +34,8 @@ from raylaunch_kernels.numerics.vectors import (
     vector_at,
 )
 
-# Kinds of vertex. A CREST is a knife edge of the rooftop chain.
+# Kinds of vertex. A CREST is a knife edge of the rooftop chain, which is the multiple knife-edge
+# diffraction in the vertical plane between two points.
 NOTHING, TERMINAL, REFLECTION, DIFFRACTION, CREST, SCATTERING = range(6)
 
 _STANDOFF = 3e-3  # metres off an edge, so that a leg may run along its face
@@ -46,16 +49,18 @@ class Routes(NamedTuple):
     points: Array
     kinds: Array
     elements: Array  # the edge of a diffraction, and the patch of a bounce
-    facets: Array  # of a bounce
+    facets: Array  # the facet on which a bounce lies
 
 
-class Tree(NamedTuple):
-    """Branches: the runs of reflections that rays from one point have made. The first has none."""
+class ImageTree(NamedTuple):
+    """The image sources of one point. A node, or branch, is a sequence of reflections that some ray
+    from the point has made. Branch 0 is the point itself.
+    """
 
     parents: Array
-    patches: Array  # the last one
-    depths: Array
-    images: Array  # of the point
+    patches: Array  # where the branch's last reflection is
+    depths: Array  # the number of reflections
+    images: Array  # the point, mirrored in each of the branch's patches in turn
 
 
 @shared
@@ -72,14 +77,18 @@ def point_of(route: Routes, vertex: int) -> Vector:
 
 @shared
 def add_anchor(route: Routes, count: int, kind: int, element: int, point: Vector) -> int:
-    """Put it after `count` vertices, and return the new count."""
+    """Put an anchor after the first `count` vertices, and return the new count."""
     route.kinds[count], route.elements[count] = kind, element
     put_vector(route.points, count, 0, point)
     return count + 1
 
 
 @shared
-def add_branch(route: Routes, count: int, tree: Tree, branch: int, outwards: bool) -> int:
+def add_branch(route: Routes, count: int, tree: ImageTree, branch: int, outwards: bool) -> int:
+    """Append a branch's reflections, and return the new count of vertices.
+
+    They run away from the tree's own point if `outwards`, and otherwise towards it.
+    """
     depth = tree.depths[branch]
     for step in range(depth):
         vertex = count + (depth - 1 - step if outwards else step)
@@ -134,7 +143,11 @@ def _is_own_face(world: World, route: Routes, vertex: int, patch: int) -> bool:
 def _can_diffract(
     world: World, route: Routes, vertex: int, other: int, away: Vector, length: float
 ) -> bool:
-    """A leg along a face ends at its far edge. It neither passes it nor reflects at its rim."""
+    """False if the vertex is on an edge and the leg `away` from it is not a diffracted ray.
+
+    The leg must not run along the edge or into the wedge. It may run along a face only to end at
+    another edge.
+    """
     if route.kinds[vertex] != DIFFRACTION:
         return True
     edge = route.elements[vertex]
@@ -191,9 +204,9 @@ def _unfold(world: World, route: Routes, anchor: int) -> bool:
 
 @seldom
 def complete(world: World, route: Routes, count: int) -> bool:
-    """From the anchors and the patches, find the rest; whether the path exists and is clear.
+    """Place the reflections between the anchors. Returns whether the path exists and is clear.
 
-    The legs at a crest are left to the profile that found it.
+    Legs that end at a crest are not tested, because the profile that found the crest cleared them.
     """
     anchor = 0
     while anchor < count - 1:

@@ -34,13 +34,15 @@ from raylaunch_kernels.physics.reflection import Materials, transmit
 from raylaunch_kernels.transport.exploring import MOST_CROSSINGS, is_passable
 from raylaunch_kernels.transport.rays import Rules
 
-SKIN = 1e-7  # metres; so a ray exactly on a shadow boundary is blocked, and is reflected
+# Metres by which a facet reaches past its border. So a ray that lies exactly on a shadow boundary
+# is blocked, and one exactly on a reflection boundary is reflected.
+SKIN = 1e-7
 TOUCH = 0.012  # metres within which an edge lies in a plane
 ZENITH = (0.0, 0.0, 1.0)
 BLOCKED = -1
 LOW, HIGH, PATCH_COLUMNS = 4, 7, 10  # columns of World.patches after the plane: its box
 _GAP = 1e-5  # metres at each end of a leg in which nothing blocks it
-_SAME_SLAB = 1e-3  # metres
+_SAME_SLAB = 1e-3  # metres within which two facets are one slab, and are crossed once
 
 
 class World(NamedTuple):

@@ -1,4 +1,4 @@
-"""Sets of routes with their fields, and the handling of their arrays."""
+"""Sets of paths as arrays: making, joining and sampling them."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from raylaunch_kernels.backends.backend import map_arrays
-from raylaunch_kernels.exact.bends import empty_bends
-from raylaunch_kernels.exact.fields import Waves, carry
+from raylaunch_kernels.exact.diffraction import empty_wedge_terms
+from raylaunch_kernels.exact.fields import Waves, propagate
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, NOTHING, Routes
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.transport.scene import Scene
@@ -16,13 +16,15 @@ from raylaunch_maps.basics.surfaces import Floats, Integers
 Rows = TypeVar("Rows")
 
 
-class Bundle(NamedTuple):
+class PathSet(NamedTuple):
+    """Paths, as their geometry and their fields."""
+
     routes: Routes
     waves: Waves
 
     @property
     def powers(self) -> Floats:
-        """Of both polarisations together, in 1/m²."""
+        """Each path's power, summed over its Jones matrix, in 1/m²."""
         return (np.abs(self.waves.jones) ** 2).sum(axis=(1, 2))
 
     @property
@@ -32,9 +34,9 @@ class Bundle(NamedTuple):
     def vertices_of(self, kind: int) -> Integers:
         return (self.routes.kinds == kind).sum(axis=1)
 
-    def scaled(self, factors: Any) -> "Bundle":
+    def scaled(self, factors: Any) -> "PathSet":
         jones = self.waves.jones * factors[:, None, None]
-        return Bundle(self.routes, self.waves._replace(jones=jones))
+        return PathSet(self.routes, self.waves._replace(jones=jones))
 
 
 def rows_of(arrays: Rows, rows: Any) -> Rows:
@@ -46,14 +48,15 @@ def empty_routes(count: int, width: int) -> Routes:
     return Routes(np.zeros((*shape, 3)), *(np.zeros(shape, kind) for kind in ("i1", "i4", "i4")))
 
 
-def searched(search: Callable[[Routes], int], width: int, room: int) -> Routes:
-    """All that a search finds. If its buffer fills, it runs again with one that is large enough."""
+def collect_routes(search: Callable[[Routes], int], width: int, room: int) -> Routes:
+    """All routes that a search finds. If they overflow `room`, it runs again with enough."""
     while (count := search(found := empty_routes(room + 1, width))) > room:
         room = count
     return rows_of(found, slice(count))
 
 
-def carried(world: World, scene: Scene, routes: Routes) -> Bundle:
+def with_fields(world: World, scene: Scene, routes: Routes) -> PathSet:
+    """The paths along these routes."""
     count = len(routes.kinds)
     waves = Waves(
         np.zeros((count, 2, 2), complex),
@@ -63,24 +66,25 @@ def carried(world: World, scene: Scene, routes: Routes) -> Bundle:
         np.empty(count, np.int16),
     )
     routes = map_arrays(np.ascontiguousarray, routes)
-    carry(world, scene.canopy, scene.absorption, routes, empty_bends(), waves)
-    return Bundle(routes, waves)
+    propagate(world, scene.canopy, scene.absorption, routes, empty_wedge_terms(), waves)
+    return PathSet(routes, waves)
 
 
-def stacked(bundles: Sequence[Bundle]) -> Bundle:
-    widths = [(item.routes.kinds != NOTHING).sum(axis=1).max(initial=2) for item in bundles]
-    waves = Waves._make(map(np.concatenate, zip(*(item.waves for item in bundles), strict=True)))
+def stacked(sets: Sequence[PathSet]) -> PathSet:
+    """The paths of all the sets, in one."""
+    widths = [(item.routes.kinds != NOTHING).sum(axis=1).max(initial=2) for item in sets]
+    waves = Waves._make(map(np.concatenate, zip(*(item.waves for item in sets), strict=True)))
     routes, start = empty_routes(len(waves.lengths), max(widths)), 0
-    for item, width in zip(bundles, widths, strict=True):
+    for item, width in zip(sets, widths, strict=True):
         stop = start + len(item.routes.kinds)
         for whole, part in zip(routes, item.routes, strict=True):
             whole[start:stop, :width] = part[:, :width]
         start = stop
-    return Bundle(routes, waves)
+    return PathSet(routes, waves)
 
 
 def joined(*parts: Routes) -> Routes:
-    """Each route's vertices from all parts in turn, without the gaps."""
+    """Routes whose vertices are those of each part in turn, without the padding between them."""
     routes = Routes._make(np.concatenate(columns, axis=1) for columns in zip(*parts, strict=True))
     order = np.argsort(routes.kinds == NOTHING, axis=1, kind="stable")
     return rows_of(routes, (np.arange(len(order))[:, None], order))
@@ -90,8 +94,12 @@ def backwards(routes: Routes) -> Routes:
     return joined(rows_of(routes, np.s_[:, ::-1]))
 
 
-def thinned(sizes: Floats, count: int, shift: float) -> tuple[Integers, Floats]:
-    """At most `count` items, drawn evenly by size, and how many items each then stands for."""
+def systematic_sample(sizes: Floats, count: int, shift: float) -> tuple[Integers, Floats]:
+    """Draw at most `count` items, with probabilities in proportion to their sizes.
+
+    `shift` is one uniform random number in [0, 1). Returns the items' indices and their
+    Horvitz-Thompson weights, which are one over the probability of being drawn.
+    """
     rows = np.flatnonzero(sizes > 0)
     if len(rows) <= count:
         return rows, np.ones(len(rows))

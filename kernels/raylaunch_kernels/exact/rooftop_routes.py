@@ -1,18 +1,22 @@
-"""The rooftop chain as a route: from a far point over the crests, and by a branch to a near one."""
+"""Routes by the rooftop chain: multiple knife-edge diffraction in a vertical plane.
+
+A route starts at the far point and passes over the crests. It reaches the near point directly, by a
+branch of that point's image tree, or by way of one more roof edge.
+"""
 
 import cmath
 import math
 from typing import NamedTuple
 
 from raylaunch_kernels.exact.fermat import place_on, segment_of
-from raylaunch_kernels.exact.fields import single
-from raylaunch_kernels.exact.matching import Views, finish
+from raylaunch_kernels.exact.fields import as_float32
+from raylaunch_kernels.exact.matching import EdgeViews, finish
 from raylaunch_kernels.exact.routes import (
     CREST,
     DIFFRACTION,
     TERMINAL,
+    ImageTree,
     Routes,
-    Tree,
     add_anchor,
     heading,
     point_of,
@@ -48,15 +52,15 @@ from raylaunch_kernels.physics.knife_edges import knife_edge_field
 from raylaunch_kernels.physics.utd import Wedge, diffract_at_screen
 
 CLEARANCE = 0.05  # metres before a wall at which a profile ends
-_OFF_RIM = 3e-3  # metres
+_OFF_EDGE = 3e-3  # metres outside a roof's edge at which a profile ends
 _NO_PROFILE = Profile(0, 0, False, False, 0)
 
 
-class Bridging(NamedTuple):
+class RooftopJob(NamedTuple):
     far: Vector
     crests: Crests
-    scratch: Array  # of `profiles`
-    fields: Array  # out, per route: the field over that in the open, at the route's length
+    scratch: Array  # the table that `profiles.find_profile` fills
+    fields: Array  # out, per route: its field over that of free space at the same length
 
 
 @shared
@@ -65,8 +69,11 @@ def _is_open(world: World, point: Vector) -> bool:
 
 
 @seldom
-def _profile_to(world: World, job: Bridging, point: Vector, on_crest: bool) -> Profile:
-    """With no crests, unless the point is hidden from the far one and both are under open sky."""
+def _profile_to(world: World, job: RooftopJob, point: Vector, on_crest: bool) -> Profile:
+    """The crests between the far point and this one.
+
+    There are none if the two see each other, or if either is under a roof.
+    """
     path = minus(point, job.far)
     if not (_is_open(world, point) and _is_open(world, job.far)):
         return _NO_PROFILE
@@ -74,19 +81,20 @@ def _profile_to(world: World, job: Bridging, point: Vector, on_crest: bool) -> P
         return _NO_PROFILE
     wavelength = TAU / world.rules.wavenumber
     found = find_profile(
-        job.crests, single(job.far), single(point), on_crest, wavelength, job.scratch
+        job.crests, as_float32(job.far), as_float32(point), on_crest, wavelength, job.scratch
     )
     return Profile(int(found.edges), int(found.needed), found.merged, found.wedge, 0)
 
 
 @shared
 def _is_chain(profile: Profile) -> bool:
-    """One real wedge alone is left to UTD, which knows its material."""
+    """Whether knife edges give the field. One wedge is left to UTD, which knows its material."""
     return profile.needed > 1 or (profile.needed == 1 and (profile.merged or not profile.wedge))
 
 
 @shared
-def _lay_crests(job: Bridging, profile: Profile, end: Vector, route: Routes) -> int:
+def _lay_crests(job: RooftopJob, profile: Profile, end: Vector, route: Routes) -> int:
+    """Start a route with the far point and the crests that it touches. Returns the vertex count."""
     scratch, count = job.scratch, add_anchor(route, 0, TERMINAL, 0, job.far)
     for row in range(1, profile.edges + 1):
         if scratch[row, STATE] == HULL:
@@ -97,7 +105,8 @@ def _lay_crests(job: Bridging, profile: Profile, end: Vector, route: Routes) -> 
 
 
 @seldom
-def _field_over(world: World, job: Bridging, edges: int) -> complex:
+def _field_over(world: World, job: RooftopJob, edges: int) -> complex:
+    """The field behind the profile in `job.scratch`, over that of free space at the same length."""
     scratch, wavenumber = job.scratch, world.rules.wavenumber
     hull = detour = 0.0
     corner = 0
@@ -113,8 +122,11 @@ def _field_over(world: World, job: Bridging, edges: int) -> complex:
 
 
 @entry
-def bridge_to_points(world: World, job: Bridging, points: Array, routes: Routes) -> None:
-    """Here even one wedge is a knife edge. A point that the chain does not light has no field."""
+def chain_to_points(world: World, job: RooftopJob, points: Array, routes: Routes) -> None:
+    """Find the chain from the far point to each of `points`. Its field is 0 where there is none.
+
+    Here even a single wedge counts as a knife edge.
+    """
     for row in range(len(points)):
         route, point = route_at(routes, row), vector_at(points, row, 0)
         profile, job.fields[row] = _profile_to(world, job, point, False), 0
@@ -124,7 +136,7 @@ def bridge_to_points(world: World, job: Bridging, points: Array, routes: Routes)
 
 
 @shared
-def _first_wall(world: World, far: Vector, tree: Tree, branch: int) -> Vector:
+def _first_wall(world: World, far: Vector, tree: ImageTree, branch: int) -> Vector:
     """Where a path by this branch leaves the vertical plane, at about the near point's height."""
     path, share = minus(vector_at(tree.images, branch, 0), far), 1.0
     while branch > 0:
@@ -139,7 +151,9 @@ def _first_wall(world: World, far: Vector, tree: Tree, branch: int) -> Vector:
 
 
 @shared
-def _bridge(world: World, job: Bridging, tree: Tree, branch: int, route: Routes) -> complex:
+def _chain_by_branch(
+    world: World, job: RooftopJob, tree: ImageTree, branch: int, route: Routes
+) -> complex:
     end = _first_wall(world, job.far, tree, branch)
     profile = _profile_to(world, job, end, False)
     for again in range(2):  # the second profile ends where the first one led
@@ -174,31 +188,32 @@ def _bridge(world: World, job: Bridging, tree: Tree, branch: int, route: Routes)
 
 
 @entry
-def bridge_by_branches(
-    world: World, job: Bridging, tree: Tree, branches: Array, routes: Routes
+def chain_by_branches(
+    world: World, job: RooftopJob, tree: ImageTree, branches: Array, routes: Routes
 ) -> None:
+    """For each branch, find the chain that goes on by its reflections to the near point."""
     for row in range(len(branches)):
-        job.fields[row] = _bridge(world, job, tree, branches[row], route_at(routes, row))
+        job.fields[row] = _chain_by_branch(world, job, tree, branches[row], route_at(routes, row))
 
 
 @shared
-def _bridge_to_rim(
-    world: World, job: Bridging, views: Views, row: int, head: Routes, tail: Routes
+def _chain_by_roof_edge(
+    world: World, job: RooftopJob, views: EdgeViews, row: int, head: Routes, tail: Routes
 ) -> complex:
     edge, branch, wavenumber = views.edges[row], views.branches[row], world.rules.wavenumber
     segment = segment_of(world, edge)
     place = place_on(segment, job.far, vector_at(views.tree.images, branch, 0))
-    rim = along(segment.start, segment.axis, place)
+    corner = along(segment.start, segment.axis, place)
     if not 0 <= place <= segment.length:
         return 0j
-    if not finish(world, tail, add_anchor(tail, 0, DIFFRACTION, edge, rim), views.tree, branch):
+    if not finish(world, tail, add_anchor(tail, 0, DIFFRACTION, edge, corner), views.tree, branch):
         return 0j
-    end = along(rim, vector_at(world.edges.table, edge, OUTWARD), _OFF_RIM)
+    end = along(corner, vector_at(world.edges.table, edge, OUTWARD), _OFF_EDGE)
     profile = _profile_to(world, job, end, True)
     if not (_is_chain(profile) and profile.needed < world.rules.diffractions):
         return 0j
-    back = unit(minus(point_of(head, _lay_crests(job, profile, end, head) - 1), rim))
-    (onward, after), before = heading(world, tail, 0), norm(minus(rim, job.far))
+    back = unit(minus(point_of(head, _lay_crests(job, profile, end, head) - 1), corner))
+    (onward, after), before = heading(world, tail, 0), norm(minus(corner, job.far))
     source, observer = angle_about(world.edges, edge, back), angle_about(world.edges, edge, onward)
     cosine, span = dot(segment.axis, onward), before * after / (before + after)
     screen = Wedge(2.0, source, cosine, math.sqrt(1 - cosine * cosine), i32(0), i32(0))
@@ -209,8 +224,10 @@ def _bridge_to_rim(
 
 
 @entry
-def bridge_by_rims(world: World, job: Bridging, views: Views, heads: Routes, tails: Routes) -> None:
-    """The chain lights a roof's edge, which as a knife edge sends the wave on to the near point."""
+def chain_by_roof_edges(
+    world: World, job: RooftopJob, views: EdgeViews, heads: Routes, tails: Routes
+) -> None:
+    """The chain lights a roof's edge, which as a knife edge diffracts on to the near point."""
     for row in range(len(views.edges)):
         head, tail = route_at(heads, row), route_at(tails, row)
-        job.fields[row] = _bridge_to_rim(world, job, views, row, head, tail)
+        job.fields[row] = _chain_by_roof_edge(world, job, views, row, head, tail)

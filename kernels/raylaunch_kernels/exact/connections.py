@@ -1,18 +1,19 @@
-"""Diffuse paths: each stop of a random walk from one end is linked to the other end.
+"""Diffuse paths by bidirectional path tracing.
 
-Both ends walk, so most paths can be drawn in two ways. Each way counts by how densely it samples
-the path (Veach's balance heuristic), which removes the poles where a wall is close to an antenna.
+Each stop of a random walk from one end is connected to the other end. Both ends walk, so most paths
+can be drawn in two ways. Each way is weighted by how densely it samples the path (Veach's balance
+heuristic), which removes the poles where a wall is close to an antenna.
 """
 
 from typing import NamedTuple
 
 from raylaunch_kernels.exact.fermat import place_on, segment_of
-from raylaunch_kernels.exact.matching import Views, finish, reaches
+from raylaunch_kernels.exact.matching import EdgeViews, finish, may_reach
 from raylaunch_kernels.exact.routes import (
     DIFFRACTION,
     SCATTERING,
+    ImageTree,
     Routes,
-    Tree,
     add_anchor,
     route_at,
 )
@@ -26,23 +27,23 @@ from raylaunch_kernels.transport.exploring import SCATTERS, WEIGHT
 NO_BRANCH = -1
 
 
-class Wanderer(NamedTuple):
-    """One end, with its walks and the few branches by which the other end's walks link to it."""
+class Subpaths(NamedTuple):
+    """One end's random walks, and the branches by which the other end's walks connect to it."""
 
-    tree: Tree
+    tree: ImageTree
     branches: Array  # in rising depth, with their parents among them
-    facets: Array  # of `exploring.Walks`
+    facets: Array  # this and `stops` are as in `exploring.Walks`
     stops: Array
 
 
-class Links(NamedTuple):
+class Connections(NamedTuple):
     tails: Routes  # from the stop to the other end
     stops: Array  # the walk and the bounce
     weights: Array  # 1/m² for a walk that stands for one steradian
 
 
 @shared
-def _child(end: Wanderer, branch: int, patch: int) -> int:
+def _child(end: Subpaths, branch: int, patch: int) -> int:
     for child in end.branches[1:]:
         if end.tree.parents[child] == branch and end.tree.patches[child] == patch:
             return child
@@ -56,12 +57,13 @@ def is_rough(world: World, facet: int) -> bool:
 
 
 @entry
-def link_by_edges(
-    world: World, views: Views, points: Array, tails: Routes, densities: Array
+def connect_by_edges(
+    world: World, views: EdgeViews, points: Array, tails: Routes, densities: Array
 ) -> None:
-    """For each view, from its point over its edge to the far end.
+    """Connect each scatterer in `points` to the tree's own point, over the edge of its view.
 
-    A density is 1/m³ of spreading, or 0 where there is no such path.
+    `densities` gets the diffracted power's spreading, 1/(s s′ (s + s′)) in 1/m³, with s and s′ the
+    lengths before and after the edge. It gets 0 where there is no such path.
     """
     for row in range(len(points)):
         tail, point, branch = route_at(tails, row), vector_at(points, row, 0), views.branches[row]
@@ -80,12 +82,15 @@ def link_by_edges(
 
 
 @entry
-def link_walks(world: World, own: Wanderer, other: Wanderer, links: Links) -> int:
-    """Returns the number of links. They are all in `links` only if that has more rows."""
+def connect_walks(world: World, own: Subpaths, other: Subpaths, connections: Connections) -> int:
+    """Connect each rough stop of `own`'s walks to the other end, by each of that end's branches.
+
+    Returns the number of connections. They are all stored only if `connections` has more rows.
+    """
     count = 0
     for walk in range(len(own.facets)):
         stops, before = own.stops[walk], vector_at(own.tree.images, 0, 0)
-        length, branch, specular, sparseness = 0.0, 0, True, 0.0
+        length, branch, specular, footprint = 0.0, 0, True, 0.0
         for bounce in range(own.facets.shape[1]):
             facet = own.facets[walk, bounce]
             if facet == NO_FACET:
@@ -93,8 +98,10 @@ def link_walks(world: World, own: Wanderer, other: Wanderer, links: Links) -> in
             point, patch = vector_at(stops, bounce, 0), world.patch_of[facet]
             normal, back = vector_at(world.patches, patch, PLANE), minus(before, point)
             side, length = dot(normal, back) / norm(back), length + norm(back)
-            if specular:  # m² for each steradian at the first scatterer; 0 if no link leads there
-                sparseness = length * length / abs(side) if branch != NO_BRANCH else 0.0
+            # The footprint is the area, in m², that one steradian covers at the first scatterer.
+            # It is 0 if the other end's walks cannot connect from there by a branch of this end.
+            if specular:
+                footprint = length * length / abs(side) if branch != NO_BRANCH else 0.0
                 branch = _child(own, branch, patch) if branch != NO_BRANCH else NO_BRANCH
                 specular = stops[bounce, SCATTERS] == 0
             before = point
@@ -104,18 +111,18 @@ def link_walks(world: World, own: Wanderer, other: Wanderer, links: Links) -> in
                 if bounce + other.tree.depths[way] >= world.rules.reflections:
                     break
                 path = minus(vector_at(other.tree.images, way, 0), point)
-                if not (dot(path, normal) * side > 0 and reaches(world, other.tree, way, point)):
+                if not (dot(path, normal) * side > 0 and may_reach(world, other.tree, way, point)):
                     continue
-                tail = route_at(links.tails, count)
+                tail = route_at(connections.tails, count)
                 tail.facets[0] = facet
                 if finish(
                     world, tail, add_anchor(tail, 0, SCATTERING, patch, point), other.tree, way
                 ):
-                    row, density = min(count, len(links.weights) - 1), abs(dot(path, normal))
+                    row, density = min(count, len(connections.weights) - 1), abs(dot(path, normal))
                     density /= norm(path) ** 3
-                    links.stops[row, 0], links.stops[row, 1] = walk, bounce
-                    links.weights[row] = (
-                        stops[bounce, WEIGHT] * density / (1 + density * sparseness)
+                    connections.stops[row, 0], connections.stops[row, 1] = walk, bounce
+                    connections.weights[row] = (
+                        stops[bounce, WEIGHT] * density / (1 + density * footprint)
                     )
                     count += 1
     return count

@@ -1,4 +1,4 @@
-"""What a route's wedges do to its wavefront and to its field."""
+"""The UTD coefficients and the spreading factor of a route over one wedge or two."""
 
 import cmath
 import math
@@ -38,20 +38,26 @@ _UTD_PHASE = -cmath.exp(-0.25j * math.pi)
 _SNAP = 2e-6  # radians; well over the rounding of a wedge's angles
 
 
-class Bends(NamedTuple):
-    """One thread's tables. The field is a sum over passes, in which wedges weight their terms."""
+class WedgeTerms(NamedTuple):
+    """Scratch tables for one route, in which each wedge weights the four terms of its coefficient.
+
+    Double diffraction is not a product of two coefficients. Its field is a sum of four passes along
+    the route, one for each term of the first wedge.
+    """
 
     terms: Array  # [pass, wedge, term]
-    angles: Array  # [wedge, 2]: towards the source and the observer, as its faces reflect
+    angles: Array  # [wedge, 2]: of source and observer, for the faces' Fresnel coefficients
     series: Array  # [wedge, term, order]
 
 
-def empty_bends() -> Bends:
-    return Bends(np.zeros((4, 2, 4), complex), np.zeros((2, 2)), np.zeros((2, 4, ORDERS), complex))
+def empty_wedge_terms() -> WedgeTerms:
+    return WedgeTerms(
+        np.zeros((4, 2, 4), complex), np.zeros((2, 2)), np.zeros((2, 4, ORDERS), complex)
+    )
 
 
 @shared
-def _onward(world: World, route: Routes, anchor: int, vector: Vector) -> Vector:
+def _after_reflections(world: World, route: Routes, anchor: int, vector: Vector) -> Vector:
     """A vector, after the reflections that follow an anchor."""
     for vertex in range(anchor + 1, next_anchor(route, anchor)):
         vector = mirrored(vector, vector_at(world.patches, route.elements[vertex], PLANE))
@@ -67,12 +73,12 @@ def _wedge(world: World, edge: int, source: float, old: Vector) -> Wedge:
 
 
 @shared
-def _met(world: World, route: Routes, before: int, span: float) -> tuple[Wedge, float]:
+def _next_wedge(world: World, route: Routes, before: int, span: float) -> tuple[Wedge, float]:
     """The wedge at the anchor after this one, and the angle at which the path leaves it."""
     vertex, edges = next_anchor(route, before), world.edges
     edge, old = (
         route.elements[vertex],
-        _onward(world, route, before, heading(world, route, before)[0]),
+        _after_reflections(world, route, before, heading(world, route, before)[0]),
     )
     opening = math.pi * edges.table[edge, OPENNESS]
     rounding = opening * (1 - PI / math.pi) / 2  # `angle_about` has π in float32
@@ -89,9 +95,11 @@ def _met(world: World, route: Routes, before: int, span: float) -> tuple[Wedge, 
 
 @shared
 def _off_boundaries(source: float, observer: float, opening: float, skin: float) -> float:
-    """The observer's angle, moved to the side of a shadow boundary that the geometry took.
+    """The observer's angle, moved off a shadow boundary that it lies on within rounding.
 
-    There each face reaches past the edge, by the angle `skin` if it is seen squarely.
+    The UTD coefficient jumps there, to make up for the ray that appears or vanishes. So the angle
+    goes to the side that the visibility tests chose, in which each face reaches past the edge by
+    the angle `skin` if it is seen squarely.
     """
     near, far = skin * abs(math.sin(source)), skin * abs(math.sin(opening - source))
     past = abs(observer - source) - math.pi
@@ -108,8 +116,13 @@ def _off_boundaries(source: float, observer: float, opening: float, skin: float)
 
 
 @shared
-def find_bends(world: World, route: Routes, length: float, bends: Bends) -> tuple[float, int]:
-    """Returns the spreading and the number of passes. A diffuse path spreads by its weight."""
+def find_wedge_terms(
+    world: World, route: Routes, length: float, wedge_terms: WedgeTerms
+) -> tuple[float, int]:
+    """Fill `wedge_terms`. Returns the field's spreading factor in 1/m, and the number of passes.
+
+    A diffuse path gets 1/length, as its true spreading is in its Monte Carlo weight.
+    """
     anchor, before, diffuse = 0, -1, False
     while route.kinds[next_anchor(route, anchor)] != TERMINAL:
         last, anchor = anchor, next_anchor(route, anchor)
@@ -118,12 +131,12 @@ def find_bends(world: World, route: Routes, length: float, bends: Bends) -> tupl
             before = last
     if before < 0:
         return 1 / length, 1
-    first, terms, angles = next_anchor(route, before), bends.terms, bends.angles
+    first, terms, angles = next_anchor(route, before), wedge_terms.terms, wedge_terms.angles
     if route.kinds[next_anchor(route, first)] == DIFFRACTION:
-        return _two_bends(world, route, first, length, bends), 4
+        return _double_diffraction(world, route, first, length, wedge_terms), 4
     s1, s2 = heading(world, route, before)[1], heading(world, route, first)[1]
     span = s1 * s2 / (s1 + s2)
-    wedge, observer = _met(world, route, before, span)
+    wedge, observer = _next_wedge(world, route, before, span)
     own = terms_of(wedge, observer, world.rules.wavenumber, span)[0]
     terms[0, 0, 0], terms[0, 0, 1], terms[0, 0, 2], terms[0, 0, 3] = own
     angles[0, 0], angles[0, 1] = wedge.incidence, observer
@@ -131,7 +144,7 @@ def find_bends(world: World, route: Routes, length: float, bends: Bends) -> tupl
 
 
 @shared
-def _inner(wedge: Wedge, angle: float, leg: float, wavenumber: float) -> tuple[float, float]:
+def _middle_leg(wedge: Wedge, angle: float, leg: float, wavenumber: float) -> tuple[float, float]:
     """For the leg between two edges: the angle at which the faces reflect it, and 1 or −1 if it
     runs along the first face or the second."""
     opening = math.pi * wedge.openness
@@ -141,38 +154,47 @@ def _inner(wedge: Wedge, angle: float, leg: float, wavenumber: float) -> tuple[f
 
 
 @shared
-def _two_bends(world: World, route: Routes, first: int, length: float, bends: Bends) -> float:
-    """By stationary phase along the edges, which may be skew to each other."""
+def _double_diffraction(
+    world: World, route: Routes, first: int, length: float, wedge_terms: WedgeTerms
+) -> float:
+    """The spreading factor over two edges, which may be skew, by stationary phase along both."""
     s1, (direction, s2) = heading(world, route, 0)[1], heading(world, route, first)
     table, second, s3 = world.edges.table, next_anchor(route, first), length - s1 - s2
     across = edge_basis(vector_at(table, route.elements[first], AXIS), direction)[1]
     axis, direction = (
         vector_at(table, route.elements[second], AXIS),
-        _onward(world, route, first, direction),
+        _after_reflections(world, route, first, direction),
     )
-    cosine = dot(_onward(world, route, first, across), edge_basis(axis, direction)[1])
+    cosine = dot(_after_reflections(world, route, first, across), edge_basis(axis, direction)[1])
     a, b, wavenumber = 1 / s1 + 1 / s2, 1 / s2 + 1 / s3, world.rules.wavenumber
     determinant = a * b - (cosine / s2) ** 2
     wider = determinant / (a * b - 1 / s2**2)
     (one, out), (other, end) = (
-        _met(world, route, 0, wider / a),
-        _met(world, route, first, wider / b),
+        _next_wedge(world, route, 0, wider / a),
+        _next_wedge(world, route, first, wider / b),
     )
 
-    terms, angles = bends.terms, bends.angles
+    terms, angles = wedge_terms.terms, wedge_terms.angles
     angles[0, 0], angles[1, 1] = one.incidence, end
-    angles[0, 1], leaves = _inner(one, out, s2, wavenumber)
-    angles[1, 0], meets = _inner(other, other.incidence, s2, wavenumber)
+    angles[0, 1], leaves = _middle_leg(one, out, s2, wavenumber)
+    angles[1, 0], meets = _middle_leg(other, other.incidence, s2, wavenumber)
     shared_face = abs(leaves * meets)
     grazing = (shared_face * leaves / math.sqrt(a * s2), shared_face * meets / math.sqrt(b * s2))
     spans, correlation = (wider / a, wider / b), cosine / (s2 * math.sqrt(a * b))
     pair_terms(
-        (one, other), (out, end), spans, correlation, grazing, wavenumber, bends.series, terms[:, 1]
+        (one, other),
+        (out, end),
+        spans,
+        correlation,
+        grazing,
+        wavenumber,
+        wedge_terms.series,
+        terms[:, 1],
     )
     for p in range(4):
         for q in range(4):
             terms[p, 0, q] = p == q
-    # A wave along a face already holds its own reflection.
+    # At grazing incidence, the incident field already includes the face's reflection.
     share = math.sqrt(0.5) ** (abs(leaves) + abs(meets))
     return share / (s1 * s2 * s3 * math.sqrt(determinant))
 
@@ -181,6 +203,7 @@ def _two_bends(world: World, route: Routes, first: int, length: float, bends: Be
 def diffracted(
     world: World, edge: int, terms: Array, angles: Array, old: Vector, new: Vector, field: Field
 ) -> Field:
+    """The field after an edge, which turns the path from the direction `old` to `new`."""
     wedge, axis = _wedge(world, edge, angles[0], old), vector_at(world.edges.table, edge, AXIS)
     before, later = edge_basis(axis, old), edge_basis(axis, new)
     incident = (component(field, before[0]), component(field, before[1]))

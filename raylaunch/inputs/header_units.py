@@ -28,6 +28,8 @@ _SPELLINGS = {
 
 
 class Measure(NamedTuple):
+    """A quantity that a column may hold, and the units in which it may be given."""
+
     meaning: str
     units: Collection[str]
     notes: str  # a pattern of the remarks that leave the meaning as it is
@@ -37,7 +39,10 @@ class Measure(NamedTuple):
         return table.named(usual, (*self.units, *spelt))
 
     def unit(self, table: Table, header: str) -> str:
-        """Nothing if the header names none. Other words in brackets may change the meaning."""
+        """The unit that the header names, or "" if it names none.
+
+        Other words in brackets may change the column's meaning.
+        """
         name, remark = re.findall(r"(?s)([^(\[]*)(.*)", header.lower())[0]
         remark = re.sub(rf"\b({self.notes}|in(?= [\w°]))\b", " ", remark)
         last = [symbol(word) for word in re.findall("[a-z]+", name)[1:][-1:]]

@@ -26,7 +26,7 @@ _PLACING = {name for usual in (*XY, *LONLAT) for name in usual}
 _COLUMNS = ("x", "y", "height")
 
 
-class Plan(NamedTuple):
+class Positions(NamedTuple):
     x: Floats  # in the map's CRS
     y: Floats
     first: Floats  # as typed
@@ -34,7 +34,7 @@ class Plan(NamedTuple):
 
 
 def table_of(source: Any, what: str, heights: tuple[str, ...] = ()) -> tuple[Table, Any]:
-    """Also the CRS that a file states or implies.
+    """The table, and the CRS that its file states or implies.
 
     With `heights`, the usual names of that column, rows of bare numbers are x, y and height.
     """
@@ -100,8 +100,8 @@ def _read_geojson(path: Path, heights: tuple[str, ...]) -> tuple[Table, Any]:
 
 def plan_of(
     table: Table, stated: Any, crs: CRS | None, onto: CRS | None, gaps: bool = False
-) -> Plan:
-    """`crs` is the user's word for the places. With `gaps`, a row with no position gets NaN."""
+) -> Positions:
+    """The rows' positions. `crs` is the user's. With `gaps`, a missing position is NaN."""
     headers = [table.named(usual) for usual in XY]
     if None in headers:
         headers = [table.named(usual) for usual in LONLAT]
@@ -124,14 +124,14 @@ def plan_of(
     first *= _scale(table, str(headers[0]), 0, crs or stated)
     second *= _scale(table, str(headers[1]), 1, crs or stated)
     if not (crs := crs or stated):
-        return Plan(first, second, first, second)
+        return Positions(first, second, first, second)
     if onto is None:
         raise InputError(
             f"{table.source} is in {crs.name}, which has no place on a map in plain metres. "
             "Give x and y, or load the map with its CRS."
         )
     x, y = projection.transformer(crs, onto).transform(first.tolist(), second.tolist())
-    return Plan(np.array(x), np.array(y), first, second)
+    return Positions(np.array(x), np.array(y), first, second)
 
 
 def warn_of_z(table: Table, header: str, stacklevel: int) -> None:

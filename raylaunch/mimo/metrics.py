@@ -62,7 +62,7 @@ def capacity(
     if normalized:
         mean = (np.abs(values) ** 2).mean(axis=(-1, -2, -3))[..., None]
         gains = gains / np.where(mean > 0, mean, 1)
-    shares = _poured(gains, snr * bands) if water_filling else snr / senders
+    shares = _water_filling(gains, snr * bands) if water_filling else snr / senders
     bits = np.log1p(gains * shares).sum(axis=-1) / (bands * np.log(2))
     dataset = _framed(matrices, kept, {"capacity": (kept, bits)})
     return dataset["capacity"].assign_attrs(dataset.attrs)
@@ -75,8 +75,8 @@ def relative_gain(response: Any, snr_db: float, *, water_filling: bool = False) 
     return metadata.labelled(gain.to_dataset(name="relative_gain"))["relative_gain"]
 
 
-def _poured(gains: Floats, total: float) -> Floats:
-    """Each mode's power, up to the one level that spends `total`."""
+def _water_filling(gains: Floats, total: float) -> Floats:
+    """Each eigenmode's power, by filling all to the one level that spends `total`."""
     floors = 1 / np.maximum(gains, 1e-200)
     levels = (total + np.sort(floors).cumsum(axis=-1)) / np.arange(1, gains.shape[-1] + 1)
     return np.maximum(levels.min(axis=-1, keepdims=True) - floors, 0)

@@ -83,10 +83,10 @@ def _between(
     shifted, (departures, arrivals) = _WAVEFRONTS[wavefront](paths, *offsets), ends_of(paths)
     sent = _fields(sender, shifted.departures, departures)
     taken = _fields(taker, shifted.arrivals, arrivals)
-    phases = shifted.scale * np.exp(-2j * np.pi * shifted.longer / wavelength)
+    phases = shifted.scale * np.exp(-2j * np.pi * shifted.extra_length / wavelength)
     jones = paths["jones"].to_numpy()[:, None, None]
     gains = [[phases * np.einsum("...i,...ij,...j", r, jones, s) for s in sent] for r in taken]
-    return np.block(gains), np.tile(NS_PER_METRE * shifted.longer, (len(taken), len(sent)))
+    return np.block(gains), np.tile(NS_PER_METRE * shifted.extra_length, (len(taken), len(sent)))
 
 
 def _fields(antenna: Antenna, directions: Floats, centres: Floats) -> list[Complexes]:

@@ -12,10 +12,10 @@ from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, NOTHING, REFLECTI
 from raylaunch_maps.basics.surfaces import Floats
 
 
-class Shifted(NamedTuple):
-    """Arrays that broadcast over [path, receiving element, sending element]."""
+class ElementRays(NamedTuple):
+    """Each path between each pair of elements, over [path, receiving element, sending element]."""
 
-    longer: Floats  # metres
+    extra_length: Floats  # metres
     scale: Any  # of the field
     departures: Floats
     arrivals: Floats
@@ -31,15 +31,15 @@ class _End(NamedTuple):
     mirror: Floats  # takes a vector there into the unfolded frame
 
 
-def plane(paths: xr.Dataset, sent: Floats, received: Floats) -> Shifted:
-    """`sent` and `received` are the elements' offsets in metres."""
+def plane(paths: xr.Dataset, sent: Floats, received: Floats) -> ElementRays:
+    """Plane wavefronts. `sent` and `received` are the elements' offsets in metres."""
     departures, arrivals = ends_of(paths)
-    longer = -(arrivals @ received.T)[:, :, None] - (departures @ sent.T)[:, None]
-    return Shifted(longer, 1.0, departures[:, None, None], arrivals[:, None, None])
+    extra_length = -(arrivals @ received.T)[:, :, None] - (departures @ sent.T)[:, None]
+    return ElementRays(extra_length, 1.0, departures[:, None, None], arrivals[:, None, None])
 
 
-def spherical(paths: xr.Dataset, sent: Floats, received: Floats) -> Shifted:
-    """Lengths are exact by way of mirrors, of one edge, or of scatterers."""
+def spherical(paths: xr.Dataset, sent: Floats, received: Floats) -> ElementRays:
+    """Spherical wavefronts. Lengths are exact for reflections, for one edge and for scatterers."""
     length = (paths["delay_ns"].to_numpy() / NS_PER_METRE)[:, None, None]
     first, last = _ends(paths)
     # Where only mirrors lie between the ends, an element sees the other's image.
@@ -47,13 +47,13 @@ def spherical(paths: xr.Dataset, sent: Floats, received: Floats) -> Shifted:
     lines = (length * first.direction[:, None])[:, None] + images - sent
     sizes = np.linalg.norm(lines, axis=-1)
     lines /= sizes[..., None]
-    mirrored = Shifted(sizes - length, length / sizes, lines, -lines @ first.mirror[:, None])
-    bent = _bent(first, last, length, sent, received, _one_edge(paths))
+    mirrored = ElementRays(sizes - length, length / sizes, lines, -lines @ first.mirror[:, None])
+    bent = _by_edges_or_scatterers(first, last, length, sent, received, _one_edge(paths))
     if "model" in paths.attrs:  # in the single-bounce model, a field falls with the whole length
-        bent = bent._replace(scale=length / (length + bent.longer))
-    plain = (first.kind == TERMINAL)[:, None, None]
-    return Shifted._make(
-        np.where(plain[..., None] if one.ndim == 4 else plain, one, other)
+        bent = bent._replace(scale=length / (length + bent.extra_length))
+    is_specular = (first.kind == TERMINAL)[:, None, None]
+    return ElementRays._make(
+        np.where(is_specular[..., None] if one.ndim == 4 else is_specular, one, other)
         for one, other in zip(mirrored, bent, strict=True)
     )
 
@@ -89,7 +89,7 @@ def _end(direction: Floats, sense: int, vertices: Floats, kinds: Any, normals: F
     return _End(direction, reach, kind, axis, mirror)
 
 
-def _about(end: _End, offsets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def _offsets_about_vertex(end: _End, offsets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """[path, element]: the steps away from the edge's line or the scatterer, and along the edge;
     the unit vectors towards it; and the change of the field with the distance from it."""
     lines = (end.reach[:, None] * end.direction)[:, None] - np.vstack([np.zeros(3), offsets])
@@ -101,15 +101,19 @@ def _about(end: _End, offsets: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     return radii[:, 1:] - radii[:, :1], along[:, 1:] - along[:, :1], towards, scale
 
 
-def _bent(
+def _by_edges_or_scatterers(
     first: _End, last: _End, length: Floats, sent: Floats, received: Floats, one_edge: Any
-) -> Shifted:
-    """Turned about an edge into one plane, a path is straight. One edge serves both ends."""
+) -> ElementRays:
+    """The rays of paths that diffract or scatter.
+
+    A diffracted path is straight once it is turned about its edge into one plane. If it has only
+    one edge, an offset at either end moves the point of diffraction for both.
+    """
     moves = (
-        [it[:, None] for it in _about(first, sent)],
-        [it[:, :, None] for it in _about(last, received)],
+        [it[:, None] for it in _offsets_about_vertex(first, sent)],
+        [it[:, :, None] for it in _offsets_about_vertex(last, received)],
     )
-    longer, scale, directions = np.zeros(1), np.ones(1), []
+    extra_length, scale, directions = np.zeros(1), np.ones(1), []
     for end, (away, along, towards, change), other in zip(
         (first, last), moves, moves[::-1], strict=True
     ):
@@ -117,9 +121,9 @@ def _bent(
         across = length * np.sqrt(1 - cosine**2) + away + one_edge * other[0]
         along = length * cosine + along + one_edge * other[1]
         size, share = np.hypot(across, along), np.where(one_edge, 0.5, 1)
-        longer = longer + share * (size - length)
+        extra_length = extra_length + share * (size - length)
         spreading = (length / size) ** (share * np.vecdot(end.axis, end.axis)[:, None, None] / 2)
         scale = scale * change * spreading
         heading = across[..., None] * towards + along[..., None] * end.axis[:, None, None]
         directions.append(heading / size[..., None])
-    return Shifted(longer, scale, *directions)
+    return ElementRays(extra_length, scale, *directions)

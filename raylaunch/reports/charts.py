@@ -8,7 +8,16 @@ from plotly.subplots import make_subplots
 from raylaunch.planning.advice import OBJECTIVES, error_name
 from raylaunch.planning.comparison import main_model
 from raylaunch.plot.advice_figure import VERDICTS
-from raylaunch.reports.parts import BLUE, GREY, MARGIN, ORANGE, Drawn, plain, single, thinned
+from raylaunch.reports.parts import (
+    BLUE,
+    GREY,
+    MARGIN,
+    ORANGE,
+    Drawn,
+    as_float32,
+    decimated,
+    escaped,
+)
 from raylaunch.results import layers
 from raylaunch.results.path_dataset import receiver_rows
 
@@ -30,7 +39,7 @@ def pdfs(result: xr.Dataset) -> Drawn:
         bins, peak = curves[curves.dims[1]], float(curves.fillna(0).max()) or 1
         for number, curve in enumerate(curves):
             line = {"mode": "lines", "line_color": BLUE, "name": "", "visible": number == 0}
-            figure.add_scatter(x=single(bins), y=single(curve), row=1, col=column, **line)
+            figure.add_scatter(x=as_float32(bins), y=as_float32(curve), row=1, col=column, **line)
         seen = bins.to_numpy()[(curves > peak / 10**_DEPTH).any("tx_height")]
         span = (0, 1.05 * seen.max(initial=1)) if name == "delay_profile" else (-90, 90)
         figure.update_xaxes(title=layers.label_of(bins), range=span, col=column)
@@ -99,10 +108,10 @@ def advice(result: xr.Dataset) -> Drawn:
 
 
 def levels(result: xr.Dataset) -> Drawn:
-    shown, remark = thinned(result.sel(model=(model := main_model(result))), "sample")
-    measured, figure = single(shown["measured_dbm"]), go.Figure()
+    shown, remark = decimated(result.sel(model=(model := main_model(result))), "sample")
+    measured, figure = as_float32(shown["measured_dbm"]), go.Figure()
     dots = {"mode": "markers", "marker": {"size": 4, "color": BLUE, "opacity": 0.4}, "name": ""}
-    figure.add_scatter(x=measured, y=single(shown["predicted_dbm"]), **dots)
+    figure.add_scatter(x=measured, y=as_float32(shown["predicted_dbm"]), **dots)
     ends = [float(measured.min()), float(measured.max())]
     figure.add_scatter(x=ends, y=ends, mode="lines", line_color=GREY, hoverinfo="skip")
     figure.update_layout(xaxis_title="Measured (dBm)", yaxis_title="Predicted (dBm)")
@@ -111,11 +120,11 @@ def levels(result: xr.Dataset) -> Drawn:
 
 
 def delays(result: xr.Dataset) -> Drawn:
-    shown, remark = thinned(result, "path")
+    shown, remark = decimated(result, "path")
     figure = go.Figure().add_scatter(
-        x=single(shown["delay_ns"]),
-        y=single(shown["gain_db"]),
-        text=[plain(name) for name in shown["rx_name"].to_numpy()[receiver_rows(shown)]],
+        x=as_float32(shown["delay_ns"]),
+        y=as_float32(shown["gain_db"]),
+        text=[escaped(name) for name in shown["rx_name"].to_numpy()[receiver_rows(shown)]],
         mode="markers",
         marker={"size": 5, "color": np.take(layers.SITE_COLOURS, shown["receiver"], mode="wrap")},
         hovertemplate="Receiver %{text}: %{x:.1f} ns, %{y:.1f} dB<extra></extra>",

@@ -8,7 +8,7 @@ import xarray as xr
 from plotly import graph_objects as go
 
 from raylaunch.planning.comparison import main_model
-from raylaunch.reports.parts import MARGIN, Drawn, menu, plain, single, thinned
+from raylaunch.reports.parts import MARGIN, Drawn, as_float32, decimated, escaped, menu
 from raylaunch.results import layers
 from raylaunch.results.metadata import STATUSES
 from raylaunch_maps.basics import projection
@@ -67,7 +67,7 @@ def layered(result: xr.Dataset) -> Drawn:
 
 
 def residuals(result: xr.Dataset) -> Drawn:
-    (shown, remark), figure = thinned(result, "sample"), go.Figure()
+    (shown, remark), figure = decimated(result, "sample"), go.Figure()
     models = sorted(result["model"].to_numpy(), key=lambda name: name != main_model(result))
     for number, model in enumerate(models):
         one = shown.sel(model=model)
@@ -77,9 +77,9 @@ def residuals(result: xr.Dataset) -> Drawn:
             x=one["x"].to_numpy(),
             y=one["y"].to_numpy(),
             mode="markers",
-            marker=go.scatter.Marker(color=single(one["residual_db"]), size=6, **scale),
-            customdata=single(np.column_stack([one["predicted_dbm"], one["measured_dbm"]])),
-            text=[plain(name) for name in one["sample_site"].to_numpy()],
+            marker=go.scatter.Marker(color=as_float32(one["residual_db"]), size=6, **scale),
+            customdata=as_float32(np.column_stack([one["predicted_dbm"], one["measured_dbm"]])),
+            text=[escaped(name) for name in one["sample_site"].to_numpy()],
             hovertemplate="%{text}: predicted %{customdata[0]:.1f}, measured %{customdata[1]:.1f} "
             "dBm<extra></extra>",
             visible=number == 0,
@@ -95,7 +95,7 @@ def _of_values(layer: xr.DataArray, whole: xr.Dataset) -> dict[str, Any]:
     low, high = layers.range_of(str(layer.name), whole[layer.name].to_numpy())
     units = {"1": "", "degree": "°"}.get(layer.attrs["units"], layer.attrs["units"])
     return {
-        "z": single(layer),
+        "z": as_float32(layer),
         "zmin": low,
         "zmax": high,
         "colorscale": "Viridis",
@@ -105,11 +105,11 @@ def _of_values(layer: xr.DataArray, whole: xr.Dataset) -> dict[str, Any]:
 
 
 def _of_servers(layer: xr.DataArray, result: xr.Dataset) -> dict[str, Any]:
-    names = [f"{number}: {plain(it)}" for number, it in enumerate(layers.server_names(result))]
+    names = [f"{number}: {escaped(it)}" for number, it in enumerate(layers.server_names(result))]
     count, shades = len(names), np.resize(layers.SITE_COLOURS, len(names))
     ticks = {"tickvals": list(range(count)), "ticktext": names} if count <= _MOST_NAMES else {}
     return {
-        "z": single(layer.where(layer >= 0)),
+        "z": as_float32(layer.where(layer >= 0)),
         "zmin": -0.5,
         "zmax": count - 0.5,
         "colorscale": [((n + end) / count, it) for n, it in enumerate(shades) for end in (0, 1)],
@@ -131,7 +131,7 @@ def _add_masts(figure: Any, result: xr.Dataset) -> None:
             "line_color": "white",
             "line_width": 1,
         },
-        hovertext=[plain(f"{mast.name}: {mast.height:g} m") for mast in masts],
+        hovertext=[escaped(f"{mast.name}: {mast.height:g} m") for mast in masts],
         hoverinfo="text",
     )
 
@@ -139,7 +139,7 @@ def _add_masts(figure: Any, result: xr.Dataset) -> None:
 def _frame(figure: Any, result: xr.Dataset, aspect: float) -> None:
     crs = projection.parse_crs(result.attrs["crs"])
     axis = {"tickformat": "d", "showgrid": False, "zeroline": False}
-    figure.update_xaxes(title=plain(f"Easting (m), {crs.name}") if crs else "x (m)", **axis)
+    figure.update_xaxes(title=escaped(f"Easting (m), {crs.name}") if crs else "x (m)", **axis)
     figure.update_yaxes(title="Northing (m)" if crs else "y (m)", scaleanchor="x", **axis)
     height = int(np.clip(850 * aspect + 100, 380, 760))
     figure.update_layout(height=height, margin=MARGIN, showlegend=False)

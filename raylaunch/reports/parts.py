@@ -14,13 +14,13 @@ BLUE, ORANGE, GREY = "#0072b2", "#d55e00", "#999999"
 _MOST_DOTS = 8000
 
 
-def plain(text: Any) -> str:
-    """Plotly reads tags in any text, and %{...} in what it shows on hover."""
+def escaped(text: Any) -> str:
+    """Text that Plotly shows as it is. It would read HTML tags, and %{...} in a hover label."""
     return html.escape(str(text), quote=False).replace("%{", "&#37;{")
 
 
-def single(values: Any) -> Any:
-    """Half the bytes, and a gap for each infinity."""
+def as_float32(values: Any) -> Any:
+    """Values that take half the bytes in the page, with NaN for each infinity to leave a gap."""
     array = np.asarray(values, np.float32)
     return np.where(np.isfinite(array), array, np.float32("nan"))
 
@@ -29,7 +29,7 @@ def menu(labels: Iterable[str], owners: list[int | None]) -> list[dict[str, Any]
     """A drop-down list. Each trace is shown with the label that owns it, or with all."""
     buttons = [
         {
-            "label": plain(label),
+            "label": escaped(label),
             "method": "restyle",
             "args": ["visible", [owner in (number, None) for owner in owners]],
         }
@@ -39,8 +39,8 @@ def menu(labels: Iterable[str], owners: list[int | None]) -> list[dict[str, Any]
     return [{"buttons": buttons, "bgcolor": "white", **place}]
 
 
-def thinned(result: xr.Dataset, dimension: str) -> tuple[xr.Dataset, str]:
-    """Few enough dots for a browser to draw, and a sentence if that is not all."""
+def decimated(result: xr.Dataset, dimension: str) -> tuple[xr.Dataset, str]:
+    """Every nth entry, so that a browser can draw the dots, and a sentence that says so."""
     step = -(-result.sizes[dimension] // _MOST_DOTS) or 1
     return result.isel({dimension: slice(None, None, step)}), f" One in {step} is drawn." * (
         step > 1

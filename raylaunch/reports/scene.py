@@ -8,7 +8,7 @@ from plotly import graph_objects as go
 
 from raylaunch import channel
 from raylaunch.antennas.directions import direction_of
-from raylaunch.reports.parts import BLUE, ORANGE, Drawn, plain, single
+from raylaunch.reports.parts import BLUE, ORANGE, Drawn, as_float32, escaped
 from raylaunch.results import layers
 from raylaunch.scene.city import City
 from raylaunch_maps.basics.surfaces import Bounds, Floats, grown, plan_bounds
@@ -37,7 +37,7 @@ def city_with_rays(city: City, results: list[xr.Dataset]) -> Drawn:
         points = _points(corners.reshape(-1, 3), origin)
         figure.add_mesh3d(**points, i=i, j=j, k=k, name="Buildings", showlegend=True, **style)
     _add_lines(figure, np.stack([feet, tops], 1), origin, "Masts", "red", 6)
-    names = [plain(f"{mast.name}: {mast.height:g} m") for mast in masts]
+    names = [escaped(f"{mast.name}: {mast.height:g} m") for mast in masts]
     mark = {"mode": "markers", "marker": {"size": 4, "color": "red"}, "showlegend": False}
     figure.add_scatter3d(**_points(tops, origin), hovertext=names, hoverinfo="text", **mark)
     bounces = min(int(shown.attrs.get("reflections", _BOUNCES)), _BOUNCES)
@@ -71,7 +71,7 @@ def _add_ground(figure: Any, city: City, result: xr.Dataset, area: Bounds, origi
         # The foot of the scale is the bare ground, where the map has no value.
         shades = go.Surface(colorscale="Viridis").colorscale
         style = {
-            "surfacecolor": single(near.clip(low, high).fillna(low - 0.02 * (high - low))),
+            "surfacecolor": as_float32(near.clip(low, high).fillna(low - 0.02 * (high - low))),
             "cmin": low - 0.02 * (high - low),
             "cmax": high,
             "colorscale": [(0, "#eceae4"), *((0.02 + 0.98 * at, it) for at, it in shades)],
@@ -82,7 +82,7 @@ def _add_ground(figure: Any, city: City, result: xr.Dataset, area: Bounds, origi
     light = {"ambient": 0.9, "diffuse": 0.2, "specular": 0}
     still = {axis: {"highlight": False} for axis in "xyz"}
     figure.add_surface(
-        x=x - origin[0], y=y - origin[1], z=single(z), lighting=light, contours=still, **style
+        x=x - origin[0], y=y - origin[1], z=as_float32(z), lighting=light, contours=still, **style
     )
 
 
@@ -104,7 +104,7 @@ def _mirrored(city: City, tops: Floats, area: Bounds, bounces: int) -> Floats:
 
 
 def _points(points: Floats, origin: Floats) -> dict[str, Any]:
-    return dict(zip("xyz", single(points - origin).T, strict=True))
+    return dict(zip("xyz", as_float32(points - origin).T, strict=True))
 
 
 def _add_lines(

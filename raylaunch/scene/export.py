@@ -19,7 +19,7 @@ from raylaunch_maps.basics.surfaces import Floats, SurfaceType, grown, level_qua
 from raylaunch_maps.grid.geometry import Geometry
 from raylaunch_maps.shapes.terrain import SKIRT
 
-_HALF_SPACE = 10.0  # metres of slab that stand for one
+_HALF_SPACE = 10.0  # metres; the thickness with which a half-space is exported
 _NEAR = 5000.0  # metres from 0 within which a map keeps its coordinates
 _COLOURS = {"ground": (150, 160, 140), "wall": (225, 215, 200), "roof": (170, 105, 85)}
 

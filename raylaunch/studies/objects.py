@@ -24,8 +24,8 @@ from raylaunch.studies.sections import MapSection, MaterialSection
 from raylaunch.studies.study_file import Study, parse_study
 from raylaunch_maps.basics.errors import InputError
 
-# What takes the keys of each table, and so holds their defaults.
-_TAKERS: dict[str, tuple[Any, ...]] = {
+# For each table, the functions and classes that take its keys, and so hold their defaults.
+_DEFAULTS_FROM: dict[str, tuple[Any, ...]] = {
     "coverage": (coverage,),
     "sweep": (sweep,),
     "paths": (paths,),
@@ -91,7 +91,7 @@ def with_defaults(study: Study) -> Study:
     content = study.model_dump(exclude_none=True) | {"tracing": asdict(tracing_of(study))}
     for name in study.analyses:
         keys = type(getattr(study, name)).model_fields
-        for taker in _TAKERS[name]:
+        for taker in _DEFAULTS_FROM[name]:
             own = inspect.signature(taker).parameters
             content[name] = {key: own[key].default for key in keys if key in own} | content[name]
     if study.sweep:

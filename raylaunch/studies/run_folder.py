@@ -24,7 +24,7 @@ _log = logging.getLogger("raylaunch")
 
 
 class RunFolder:
-    """It refuses, before any work is done, to replace what it was not asked to."""
+    """An output folder. Before any work is done, it refuses to replace files unasked."""
 
     def __init__(self, path: Path, study: Study, overwrite: bool, restart: bool) -> None:
         check_writable(path)
@@ -88,7 +88,7 @@ class RunFolder:
 def write_report(
     folder: Path, results: dict[str, xr.Dataset], city: City | None, page: str = REPORT
 ) -> None:
-    """Of these results, and of any others that the folder holds."""
+    """Write the report of these results, and of any others that the folder holds."""
     from raylaunch.reports import report  # Plotly is slow to import
 
     shown = dict(results)
@@ -116,7 +116,7 @@ def _starts_with(path: Path, text: str) -> bool:
 
 
 def _digests(study: Study) -> dict[str, str]:
-    """Of each thing that the results depend on. The device is not one."""
+    """A digest of each setting that the results depend on. The device is not among them."""
     tables = study.model_dump(exclude={"tracing": {"device"}})
     parts = {f"[{name}]": table for name, table in tables.items()} | {
         "input files": [(it.st_size, it.st_mtime_ns) for it in map(Path.stat, study.files())],

@@ -66,7 +66,7 @@ def run(
         planned = set(study.analyses) - set(OF_ONE_TRANSMITTER)
         sites = objects.sites_of(study, city) if planned else {}
     for name in study.analyses[1:]:
-        _rehearse(name, study, city, sites)
+        _dry_run(name, study, city, sites)
     with _one_client(scheduler) as client:
         for name in study.analyses:
             if (result := folder.finished_result(name) if folder else None) is None:
@@ -111,7 +111,7 @@ def _fits() -> Any:
 
 
 def _one_client(scheduler: Any) -> AbstractContextManager[Any]:
-    """For all analyses, so that the map goes to each worker once."""
+    """One cluster client for all analyses, so that the map goes to each worker once."""
     if scheduler is None:
         return nullcontext()
     from raylaunch.engine.cluster import connected  # dask is an extra, and slow to import
@@ -119,8 +119,8 @@ def _one_client(scheduler: Any) -> AbstractContextManager[Any]:
     return connected(scheduler)
 
 
-def _rehearse(name: str, study: Study, city: City, sites: Sites) -> None:
-    """Up to its first ray, so that a slip in the last analysis does not wait for the first."""
+def _dry_run(name: str, study: Study, city: City, sites: Sites) -> None:
+    """Run each analysis up to its first ray, so that a mistake in the last is found at once."""
     with warnings.catch_warnings(action="ignore", category=InputWarning), suppress(Checked):
         if name == "paths" and (table := study.paths):
             placed_points(city, table.receivers, table.receiver_height, table.receiver_crs)
@@ -129,7 +129,7 @@ def _rehearse(name: str, study: Study, city: City, sites: Sites) -> None:
 
 
 def _check_early(study: Study) -> None:
-    """What needs no map, so that it does not wait for one."""
+    """Check all that needs no map, so that a mistake is found before a large one is loaded."""
     transmitter = study.transmitter and transmitter_of(study.transmitter.given())
     if study.paths and study.paths.receiver_antenna:
         antenna_named(study.paths.receiver_antenna)
@@ -169,9 +169,8 @@ def _analyse(
 
 
 def _with_other_heights(study: Study, heights: list[float]) -> dict[str, City]:
-    with warnings.catch_warnings(
-        action="ignore", category=InputWarning
-    ):  # the first load gave them
+    # The first load of the map has already given these warnings.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         return {
             f"default_height {height:g}": objects.city_of(
                 study.map.model_copy(update={"default_height": height})

@@ -47,7 +47,7 @@ class Study(tables.Section):
         return bool(self.site or (self.sites and self.sites.file))
 
     def check_files(self) -> None:
-        """That those of its analyses are there. The map's reader checks its own."""
+        """Check that the analyses' input files exist. The map's reader checks its own."""
         receivers = self.paths and self.paths.receivers
         tested = (self.compare.drive_test, self.compare.streets) if self.compare else ()
         for name in (receivers, *tested):
@@ -55,7 +55,7 @@ class Study(tables.Section):
                 check_readable(Path(name))
 
     def files(self) -> list[Path]:
-        """Those that it reads."""
+        """The existing files that the study reads."""
         found: list[Path] = []
 
         def noted(name: str) -> str:
@@ -70,7 +70,7 @@ class Study(tables.Section):
 
 
 def read_study(path: Path, analysed: bool = True) -> Study:
-    """If `analysed`, it must ask for an analysis."""
+    """Read a study file. If `analysed`, it must ask for at least one analysis."""
     try:
         content = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:

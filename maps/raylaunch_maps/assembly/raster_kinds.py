@@ -17,12 +17,14 @@ MEANINGS = {
     "surface": "a surface model",
     "terrain": "bare terrain, with no buildings",
 }
-_COARSE, _TOO_COARSE = 4.0, 9.0  # metres of pixel: for cliffs to look like walls, and for any wall
+# Sizes of a pixel in metres. Over the first, a cliff looks like a wall; over the second, no wall
+# can be seen.
+_COARSE, _TOO_COARSE = 4.0, 9.0
 _BARE_SHARE = 0.05
 _WIDEST_ROOF = 160.0  # metres
 
 
-def lows(field: HeightField) -> HeightField:
+def lowest_per_square(field: HeightField) -> HeightField:
     """The lowest value in each square of 100 m, which is on the ground."""
     return field.coarser(field.z, max(round(100 / field.cell), 1), np.fmin)
 
@@ -72,7 +74,11 @@ def _shows_roofs_alone(field: HeightField) -> bool:
 def _is_zero_on_the_ground(field: HeightField, terrain: Terrain | None) -> bool:
     if terrain is None:
         return bool(
-            (field.z == 0).mean() > 0.1 and np.nanpercentile(np.abs(lows(field).z), 80) < 0.5
+            (field.z == 0).mean() > 0.1
+            and np.nanpercentile(np.abs(lowest_per_square(field).z), 80) < 0.5
         )
     above = replace(field, z=field.z - terrain.on(field))
-    return bool(np.nanmedian(np.abs(lows(field).z)) < np.nanmedian(np.abs(lows(above).z)))
+    return bool(
+        np.nanmedian(np.abs(lowest_per_square(field).z))
+        < np.nanmedian(np.abs(lowest_per_square(above).z))
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from raylaunch_maps.assembly.raster_kinds import MEANINGS, kind_of_raster, lows
+from raylaunch_maps.assembly.raster_kinds import MEANINGS, kind_of_raster, lowest_per_square
 from raylaunch_maps.basics.errors import InputError
 from raylaunch_maps.basics.frame import Frame, overlap
 from raylaunch_maps.basics.plan import Polygons
@@ -20,7 +20,7 @@ from raylaunch_maps.fitting.cover import COARSE, LOWEST, find_roofs
 from raylaunch_maps.fitting.crowns import find_crowns
 from raylaunch_maps.fitting.ground import cleaned_terrain, find_ground
 from raylaunch_maps.fitting.scan import Scan, raster_scan
-from raylaunch_maps.fitting.strays import lonely
+from raylaunch_maps.fitting.strays import find_spikes
 from raylaunch_maps.grid.canopy import NO_WOODS, Woods
 from raylaunch_maps.readers import clouds, rasters
 from raylaunch_maps.readers.kinds import Kind, kind_of
@@ -47,7 +47,7 @@ def read_scan(names: list[str], kind: Kind, frame: Frame) -> Scan:
                 "If one is the terrain, give it with terrain= (--terrain)."
             )
     field, step = rasters.read_tiles(parts, frame.window, _FINEST, False, frame)
-    spikes = lonely(field.z, _SPIKE) | lonely(-field.z, _SPIKE)
+    spikes = find_spikes(field.z, _SPIKE) | find_spikes(-field.z, _SPIKE)
     text = "stray pixels (outliers) lie far over or under their neighbours, and were left out"
     frame.report.count(names[0], spikes.sum(), text)
     field.z[spikes] = np.nan
@@ -89,7 +89,7 @@ def read_terrain(options: MapOptions, around: Bounds, frame: Frame) -> Terrain:
 def grounded(
     scan: Scan, terrain: Terrain | None, options: MapOptions, report: Report
 ) -> tuple[Scan | None, Terrain]:
-    """The scan with true z, or None if it is bare ground; and the terrain that it stands on."""
+    """The scan with absolute z, or None if it is bare ground; and the terrain under it."""
     if scan.from_points:
         if terrain is not None:
             _check_datum(scan, terrain, report)
@@ -118,7 +118,9 @@ def grounded(
 
 
 def _check_datum(scan: Scan, terrain: Terrain, report: Report) -> None:
-    gap = np.nanmedian(lows(replace(scan.surface, z=scan.low - terrain.on(scan.surface))).z)
+    gap = np.nanmedian(
+        lowest_per_square(replace(scan.surface, z=scan.low - terrain.on(scan.surface))).z
+    )
     if gap > LOWEST or gap < -3 * LOWEST:
         report.notes.append(
             f"The ground in {scan.source} lies {abs(gap):.1f} m {'over' if gap > 0 else 'under'} "

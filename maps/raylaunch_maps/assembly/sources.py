@@ -26,7 +26,7 @@ from raylaunch_maps.basics.surfaces import (
 )
 from raylaunch_maps.grid.canopy import Woods, join_woods, woods_within
 from raylaunch_maps.readers.kinds import DOWNLOAD, Kind
-from raylaunch_maps.shapes.extrusion import Blocks, skin_of
+from raylaunch_maps.shapes.extrusion import Blocks, outer_surfaces
 from raylaunch_maps.shapes.footprints import Features, blocks_of
 from raylaunch_maps.shapes.options import MapOptions
 from raylaunch_maps.shapes.solids import (
@@ -137,7 +137,7 @@ def assemble(sources: dict[str, Kind], options: MapOptions) -> Assembled:
         blocks, woods = blocks + fitted, [*woods, crowns]
     del scan
 
-    parts = [skin_of(blocks)] if blocks else []
+    parts = [outer_surfaces(blocks)] if blocks else []
     parts += [settled(item, terrain, report, lift=given) for item in models.solids]
     _check_heights(parts, terrain, report)
     surfaces = join_surfaces([ground, *parts])

@@ -14,7 +14,7 @@ from raylaunch_maps.basics.report import Report
 from raylaunch_maps.basics.surfaces import Bounds, Floats, common_bounds, plan_bounds
 
 
-class Placing(NamedTuple):
+class ToMap(NamedTuple):
     """How the coordinates of one source become the map's."""
 
     source: CRS | None
@@ -23,8 +23,8 @@ class Placing(NamedTuple):
     stated_z_unit: float | None
 
     @property
-    def backwards(self) -> "Placing":
-        return Placing(self.target, self.source, 1 / self.unit, None)
+    def backwards(self) -> "ToMap":
+        return ToMap(self.target, self.source, 1 / self.unit, None)
 
     def points(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         if self.source is None or self.target is None:
@@ -45,7 +45,7 @@ class Placing(NamedTuple):
 
 @dataclass
 class Frame:
-    """The first source settles the CRS."""
+    """The map's CRS and crop, while its sources are read. The first source settles the CRS."""
 
     report: Report
     given: Any = None  # the user's CRS
@@ -61,11 +61,8 @@ class Frame:
 
     def admit(
         self, name: object, stated: Any, middle: Floats, degrees: bool, optional: bool = False
-    ) -> Placing:
-        """Place a source that lies about `middle`.
-
-        `degrees` tells if its coordinates look like those, and `optional` if it may have no CRS.
-        """
+    ) -> ToMap:
+        """The conversion to the map's coordinates for a source whose centre is `middle`."""
         source = self._source_crs(name, projection.parse_crs(stated), degrees, optional)
         if self._first is None:
             self._first = name, source
@@ -76,7 +73,7 @@ class Frame:
                 "crs= (--crs), or 'local' if both are in the same plain metres."
             )
         if source is None:
-            return Placing(None, None, self.unit or 1.0, None)
+            return ToMap(None, None, self.unit or 1.0, None)
         if self.unit is not None:
             raise InputError(
                 f"{name} is in {source.name}, which has its own unit. Leave out unit= (--unit), "
@@ -87,18 +84,18 @@ class Frame:
         z_unit = projection.vertical_unit(stated) if own else None
         if z_unit is None and projection.parse_crs(self.given) == source:
             z_unit = projection.vertical_unit(self.given)
-        return Placing(source, self.crs, unit, z_unit)
+        return ToMap(source, self.crs, unit, z_unit)
 
-    def z_unit(self, name: object, placing: Placing, stated: float | None = None) -> float:
+    def z_unit(self, name: object, to_map: ToMap, stated: float | None = None) -> float:
         """Metres in a unit of z: the user's, the file's, or else that of x and y."""
-        unit = self.height_unit or stated or placing.stated_z_unit
-        if unit is None and placing.source is not None and placing.unit != 1:
+        unit = self.height_unit or stated or to_map.stated_z_unit
+        if unit is None and to_map.source is not None and to_map.unit != 1:
             self.report.notes.append(
                 f"{name} states no unit for z, which is taken to be the "
-                f"{placing.source.axis_info[0].unit_name} of x and y. "
+                f"{to_map.source.axis_info[0].unit_name} of x and y. "
                 "height_unit= (--height-unit) sets another."
             )
-        return unit or placing.unit
+        return unit or to_map.unit
 
     def _target(self, source: CRS, middle: Floats) -> CRS:
         wanted = projection.parse_crs(self.given) or source
@@ -153,7 +150,7 @@ def in_map(area: Bounds, crs: CRS | None) -> Bounds:
     """Bounds in the map's CRS, from such bounds or from longitudes and latitudes."""
     if crs is None or not _in_degrees(area):
         return area
-    return Placing(projection.LONLAT, crs, 1.0, None).bounds(area)
+    return ToMap(projection.LONLAT, crs, 1.0, None).bounds(area)
 
 
 def overlap(first: str, one: Bounds, second: str, other: Bounds) -> Bounds:

@@ -1,4 +1,7 @@
-"""Polygons in plan: cutting them where they overlap, and their sides and triangles."""
+"""Polygons seen from above: their overlay, and their sides and triangles.
+
+A plot is a face of the overlay: a piece of ground that no outline crosses.
+"""
 
 from typing import Any
 
@@ -18,13 +21,16 @@ _TOUCH = 0.01  # metres
 
 
 def groups_of(count: int, first: Integers, second: Integers) -> Integers:
-    """For each of `count` items, the number of its group, when these pairs belong together."""
+    """Connected components: the group of each of `count` items, which these pairs join."""
     links = coo_array((np.ones(len(first), bool), (first, second)), (count, count))
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def spread(counts: Integers) -> tuple[Integers, Integers]:
-    """Each item as often as its count says, and with each copy its place among them."""
+    """Repeat each index by its count, and number the copies of each.
+
+    The counts [2, 0, 1] give the indices [0, 0, 2] and the numbers [0, 1, 0].
+    """
     item = np.repeat(np.arange(len(counts)), counts)
     return item, np.arange(len(item)) - (np.cumsum(counts) - counts)[item]
 
@@ -41,12 +47,12 @@ def repaired(shapes: Any) -> Any:
     return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
 
-def cut_into_plots(polygons: Polygons, *knives: Polygons) -> tuple[Polygons, Integers, Integers]:
-    """Cut the plan along every outline, and along the knives, which are polygons or lines.
+def cut_into_plots(polygons: Polygons, *cutters: Polygons) -> tuple[Polygons, Integers, Integers]:
+    """Overlay the polygons, and cut them further along `cutters`, which are polygons or lines.
 
-    Also gives pairs of a piece and a polygon that holds it.
+    Returns the plots, and two arrays that pair each plot with every polygon that holds it.
     """
-    shapes = np.concatenate([polygons, *knives])
+    shapes = np.concatenate([polygons, *cutters])
     group = groups_of(len(shapes), *shapely.STRtree(shapes).query(shapes, "dwithin", 2 * _SNAP))
     order = np.argsort(group, kind="stable")
     firsts = np.unique(np.searchsorted(group[order], group[order[::_BATCH]]))

@@ -44,7 +44,7 @@ def fitted_blocks(scan: Scan, roofs: Roofs, terrain: Terrain) -> Blocks:
 def _levelled_off(
     faces: Polygons, planes: Floats, spans: Floats, terrain: Terrain, cell: float
 ) -> tuple[Polygons, Floats]:
-    """Where a face reaches far past the heights of its plane's cells, it goes on level."""
+    """Make a roof level where its plane would run far past the heights that were measured on it."""
     corners, face = shapely.get_coordinates(faces, return_index=True)
     z, room = roof_z(planes[face], corners), max(_OVERSHOOT, 1.5 * cell)
     wild = (z < spans[face, 0] - room) | (z > spans[face, 1] + room)

@@ -14,7 +14,7 @@ from raylaunch_maps.fitting.scan import BUILDING, GROUND, NOTHING, UNKNOWN, Scan
 
 LOWEST = 2.0  # metres over the ground, for a building or a crown
 COARSE = 1.9  # metres; in larger pixels a crown cannot be told from a roof
-_LEAST_ROOF, _CLEAR_ROOF = 5.0, 40.0  # m²: the least face, and one that no crown has
+_LEAST_ROOF, _CLEAR_ROOF = 5.0, 40.0  # m²: the smallest roof face, and one too large for a tree
 _LEAST_BUILDING = 8.0  # m²
 _STEP = 1.5  # metres; what rises less over a roof is part of it
 
@@ -69,10 +69,7 @@ def _noise(scatter: Heights) -> float:
 
 
 def _roof_like(scan: Scan, raised: Mask, labels: Labels, cells: Floats, crisp: Mask) -> Mask:
-    """Planes that the laser does not pass, and the solid clutter among them.
-
-    A smooth crown gives small planes too, but they are not `crisp`: they bend.
-    """
+    """Cells on planes that the laser does not pass through, and the solid clutter among them."""
     field = scan.surface
     porous = field.z - scan.low > _STEP + field.cell
     solid = np.bincount(labels[porous], minlength=len(cells)) < 0.5 * cells
@@ -91,7 +88,7 @@ def _share(mask: Mask, window: int) -> Heights:
 
 
 def _closed(scan: Scan, built: Mask, raised: Mask) -> Mask:
-    """With its empty cells and its holes filled, where those do not show the ground."""
+    """The mask with its empty cells and holes filled, where those do not show the ground."""
     empty = scan.kinds == NOTHING
     if empty.any():
         known = _share(~empty, 3)

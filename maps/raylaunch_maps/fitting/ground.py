@@ -10,7 +10,7 @@ from raylaunch_maps.basics.errors import InputError
 from raylaunch_maps.basics.heightfield import HeightField, Heights, Mask, fill_holes, without_small
 from raylaunch_maps.basics.report import Report
 from raylaunch_maps.fitting.scan import BUILDING, GROUND, Scan
-from raylaunch_maps.fitting.strays import lonely, sunken, unmarked_holes
+from raylaunch_maps.fitting.strays import find_pits, find_spikes, unmarked_holes
 from raylaunch_maps.shapes.terrain import Terrain
 
 GROUND_CELL = 2.0  # metres
@@ -29,13 +29,13 @@ def find_ground(scan: Scan, report: Report) -> Terrain:
     if scan.has_ground:
         rough = field.means(np.where(marked, field.z, np.float32(np.nan)), step)
     else:
-        strays = sunken(scan.low, _PIT) if scan.from_points else strays
+        strays = find_pits(scan.low, _PIT) if scan.from_points else strays
         low = np.where(strays | (scan.kinds == BUILDING), np.float32(np.nan), scan.low)
         rough = field.coarser(low, step, np.fmin)
         del low
     if np.isnan(rough.z).all():
         raise InputError(f"{scan.source} shows no ground. Give one with terrain= (--terrain).")
-    pits = lonely(-rough.z, _PIT + _SLOPE * rough.cell) & scan.from_points
+    pits = find_spikes(-rough.z, _PIT + _SLOPE * rough.cell) & scan.from_points
     z = np.where(pits, np.float32(np.nan), rough.z)
     if not scan.has_ground:
         z[_objects(fill_holes(z), rough.cell, scan.step)] = np.nan
@@ -62,11 +62,11 @@ def find_ground(scan: Scan, report: Report) -> Terrain:
         # Wide enough to leave about 2 cm of the noise, which the median tells from the relief.
         noise = 2 * np.median(np.abs(z - _blurred(z, 0.8))[measured]) if measured.any() else 0
         z = _blurred(z, float(np.clip(noise / 0.06, 0.8, 3)))
-    return unrounded(replace(rough, z=z), scan.step)
+    return dequantised(replace(rough, z=z), scan.step)
 
 
 def _objects(low: Heights, cell: float, step: float) -> Mask:
-    """What ever wider openings cut off at once: the filter of Pingel, Clarke and McBride (2013)."""
+    """Objects on the ground, by the morphological filter of Pingel, Clarke and McBride (2013)."""
     objects, widest = np.zeros(low.shape, bool), min(_WIDEST / 2 / cell, max(low.shape))
     radius, patches = 0, _smooth_patches(low, 0.8 + step)
     while radius < widest:
@@ -91,13 +91,13 @@ def _smooth_patches(z: Heights, bend: float) -> Any:
 
 
 def _blurred(z: Heights, sigma: float) -> Heights:
-    """A plane stays that plane, up to the rim."""
+    """Smoothed heights. A plane stays the same plane, even at the grid's border."""
     margin = int(4 * sigma + 1)
     padded = np.pad(z, margin, "reflect", reflect_type="odd")
     return ndimage.gaussian_filter(padded, sigma)[margin:-margin, margin:-margin]
 
 
-def unrounded(field: HeightField, step: float) -> Terrain:
+def dequantised(field: HeightField, step: float) -> Terrain:
     """Heights that were rounded to a step, as a smooth surface that rounds to them."""
     if step <= TOLERANCE:
         return Terrain(field, TOLERANCE)
@@ -111,10 +111,10 @@ def cleaned_terrain(source: object, field: HeightField, step: float, report: Rep
     """A terrain model without its spikes, and with its holes bridged."""
     gap = 10 + 2 * field.cell
     holes = np.isnan(field.z) | unmarked_holes(field.z, gap)
-    spikes = (lonely(field.z, gap) | lonely(-field.z, gap)) & ~holes
+    spikes = (find_spikes(field.z, gap) | find_spikes(-field.z, gap)) & ~holes
     text = "cells of the terrain hold no data; the holes were filled from their rims"
     report.count(source, holes.sum(), text)
     text = "stray cells (outliers) lie far over or under their neighbours, and were levelled"
     report.count(source, spikes.sum(), text)
     z = fill_holes(np.where(spikes | holes, np.float32(np.nan), field.z))
-    return unrounded(replace(field, z=z), step)
+    return dequantised(replace(field, z=z), step)

@@ -18,7 +18,10 @@ _GROUND_EVERY = 50.0  # metres; marks of ground that leave wider gaps are not al
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """A cell's sample is its point nearest the centre. The highest would widen every building."""
+    """A grid with one sample in each cell, which is the point nearest to the cell's centre.
+
+    Taking the highest point instead would widen every building.
+    """
 
     source: str
     surface: HeightField  # of the samples, which are never leaves
@@ -38,6 +41,8 @@ def raster_scan(source: str, field: HeightField, step: float) -> Scan:
 
 
 class Gridder:
+    """Builds a `Scan` from a cloud, one chunk of points at a time."""
+
     def __init__(self, bounds: Bounds, cell: float) -> None:
         self._corner, self._cell = bounds[:2], cell
         shape = [math.ceil((bounds[axis + 2] - bounds[axis]) / cell) for axis in (1, 0)]
@@ -50,7 +55,7 @@ class Gridder:
         _enter(columns, rows, z, kinds, *self._arrays)
 
     def scan(self, source: str) -> Scan:
-        """Without the empty rows and columns around the points."""
+        """The result, cropped to the rows and columns that hold points."""
         known = ~np.isnan(self._arrays[-1])
         rows, columns = (np.flatnonzero(known.any(axis=axis)) for axis in (1, 0))
         used = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
@@ -70,7 +75,7 @@ class Gridder:
 def _enter(
     x: Any, y: Any, z: Any, kind: Any, sample: Any, offsets: Any, kinds: Any, low: Any, top: Any
 ) -> None:
-    """x and y are in cells."""
+    """Update the cells with these points, whose x and y are in cells."""
     for point in range(len(x)):
         inside = 0 <= y[point] < low.shape[0] and 0 <= x[point] < low.shape[1]
         if kind[point] == NOTHING or not inside:

@@ -1,4 +1,4 @@
-"""Cells of a grid of heights that cannot be true."""
+"""Outliers in a grid of heights: spikes, pits, and codes for no data."""
 
 from typing import Any
 
@@ -9,22 +9,22 @@ from raylaunch_kernels.numerics.jit import entry
 from raylaunch_maps.basics.heightfield import Heights, Mask
 
 
-def lonely(z: Heights, gap: float) -> Mask:
+def find_spikes(z: Heights, gap: float) -> Mask:
     """Cells that rise over nearly all of their neighbours by more than `gap`."""
     found = np.zeros(z.shape, bool)
-    _find_lonely(z, gap, np.inf, 4, found)
+    _find_outliers(z, gap, np.inf, 4, found)
     return found
 
 
-def sunken(z: Heights, gap: float) -> Mask:
-    """Cells under their neighbours with hardly one at their own height, though some be lower."""
+def find_pits(z: Heights, gap: float) -> Mask:
+    """Cells over `gap` below their neighbours, with hardly any neighbour at their own height."""
     found = np.zeros(z.shape, bool)
-    _find_lonely(-z, gap, gap / 2, 3, found)
+    _find_outliers(-z, gap, gap / 2, 3, found)
     return found
 
 
 @entry
-def _find_lonely(z: Any, gap: float, above: float, most: int, found: Any) -> None:
+def _find_outliers(z: Any, gap: float, above: float, most: int, found: Any) -> None:
     for row in range(z.shape[0]):
         for column in range(z.shape[1]):
             near = far = 0

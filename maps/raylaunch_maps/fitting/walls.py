@@ -57,7 +57,7 @@ def straight_plan(roofs: Roofs, aspect: float, ragged: bool) -> tuple[Polygons, 
     outlines = _outlines(corners[is_ring, 1:3], lines.chain[is_ring], outer, ring_owner, aspect)
     bounds = shapely.boundary(outlines)[owner[lines.chain[between]] - 1]
     inside = outlines[owner[lines.chain[between]] - 1]
-    partings = _partings(corners[between], joints[between] == 1, inside, bounds)
+    partings = _roof_dividers(corners[between], joints[between] == 1, inside, bounds)
     return outlines, _shapes(shapely.linestrings, partings, lines.chain[between] - rings)
 
 
@@ -139,7 +139,7 @@ def _outlines(
     return outlines
 
 
-def _partings(corners: Points, free: Integers, outlines: Polygons, bounds: Polygons) -> Points:
+def _roof_dividers(corners: Points, free: Integers, outlines: Polygons, bounds: Polygons) -> Points:
     """Each line with a further point at either end, which takes a free end out of its building."""
     beyond = corners[:, [0, 3]]
     line, end = np.nonzero(free)

@@ -1,4 +1,4 @@
-"""Foliage: outlines with a base and a top, as the closed skin of the space that they fill."""
+"""Foliage: outlines with a base and a top, as the closed surface of the space that they fill."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -1,4 +1,8 @@
-"""The crests of a city, indexed in plan for the profiles of the rooftop chain."""
+"""The crests of a city, indexed in a 2D grid.
+
+A crest is an edge or a fold of the terrain that a path can pass over. The crests under a line make
+the profile for multiple knife-edge diffraction, which is called the rooftop chain.
+"""
 
 import math
 

@@ -1,4 +1,8 @@
-"""Filing facets and edges into the sparse cube grid."""
+"""Binning facets and edges into the sparse cube grid.
+
+The grid has two levels. Cubes are grouped into bricks, and only bricks that hold something have
+their cubes stored.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -16,10 +20,12 @@ from raylaunch_maps.basics.errors import check_fits
 from raylaunch_maps.basics.surfaces import Floats, area_vectors
 
 MARGIN = 0.06  # metres; a cube lists what comes this near, which covers every skin and probe
-_WIDE = 1000.0  # m²; larger facets, such as those around a terrain, say nothing of a city's grain
+_WIDE = 1000.0  # m²; a facet counts as no larger than this when the size of the cubes is chosen
 
 
 class Lattice(NamedTuple):
+    """The box that the grid fills, and the side of a cube in metres."""
+
     low: Floats
     high: Floats
     cube: float
@@ -30,7 +36,7 @@ class Lattice(NamedTuple):
         return tuple(int(n) + 1 for n in (self.high - self.low)[::-1] // (self.cube * BRICK))
 
 
-class Filed(NamedTuple):
+class CubeEntries(NamedTuple):
     """Pairs of a cube, as brick · CUBES_PER_BRICK + place in the brick, and an item in it."""
 
     cubes: NDArray[np.int64]
@@ -58,7 +64,7 @@ def choose_lattice(corners: Floats, cube: float | None) -> Lattice:
     areas = np.linalg.norm(area_vectors(corners), axis=1)
     area = areas.sum()
     if cube is None:
-        # A facet or two across, and no finer than gives 30 million bricks.
+        # Make a cube a little wider than a typical facet, but keep under 30 million bricks.
         typical = math.sqrt(np.minimum(areas, _WIDE).sum() / max(len(corners), 1))
         typical = max(typical, math.sqrt(area / 5e6))
         cube = float(max(np.clip(1.3 * typical, 3, 20), np.cbrt(np.prod(high - low) / 3e7) / BRICK))
@@ -74,14 +80,14 @@ def choose_lattice(corners: Floats, cube: float | None) -> Lattice:
     return lattice
 
 
-def file_facets(lattice: Lattice, corners: Floats, table: Floats) -> Filed:
+def bin_facets(lattice: Lattice, corners: Floats, table: Floats) -> CubeEntries:
     planes = table.reshape(-1, 5, 4)
     behind = -planes[:, :1]
     low, high = corners.min(axis=1), corners.max(axis=1)
-    return _file(lattice, low, high, np.concatenate([planes, behind], axis=1), MARGIN)
+    return _bin(lattice, low, high, np.concatenate([planes, behind], axis=1), MARGIN)
 
 
-def file_edges(lattice: Lattice, table: Floats) -> Filed:
+def bin_edges(lattice: Lattice, table: Floats) -> CubeEntries:
     start, axis = table[:, START : START + 3], table[:, AXIS : AXIS + 3]
     end = start + axis * table[:, LENGTH, None]
     normals = np.cross(axis[:, None], np.eye(3))  # the axes that can separate a line from a cube
@@ -90,13 +96,13 @@ def file_edges(lattice: Lattice, table: Floats) -> Filed:
         [normals, (normals * start[:, None]).sum(axis=2, keepdims=True)], axis=2
     )
     both = np.concatenate([planes, -planes], axis=1)
-    return _file(
+    return _bin(
         lattice, np.minimum(start, end), np.maximum(start, end), both, WIDEST_STRIP + MARGIN
     )
 
 
-def _file(lattice: Lattice, low: Floats, high: Floats, planes: Floats, reach: float) -> Filed:
-    """The cubes that come within `reach` of each item's box and of all its half-spaces."""
+def _bin(lattice: Lattice, low: Floats, high: Floats, planes: Floats, reach: float) -> CubeEntries:
+    """Pair each item with the cubes within `reach` of its box and of all its half-spaces."""
     last_cube = np.array(lattice.bricks[::-1]) * BRICK - 1
     first, last = (
         np.clip((corner - lattice.low) // lattice.cube, 0, last_cube).astype(np.int64)
@@ -107,7 +113,7 @@ def _file(lattice: Lattice, low: Floats, high: Floats, planes: Floats, reach: fl
     count = _list_cubes(*arguments, lattice.bricks, found)
     found = np.empty((count, 2), np.int64)
     _list_cubes(*arguments, lattice.bricks, found)
-    return Filed(found[:, 0], found[:, 1])
+    return CubeEntries(found[:, 0], found[:, 1])
 
 
 @shared
@@ -143,7 +149,7 @@ def _list_cubes(
     return count
 
 
-def index_bricks(lattice: Lattice, *filed: Filed) -> NDArray[np.int32]:
+def index_bricks(lattice: Lattice, *filed: CubeEntries) -> NDArray[np.int32]:
     """`Grid.bricks`: a number for each brick in use, and for the others how far a ray may leap."""
     empty = np.ones(lattice.bricks, bool)
     for pairs in filed:
@@ -154,7 +160,7 @@ def index_bricks(lattice: Lattice, *filed: Filed) -> NDArray[np.int32]:
 
 
 def cube_lists(
-    bricks: NDArray[np.int32], filed: Filed
+    bricks: NDArray[np.int32], filed: CubeEntries
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
     """Each kept cube's offset into a list of items, and that list."""
     brick, within = np.divmod(filed.cubes, CUBES_PER_BRICK)
@@ -164,7 +170,7 @@ def cube_lists(
     return starts, filed.items[np.argsort(slots, kind="stable")].astype(np.uint32)
 
 
-def facet_lists(bricks: NDArray[np.int32], filed: Filed, table: Any) -> dict[str, Any]:
+def facet_lists(bricks: NDArray[np.int32], filed: CubeEntries, table: Any) -> dict[str, Any]:
     """The fields of `Grid` that list each cube's facets."""
     starts, numbers = cube_lists(bricks, filed)
     planes = np.zeros((4, len(numbers) + LANES), np.float32)

@@ -25,12 +25,12 @@ _MOST_LOOSE = 2
 
 
 def skin_for(reach: float) -> float:
-    """A gap well above float32's rounding at this distance from the origin."""
+    """The skin: a ray's offset from a surface, well above float32's rounding this far out."""
     return f32(max(1e-3, 1e-6 * reach))
 
 
 def reaching(grid: Grid, reach: float) -> Grid:
-    """The grid with a skin that also suits points this far from the origin."""
+    """The grid, with its skin widened if need be for points this far from the origin."""
     return grid._replace(skin=max(grid.skin, skin_for(reach)))
 
 
@@ -130,7 +130,7 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
     grid.labels[extra:, FLAGS] |= COVERS * covers[order]
 
     wedges, faces = find_wedges(grid, corners)
-    near = cubes.file_edges(lattice, wedges)
+    near = cubes.bin_edges(lattice, wedges)
     bricks = cubes.index_bricks(lattice, facets, near)
     grid = grid._replace(bricks=bricks, **cubes.facet_lists(bricks, facets, grid.facets))
     edges = Edges(
@@ -156,10 +156,10 @@ def levels_among(corners: Floats, ground: NDArray[np.bool_], points: Floats) -> 
 
 def _index_facets(
     corners: Floats, labels: Integers, loose: int, cube: float | None
-) -> tuple[Grid, cubes.Lattice, cubes.Filed]:
+) -> tuple[Grid, cubes.Lattice, cubes.CubeEntries]:
     lattice = cubes.choose_lattice(corners[loose:], cube)
     table = cubes.plane_table(corners)
-    facets = cubes.file_facets(lattice, corners[loose:], table[loose:])
+    facets = cubes.bin_facets(lattice, corners[loose:], table[loose:])
     facets = facets._replace(items=facets.items + loose)
     bricks = cubes.index_bricks(lattice, facets)
     grid = Grid(

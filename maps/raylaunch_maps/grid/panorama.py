@@ -1,4 +1,4 @@
-"""Listing a city's facets by their bearing from one point."""
+"""A panorama: the city's facets, binned into sectors by their bearing from one point."""
 
 import math
 from typing import Any
@@ -40,7 +40,9 @@ def panorama_from(geometry: Geometry, point: Vector) -> Panorama:
         np.empty(counts.sum(), np.uint32),
         np.empty((counts.sum(), BOUND_COLUMNS), "f4"),
     )
-    _file(np.argsort(spans[:, NEAREST], kind="stable"), first, counts, spans, ends, facets, bounds)
+    _sort_into_sectors(
+        np.argsort(spans[:, NEAREST], kind="stable"), first, counts, spans, ends, facets, bounds
+    )
     return Panorama(ends, facets + np.uint32(loose), bounds)
 
 
@@ -76,7 +78,7 @@ def _measure(corners: Any, spans: Any) -> None:
 
 
 @entry
-def _file(
+def _sort_into_sectors(
     order: Any, first: Any, counts: Any, spans: Any, starts: Any, facets: Any, bounds: Any
 ) -> None:
     """A counting sort. Each sector fills from its end, with the furthest facet first."""

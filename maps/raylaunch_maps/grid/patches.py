@@ -1,4 +1,4 @@
-"""Facets that touch and lie in one plane, joined so that each mirror is tried once."""
+"""Patches: facets that touch and lie in one plane, which the image method takes as one mirror."""
 
 import numpy as np
 

@@ -47,9 +47,9 @@ def read_cityjson(
     points = np.concatenate(rings)
     bounds = plan_bounds(points)
     degrees = max(np.abs(bounds)) <= 360 and np.ptp(points[:, :2], axis=0).max() < 0.5
-    placing = frame.admit(path, stated, np.median(points[:, :2], axis=0), degrees)
-    points[:, 0], points[:, 1] = placing.points(points[:, 0], points[:, 1])
-    points[:, 2] *= frame.z_unit(path, placing)
+    to_map = frame.admit(path, stated, np.median(points[:, :2], axis=0), degrees)
+    points[:, 0], points[:, 1] = to_map.points(points[:, 0], points[:, 1])
+    points[:, 2] *= frame.z_unit(path, to_map)
     bounds = plan_bounds(points)
     if frame.window is None:
         check_extent(bounds[:2], bounds[2:], path)

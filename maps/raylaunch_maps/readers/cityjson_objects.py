@@ -12,7 +12,7 @@ from raylaunch_maps.basics.limits import check_memory
 from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.readers.kinds import encoding_of
 
-_GROWTH = 15  # bytes of memory for each of the file, while it is parsed
+_GROWTH = 15  # bytes of memory for each byte of the file, while it is parsed
 # The levels of lists above a polygon, which is a list of rings.
 _DEPTHS = {"MultiSurface": 1, "CompositeSurface": 1, "Solid": 2}
 _DEPTHS |= {"MultiSolid": 3, "CompositeSolid": 3}

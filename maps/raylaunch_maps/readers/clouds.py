@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raylaunch_maps.basics.errors import InputError
-from raylaunch_maps.basics.frame import Frame, Placing, overlap
+from raylaunch_maps.basics.frame import Frame, ToMap, overlap
 from raylaunch_maps.basics.limits import CROP, check_extent, check_memory
 from raylaunch_maps.basics.surfaces import Bounds, common_bounds, plan_bounds
 from raylaunch_maps.fitting import scan as kinds
@@ -31,7 +31,7 @@ _NEAR = 20_000.0  # metres; coordinates under this belong to no national grid
 class Tile(NamedTuple):
     path: Path
     file: CloudFile
-    placing: Placing
+    to_map: ToMap
     z_unit: float
 
 
@@ -43,17 +43,17 @@ def open_tile(path: Path, frame: Frame) -> Tile:
     low, middle, high = np.nanpercentile([first.x, first.y], [5, 50, 95], axis=1)
     degrees = np.abs(middle).max() <= 360 and 0 < (high - low).max() < 0.5
     plain = not (file.may_state_crs or degrees) and np.abs(middle).max() < _NEAR
-    placing = frame.admit(path, file.crs, middle, bool(degrees), optional=bool(plain))
-    return Tile(path, file, placing, frame.z_unit(path, placing, file.z_unit))
+    to_map = frame.admit(path, file.crs, middle, bool(degrees), optional=bool(plain))
+    return Tile(path, file, to_map, frame.z_unit(path, to_map, file.z_unit))
 
 
 def _placed(tile: Tile, window: Bounds | None) -> Iterator[tuple[Points, int]]:
     """The chunks in the map's coordinates, each with its number of points that have none."""
-    bounds = tile.file.bounds and tile.placing.bounds(tile.file.bounds)
+    bounds = tile.file.bounds and tile.to_map.bounds(tile.file.bounds)
     if window and bounds and not common_bounds(window, bounds):
         return
     for chunk in tile.file.chunks():
-        x, y = tile.placing.points(chunk.x, chunk.y)
+        x, y = tile.to_map.points(chunk.x, chunk.y)
         chunk = chunk._replace(x=x, y=y, z=chunk.z * tile.z_unit)
         kept = np.isfinite(x + y + chunk.z)
         unknown = len(kept) - int(kept.sum())
@@ -76,7 +76,7 @@ def _kinds_of_classes() -> NDArray[np.uint8]:
 
 def read_clouds(tiles: list[Tile], window: Bounds | None, frame: Frame) -> Scan:
     source = str(tiles[0].path) + (f" and {len(tiles) - 1} more" if len(tiles) > 1 else "")
-    stated = [tile.placing.bounds(tile.file.bounds) for tile in tiles if tile.file.bounds]
+    stated = [tile.to_map.bounds(tile.file.bounds) for tile in tiles if tile.file.bounds]
     if window is not None and len(stated) == len(tiles):
         overlap(source, plan_bounds(np.reshape(stated, (-1, 2))), "the rest of the map", window)
     occupancy, total, unknown = Occupancy(), np.zeros(256, np.int64), 0

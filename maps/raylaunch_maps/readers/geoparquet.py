@@ -16,7 +16,7 @@ from raylaunch_maps.basics.errors import InputError
 from raylaunch_maps.basics.frame import Frame
 from raylaunch_maps.basics.limits import check_facets
 from raylaunch_maps.basics.plan import Polygons
-from raylaunch_maps.readers.outlines import as_features, placing_of
+from raylaunch_maps.readers.outlines import as_features, conversion_of
 from raylaunch_maps.shapes.footprints import Features
 
 _BATCH = 100_000  # rows; a crop is applied to each, so that a large file takes little memory
@@ -45,20 +45,20 @@ def _read(path: Path, file: Any, frame: Frame) -> Features:
     fields = [
         field.name for field in schema if field.name != name and not pa.types.is_nested(field.type)
     ]
-    placing, shapes, rows = None, [], []
+    to_map, shapes, rows = None, [], []
     for batch in file.iter_batches(_BATCH, columns=[name, *fields]):
         found = _shapes(batch[name])
-        placing = placing or placing_of(path, found, stated, frame)
+        to_map = to_map or conversion_of(path, found, stated, frame)
         kept = np.ones(len(found), bool)
         if frame.window is not None:
-            window = shapely.box(*placing.backwards.bounds(frame.window))
+            window = shapely.box(*to_map.backwards.bounds(frame.window))
             kept = shapely.intersects(shapely.envelope(found), window)
         shapes.append(found[kept])
         rows.append(batch.select(fields).filter(kept))
-    assert placing is not None
+    assert to_map is not None
     columns = pa.Table.from_batches(rows)
     table = {field: np.array(columns[field].to_pylist(), object) for field in fields}
-    return as_features(str(path), np.concatenate(shapes), table, placing, frame)
+    return as_features(str(path), np.concatenate(shapes), table, to_map, frame)
 
 
 def _shapes(column: Any) -> Polygons:

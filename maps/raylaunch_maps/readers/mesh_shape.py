@@ -11,7 +11,7 @@ from raylaunch_maps.basics.surfaces import (
     row_numbers,
 )
 from raylaunch_maps.grid.geometry import levels_among
-from raylaunch_maps.shapes.solids import boxes_of, patches_of
+from raylaunch_maps.shapes.solids import boxes_of, connected_parts
 
 _TOUCH = 0.02  # metres
 _WIDE = 0.25  # of a mesh's box in plan, the least that its ground covers
@@ -32,7 +32,7 @@ def up_axis(triangles: Floats, usual: str) -> tuple[str, bool]:
     squarer = square - square[::-1] > _SQUARER * sizes.sum()
     across = np.minimum(spans[0], spans[axes[::-1]])
     corners = triangles[:, [0, 1, 2, 2]]
-    bases = boxes_of(corners, patches_of(corners))[0][:, axes].round(1)
+    bases = boxes_of(corners, connected_parts(corners))[0][:, axes].round(1)
     sharing = np.array([np.unique(base, return_counts=True)[1].max() for base in bases.T])
     signs = [
         np.abs(low[axes]) < _HIGHEST,
@@ -56,7 +56,7 @@ def find_ground(corners: Floats) -> NDArray[np.bool_]:
         return ground
     west, south, east, north = plan_bounds(corners)
     areas, middles = area_vectors(corners), corners.mean(axis=1)
-    sizes, patch = np.linalg.norm(areas, axis=1), patches_of(corners[level])
+    sizes, patch = np.linalg.norm(areas, axis=1), connected_parts(corners[level])
     share = np.bincount(patch, np.abs(areas[level, 2])) / ((east - west) * (north - south))
     places = (np.arange(_SAMPLES) + 0.5) / _SAMPLES
     x, y = np.meshgrid(west + places * (east - west), south + places * (north - south))

@@ -31,9 +31,9 @@ def read_mesh(path: Path, frame: Frame, up: str | None) -> tuple[Solids, Floats]
             frame.report.notes.append(f"{path}: {why}. up= (--up) sets the axis.")
     if up == "y":
         triangles = triangles[..., [0, 2, 1]] * [1, -1, 1]
-    placing = frame.admit(path, None, triangles[0, 0, :2], degrees=False, optional=True)
-    x, y = placing.points(triangles[..., 0], triangles[..., 1])
-    triangles = np.stack([x, y, triangles[..., 2] * frame.z_unit(path, placing)], axis=-1)
+    to_map = frame.admit(path, None, triangles[0, 0, :2], degrees=False, optional=True)
+    x, y = to_map.points(triangles[..., 0], triangles[..., 1])
+    triangles = np.stack([x, y, triangles[..., 2] * frame.z_unit(path, to_map)], axis=-1)
     bounds = plan_bounds(triangles)
     if frame.window is None:
         check_extent(bounds[:2], bounds[2:], f"{path}, in the unit of unit= (--unit) or metres,")

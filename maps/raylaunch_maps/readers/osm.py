@@ -9,7 +9,7 @@ import shapely
 
 from raylaunch_maps.basics import projection
 from raylaunch_maps.basics.errors import InputError
-from raylaunch_maps.basics.frame import Frame, Placing
+from raylaunch_maps.basics.frame import Frame, ToMap
 from raylaunch_maps.basics.heights import Table, numbers_in
 from raylaunch_maps.basics.plan import polygon_parts, repaired
 from raylaunch_maps.grid.canopy import NO_WOODS, TALLEST_TREE, Woods
@@ -54,16 +54,16 @@ def read_osm(path: Path, source: str, frame: Frame, options: MapOptions) -> tupl
             "the buildings' ways and their nodes."
         )
     middle = np.nanmedian(shapely.bounds(shapes)[:, :2], axis=0)
-    placing = frame.admit(source, projection.LONLAT, middle, degrees=True)
+    to_map = frame.admit(source, projection.LONLAT, middle, degrees=True)
     named = [key for key in (options.height_field, options.material_field) if key]
     keys = ("building", "building:part", *_HEIGHTS, *_BASES, *_MATERIALS, *named)
     table = _table(built, keys) | {
         "is_underground": np.array([_is_buried(item.tags) for item in built])
     }
     mended = np.array([item.mended for item in built])
-    features = as_features(source, shapes, table, placing, frame, mended)
+    features = as_features(source, shapes, table, to_map, frame, mended)
     plants = [item for item in elements if not _is_building(item.tags)]
-    woods = _woods(plants, source, placing, frame)
+    woods = _woods(plants, source, to_map, frame)
     if CREDIT not in frame.report.facts:
         frame.report.facts.append(CREDIT)
     return _with_parts(features, [*_HEIGHTS, *named[: bool(options.height_field)]], frame), woods
@@ -82,13 +82,13 @@ def _has_any(table: Table, keys: Iterable[str], count: int) -> Any:
 def _with_parts(features: Features, heights: list[str], frame: Frame) -> Features:
     """Parts replace what they cover of their building, and take from it what they do not state."""
     table, count = features.table, len(features.outlines)
-    outlines, plinths = features.outlines.copy(), features.outlines.copy()
+    outlines, whole_outlines = features.outlines.copy(), features.outlines.copy()
     is_part = _has_any(table, ["building:part"], count)
     parts, wholes = np.flatnonzero(is_part), np.flatnonzero(~is_part)
     inside = shapely.point_on_surface(outlines[parts])
     whole, part = shapely.STRtree(inside).query(outlines[wholes], "contains")
     whole, part = wholes[whole], parts[part]
-    plinths[part] = outlines[whole]
+    whole_outlines[part] = outlines[whole]
     for keys in (heights, *([key] for key in _MATERIALS)):
         lacking = ~_has_any(table, keys, count)[part]
         for key in set(keys) & set(table):
@@ -110,18 +110,18 @@ def _with_parts(features: Features, heights: list[str], frame: Frame) -> Feature
             f"{features.source}: {len(parts):,} building parts, which shape "
             f"{len(numbers):,} of its {len(wholes):,} buildings"
         )
-    shaped = features._replace(outlines=outlines, plinths=plinths)
+    shaped = features._replace(outlines=outlines, whole_outlines=whole_outlines)
     return shaped.only(shapely.area(outlines) > 0)
 
 
-def _woods(plants: list[Element], source: str, placing: Placing, frame: Frame) -> Woods:
+def _woods(plants: list[Element], source: str, to_map: ToMap, frame: Frame) -> Woods:
     whole = [item for item in plants if item.shape is not None]
     frame.report.count(
         source, len(plants) - len(whole), "woods lack their nodes, and were left out"
     )
     if not whole:
         return NO_WOODS
-    shapes = placing.shapes(np.array([item.shape for item in whole], object))
+    shapes = to_map.shapes(np.array([item.shape for item in whole], object))
     table, count = _table(whole, ("height", "est_height", "diameter_crown")), len(whole)
     lone = shapely.get_dimensions(shapes) < 2
     radii = np.nan_to_num(numbers_in(table, count, ["diameter_crown"]), nan=_CROWN) / 2

@@ -7,14 +7,14 @@ import shapely
 
 from raylaunch_maps.basics import projection
 from raylaunch_maps.basics.errors import InputError
-from raylaunch_maps.basics.frame import Frame, Placing, overlap
+from raylaunch_maps.basics.frame import Frame, ToMap, overlap
 from raylaunch_maps.basics.heights import Table, find_fields
 from raylaunch_maps.basics.limits import check_extent, check_facets
 from raylaunch_maps.basics.plan import Polygons, polygon_parts, repaired
 from raylaunch_maps.shapes.footprints import Features
 
 
-def placing_of(source: object, shapes: Polygons, stated: Any, frame: Frame) -> Placing:
+def conversion_of(source: object, shapes: Polygons, stated: Any, frame: Frame) -> ToMap:
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise InputError(f"{source} has coordinates that are not numbers. Export it again.")
     areas = shapes[(shapely.get_dimensions(shapes) == 2) & ~shapely.is_empty(shapes)]
@@ -28,12 +28,12 @@ def as_features(
     source: str,
     shapes: Polygons,
     table: Table,
-    placing: Placing,
+    to_map: ToMap,
     frame: Frame,
     mended: Any = False,
 ) -> Features:
     """`mended` marks the shapes that their reader had to repair already."""
-    shapes, kept = placing.shapes(shapes), np.ones(len(shapes), bool)
+    shapes, kept = to_map.shapes(shapes), np.ones(len(shapes), bool)
     if frame.window is not None:
         if len(shapes):
             overlap(source, tuple(shapely.total_bounds(shapes)), "the crop", frame.window)
@@ -59,7 +59,7 @@ def as_features(
         check_extent(low, high, source)
         check_facets(int(1.5 * shapely.get_num_coordinates(parts).sum()), source)
     table = {name: column[rows] for name, column in table.items()}
-    return Features(source, outlines, table, frame.height_unit or placing.stated_z_unit, outlines)
+    return Features(source, outlines, table, frame.height_unit or to_map.stated_z_unit, outlines)
 
 
 def _no_polygons(source: object) -> InputError:

@@ -13,7 +13,7 @@ from rasterio import Affine, warp, windows
 from rasterio.crs import CRS
 
 from raylaunch_maps.basics.errors import InputError
-from raylaunch_maps.basics.frame import Frame, Placing, overlap
+from raylaunch_maps.basics.frame import Frame, ToMap, overlap
 from raylaunch_maps.basics.heightfield import HeightField
 from raylaunch_maps.basics.heights import UNITS
 from raylaunch_maps.basics.limits import CROP, check_extent, check_memory
@@ -21,13 +21,13 @@ from raylaunch_maps.basics.surfaces import Bounds, common_bounds, grown, plan_bo
 
 BYTES_PER_CELL = 90  # at the peak of fitting
 _LOWEST, _HIGHEST = -450.0, 9000.0  # metres; what lies beyond is a code for no data
-_GAP = 40.0  # metres; so is a negative value this far under all others
+_GAP = 40.0  # metres; a negative value this far under all others is a code for no data
 _PLAIN = CRS.from_wkt('LOCAL_CS["plain",UNIT["metre",1]]')
 
 
 class Tile(NamedTuple):
     path: Path
-    placing: Placing
+    to_map: ToMap
     bounds: Bounds  # in the map's CRS
     pixel: tuple[float, float]  # in metres
     aligned: bool  # with the map's axes
@@ -64,19 +64,19 @@ def open_tile(path: Path, frame: Frame) -> Tile:
         bounds = _box(transform, (0, 0, raster.width, raster.height))
         degrees = np.abs(bounds).max() <= 360 and raster.res[0] < 0.02
         middle = np.add(bounds[:2], bounds[2:]) / 2
-        placing = frame.admit(path, stated or None, middle, bool(degrees))
+        to_map = frame.admit(path, stated or None, middle, bool(degrees))
         typed = (raster.units[0] or "").lower()
         z_unit = frame.z_unit(
-            path, placing, UNITS["us-ft"] if "survey" in typed else UNITS.get(typed)
+            path, to_map, UNITS["us-ft"] if "survey" in typed else UNITS.get(typed)
         )
         steps = middle + np.array([[0, 0], [transform.a, transform.d], [transform.b, transform.e]])
-    x, y = placing.points(*steps.T)
+    x, y = to_map.points(*steps.T)
     dx, dy = np.hypot(x[1:] - x[0], y[1:] - y[0])
-    aligned = placing.source == placing.target and transform.b == transform.d == 0
+    aligned = to_map.source == to_map.target and transform.b == transform.d == 0
     if aligned:
-        dx, dy = abs(transform.a) * placing.unit, abs(transform.e) * placing.unit
+        dx, dy = abs(transform.a) * to_map.unit, abs(transform.e) * to_map.unit
     pixel = (dx, dy) if aligned else (min(dx, dy),) * 2
-    return Tile(path, placing, placing.bounds(bounds), pixel, aligned, z_unit)
+    return Tile(path, to_map, to_map.bounds(bounds), pixel, aligned, z_unit)
 
 
 def bounds_of(tiles: list[Tile]) -> Bounds:
@@ -113,7 +113,7 @@ def _paste(tile: Tile, field: HeightField, smooth: bool, frame: Frame) -> float:
     if common is None:
         return 0.0
     with _opened(tile.path) as raster:
-        wanted = tile.placing.backwards.bounds(grown(common, 2 * field.cell))
+        wanted = tile.to_map.backwards.bounds(grown(common, 2 * field.cell))
         low, high = np.reshape(_box(~raster.transform, wanted), (2, 2))
         low, high = np.maximum(np.floor(low), 0), np.minimum(np.ceil(high), raster.shape[::-1])
         window = windows.Window(*low, *(high - low))
@@ -121,7 +121,7 @@ def _paste(tile: Tile, field: HeightField, smooth: bool, frame: Frame) -> float:
         shape = np.ceil((high - low)[::-1] / thinning).astype(int)
         values = raster.read(1, window=window, out_shape=tuple(shape), masked=True)
         scale, offset = raster.scales[0] * tile.z_unit, raster.offsets[0] * tile.z_unit
-        (sx, sy), unit = (high - low) / shape[::-1], 1 if tile.placing.source else tile.placing.unit
+        (sx, sy), unit = (high - low) / shape[::-1], 1 if tile.to_map.source else tile.to_map.unit
         matrix = np.reshape(raster.transform[:6], (2, 3)) @ [
             [sx, 0, low[0]],
             [0, sy, low[1]],
@@ -140,7 +140,7 @@ def _paste(tile: Tile, field: HeightField, smooth: bool, frame: Frame) -> float:
     text = "pixels hold heights that are not found on Earth, and were taken as no data"
     frame.report.count(tile.path, impossible.sum(), text)
     z[impossible] = np.nan
-    source, target = tile.placing[:2]
+    source, target = tile.to_map[:2]
     warp.reproject(
         z,
         field.z,

@@ -15,7 +15,7 @@ from raylaunch_maps.readers.kinds import encoding_of, head_of
 from raylaunch_maps.readers.ply import read_header
 
 _STL_HEADER, _STL_FACET = 84, 50  # bytes
-_GROWTH = 20  # bytes of memory for each of a file, while it is parsed
+_GROWTH = 20  # bytes of memory for each byte of a file, while it is parsed
 _SMALL = 1 << 20  # bytes; a scene has thousands of such files
 _UNNAMED = re.compile(r"|none|\(null\)|(default|material)[\W_\d]*(material)?", re.IGNORECASE)
 

@@ -10,12 +10,12 @@ import pyogrio
 import shapely
 
 from raylaunch_maps.basics.errors import InputError, choices
-from raylaunch_maps.basics.frame import Frame, Placing, overlap
+from raylaunch_maps.basics.frame import Frame, ToMap, overlap
 from raylaunch_maps.basics.heights import Table
 from raylaunch_maps.basics.limits import check_facets
 from raylaunch_maps.basics.plan import Polygons
 from raylaunch_maps.readers.geojson import checked_source
-from raylaunch_maps.readers.outlines import as_features, placing_of
+from raylaunch_maps.readers.outlines import as_features, conversion_of
 from raylaunch_maps.shapes.footprints import Features
 
 _DATASETS = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".sqlite")
@@ -29,7 +29,7 @@ def read_vector(path: Path, frame: Frame, layer: str | None) -> Features:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            shapes, table, placing = _read(path, frame, layer)
+            shapes, table, to_map = _read(path, frame, layer)
     except (
         pyogrio.errors.DataSourceError,
         pyogrio.errors.DataLayerError,
@@ -45,17 +45,17 @@ def read_vector(path: Path, frame: Frame, layer: str | None) -> Features:
     remarks = dict.fromkeys(str(item.message) for item in caught)
     # Features are never looked up by their ids, so it does not matter if those repeat.
     frame.report.notes += [f"{path}: {text}" for text in remarks if "features with id" not in text]
-    if placing.source is not None and placing.unit != 1:
-        if not (frame.height_unit or placing.stated_z_unit):
+    if to_map.source is not None and to_map.unit != 1:
+        if not (frame.height_unit or to_map.stated_z_unit):
             frame.report.notes.append(
-                f"{path}: its CRS is in {placing.source.axis_info[0].unit_name}, but bare heights "
+                f"{path}: its CRS is in {to_map.source.axis_info[0].unit_name}, but bare heights "
                 "are read as metres unless their field's name says feet. "
                 "height_unit= (--height-unit) sets another unit."
             )
-    return as_features(str(path), shapes, table, placing, frame)
+    return as_features(str(path), shapes, table, to_map, frame)
 
 
-def _read(path: Path, frame: Frame, wanted: str | None) -> tuple[Polygons, Table, Placing]:
+def _read(path: Path, frame: Frame, wanted: str | None) -> tuple[Polygons, Table, ToMap]:
     source: Source
     if path.suffix.lower() == ".zip":
         source, wanted = _in_archive(path, wanted)
@@ -75,16 +75,16 @@ def _read(path: Path, frame: Frame, wanted: str | None) -> tuple[Polygons, Table
     stated: Any = pyogrio.read_info(source, layer=layer) if counted else {"features": 0}
     if frame.crop is not None and stated.get("total_bounds") is not None:
         shapes, _, crs = features(max_features=1000)
-        placing = placing_of(path, shapes, crs, frame)
+        to_map = conversion_of(path, shapes, crs, frame)
         assert frame.window is not None
-        overlap(str(path), placing.bounds(stated["total_bounds"]), "the crop", frame.window)
-        shapes, table, _ = features(bbox=placing.backwards.bounds(frame.window))
-        return shapes, table, placing
+        overlap(str(path), to_map.bounds(stated["total_bounds"]), "the crop", frame.window)
+        shapes, table, _ = features(bbox=to_map.backwards.bounds(frame.window))
+        return shapes, table, to_map
     check_facets(_LEAST_FACETS * stated["features"], path)
     shapes, table, crs = features()
     if len(shapes) < stated["features"]:
         raise EOFError(f"it holds {len(shapes):,} of its {stated['features']:,} features")
-    return shapes, table, placing_of(path, shapes, crs, frame)
+    return shapes, table, conversion_of(path, shapes, crs, frame)
 
 
 def _check_whole(path: Path) -> None:

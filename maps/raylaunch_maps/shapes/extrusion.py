@@ -1,4 +1,4 @@
-"""Upright blocks with planar roofs to the outer skin of the city."""
+"""Extruding outlines into upright blocks with planar roofs, and finding their outer surface."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -54,13 +54,16 @@ def roof_z(roofs: Floats, points: Floats) -> Floats:
 
 def extrude(polygons: Polygons, heights: Floats) -> Surfaces:
     """Flat roofs and vertical walls on an endless ground."""
-    skin = skin_of([grounded_blocks(polygons, flat_roofs(heights), np.zeros(len(polygons)))])
+    skin = outer_surfaces([grounded_blocks(polygons, flat_roofs(heights), np.zeros(len(polygons)))])
     ground = replace(skin.only(np.zeros(len(skin.corners), bool)), types=(GROUND,))
     return join_surfaces([replace(ground, endless_ground=0), skin])
 
 
-def skin_of(parts: Sequence[Blocks]) -> Surfaces:
-    """Where blocks abut or overlap, the tallest wins and the walls between them are left out."""
+def outer_surfaces(parts: Sequence[Blocks]) -> Surfaces:
+    """The walls, roofs and undersides of the blocks' union.
+
+    Where blocks abut or overlap, the tallest wins and the walls between them are left out.
+    """
     blocks = Blocks._make(map(np.concatenate, zip(*parts, strict=True)))
     offset = np.round(shapely.total_bounds(blocks.outlines)[:2])
     roofs = np.column_stack([roof_z(blocks.roofs, offset), blocks.roofs[:, 1:]])
@@ -76,9 +79,9 @@ def skin_of(parts: Sequence[Blocks]) -> Surfaces:
     )
 
     walls, wall_layer = _walls(plots, plot, layers)
-    tops, top_layer = _lids(layers.outlines, layers.roofs)
+    tops, top_layer = _caps(layers.outlines, layers.roofs)
     raised = np.flatnonzero(layers.bases > GROUNDED)
-    soffits, soffit_layer = _lids(layers.outlines[raised], flat_roofs(layers.bases[raised]))
+    soffits, soffit_layer = _caps(layers.outlines[raised], flat_roofs(layers.bases[raised]))
     shift = np.append(offset, 0)
     return join_surfaces(
         [
@@ -92,7 +95,7 @@ def skin_of(parts: Sequence[Blocks]) -> Surfaces:
 
 
 def _walls(plots: Polygons, plot_of: Integers, layers: Blocks) -> tuple[Floats, Integers]:
-    """On each side of a plot, the parts of its layers that face a gap in the plot across."""
+    """The exposed walls: on each side of a plot, what the neighbouring plot does not cover."""
     points, starts, plot = plan_sides(plots)
     _, vertex = np.unique(points.view(complex).ravel(), return_inverse=True)
     first, second = vertex[starts], vertex[starts + 1]
@@ -126,7 +129,8 @@ def _between(ends: Floats, low: Floats, high: Floats) -> Floats:
     return np.concatenate([lower, upper[:, ::-1]], axis=1)
 
 
-def _lids(plots: Polygons, roofs: Floats) -> tuple[Floats, Integers]:
+def _caps(plots: Polygons, roofs: Floats) -> tuple[Floats, Integers]:
+    """The facets that cover each plot in its plane, and the plot of each facet."""
     plan, plot = plan_triangles(plots)
     corners, triangle = pair_triangles(np.dstack([plan, roof_z(roofs[plot, None], plan)]), plot)
     return corners, plot[triangle]

@@ -55,11 +55,13 @@ class Features(NamedTuple):
     outlines: Polygons
     table: Table
     height_unit: float | None  # of bare numbers, if it is known
-    plinths: Polygons  # each one's whole building, from whose ground its heights count
+    whole_outlines: Polygons  # of each part's building, whose ground its heights start from
 
     def only(self, kept: NDArray[np.bool_]) -> "Features":
         table = {name: column[kept] for name, column in self.table.items()}
-        return self._replace(outlines=self.outlines[kept], table=table, plinths=self.plinths[kept])
+        return self._replace(
+            outlines=self.outlines[kept], table=table, whole_outlines=self.whole_outlines[kept]
+        )
 
 
 def heights_of(
@@ -180,9 +182,9 @@ def blocks_of(
     bases = _bases(features, heights, options, report)
     materials = materials_in(features.table, len(heights), options.material_field, features.source)
     outlines, feature = polygon_parts(features.outlines)
-    own = shapely.equals_exact(features.plinths, features.outlines)[feature]
+    own = shapely.equals_exact(features.whole_outlines, features.outlines)[feature]
     feet, _, highest = terrain.under(outlines)
-    _, datum, _ = terrain.under(np.where(own, outlines, features.plinths[feature]))
+    _, datum, _ = terrain.under(np.where(own, outlines, features.whole_outlines[feature]))
     heights, bases = heights[feature], bases[feature]
     tops = np.maximum(datum + heights, highest + np.minimum(heights, _HEADROOM))
     text = f"roofs were raised, to stay {_HEADROOM:g} m over the ground on their uphill side"

@@ -1,4 +1,7 @@
-"""Buildings that come as facets: telling them apart, and standing them on the ground."""
+"""Buildings that come as facets: telling them apart, and standing them on the ground.
+
+A body is the set of facets that make one building.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -45,16 +48,16 @@ def boxes_of(corners: Floats, body: Integers) -> tuple[Floats, Floats]:
     return np.minimum.reduceat(low, firsts), np.maximum.reduceat(high, firsts)
 
 
-def patches_of(corners: Floats) -> Integers:
-    """One number for the facets that hang together at their corners."""
+def connected_parts(corners: Floats) -> Integers:
+    """Label the facets, so that those which are joined by shared corners have one number."""
     vertex = row_numbers(corners.reshape(-1, corners.shape[-1]).round(3)).reshape(-1, 4)
     group = groups_of(vertex.max() + 1, vertex[:, 1:].ravel(), vertex[:, 0].repeat(3))
     return group[vertex[:, 0]]
 
 
 def bodies_of(corners: Floats) -> Integers:
-    """One number for the facets that hang together in plan, with whatever rests on them."""
-    body = patches_of(corners[:, :, :2])
+    """Label each facet with its body: all that is joined in plan, and whatever rests on it."""
+    body = connected_parts(corners[:, :, :2])
     low, high = boxes_of(corners, body)
     boxes = shapely.box(*low.T[:2], *high.T[:2])
     upper, lower = shapely.STRtree(boxes).query(shapely.points((low + high)[:, :2] / 2))
@@ -138,10 +141,7 @@ def implied_terrain(parts: list[Solids], report: Report) -> Terrain:
 
 
 def settled(solids: Solids, terrain: Terrain, report: Report, lift: bool) -> Surfaces:
-    """Without floors, and with walls that reach the ground.
-
-    With `lift`, bodies that were all modelled at z = 0 are moved onto the terrain.
-    """
+    """The solids without their floors, and with their walls extended down to the ground."""
     surfaces, feet = solids.surfaces, _feet(solids)
     if not solids.stands:
         return surfaces

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import xarray as xr
-from matplotlib.figure import Figure
 
 from raylaunch import channel, plot
 from raylaunch.output import formats
 from raylaunch.output.names import site_file
+from raylaunch.plot.page import Figure
 from raylaunch.scene.city import City
 
 

@@ -1,7 +1,6 @@
 """A map for Google Earth: its layers as ground overlays, with their legends and the masts."""
 
 import html
-import io
 import re
 import zipfile
 from pathlib import Path
@@ -10,10 +9,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import xarray as xr
-from matplotlib import cm, colors, image
 
-from raylaunch.plot.map_figures import name_sites, site_scale
-from raylaunch.plot.page import Figure
+from raylaunch.plot.overlays import overlay_and_legend, title_of
 from raylaunch.results import layers
 from raylaunch.scene.city import credits_in
 from raylaunch_maps.basics import projection
@@ -43,15 +40,9 @@ def write_kmz(result: xr.Dataset, path: Path) -> None:
     _add(_add(choice, "Style"), "ListStyle", listItemType="radioFolder")
     shown, files = result[[name for name in _SHOWN if name in result] or list(map(str, result))], {}
     for number, (words, layer) in enumerate(layers.flat_layers(shown)):
-        title, seen = ", ".join(filter(None, [_title(layer), words])), int(number == 0)
-        scale, values = _scale(layer, result)
-        pixels = scale.to_rgba(
-            np.ma.masked_invalid(np.where(inside, values[rows, columns], np.nan))
-        )
-        files[f"layer{number}.png"], files[f"legend{number}.png"] = (
-            _png(pixels),
-            _legend(scale, layer, result),
-        )
+        title, seen = ", ".join(filter(None, [title_of(layer), words])), int(number == 0)
+        pictures = overlay_and_legend(layer, result, rows, columns, inside)
+        files[f"layer{number}.png"], files[f"legend{number}.png"] = pictures
         folder = _add(choice, "Folder", name=title, visibility=seen)
         overlay = _add(folder, "GroundOverlay", name=title, visibility=seen, color="c0ffffff")
         _add(overlay, "Icon", href=f"layer{number}.png")
@@ -93,31 +84,3 @@ def _cells_under_pixels(
     rows = np.floor((y - south) / (north - south) * sizes[1]).astype(int)
     inside = (columns >= 0) & (columns < sizes[0]) & (rows >= 0) & (rows < sizes[1])
     return rows * inside, columns * inside, inside
-
-
-def _title(layer: xr.DataArray) -> str:
-    return "Best server" if layer.name == "best_server" else layers.label_of(layer)
-
-
-def _scale(layer: xr.DataArray, result: xr.Dataset) -> tuple[Any, Any]:
-    values = layer.to_numpy().astype(float)
-    if layer.name != "best_server":
-        limits = colors.Normalize(*layers.range_of(str(layer.name), values))
-        return cm.ScalarMappable(limits, "viridis"), values
-    return site_scale(result), np.where(values < 0, np.nan, values)
-
-
-def _png(pixels: Any) -> bytes:
-    content = io.BytesIO()
-    image.imsave(content, pixels, format="png")
-    return content.getvalue()
-
-
-def _legend(scale: Any, layer: xr.DataArray, result: xr.Dataset) -> bytes:
-    figure = Figure((1.6, 3), layout="constrained")
-    axes = figure.subplots()
-    axes.set_box_aspect(15)
-    bar = figure.colorbar(scale, axes, label=_title(layer))
-    if layer.name == "best_server":
-        name_sites(bar, result)
-    return figure._repr_png_()

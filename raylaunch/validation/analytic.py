@@ -7,8 +7,9 @@ import numpy as np
 from scipy import constants, special
 
 import raylaunch as rl
+from raylaunch.plot import validation_figures as figures
 from raylaunch.results.path_dataset import decibels
-from raylaunch.validation.report import Effort, Report, panels
+from raylaunch.validation.report import Effort, Report
 
 _FREQUENCY = 2.4e9
 _WAVENUMBER = 2 * np.pi * _FREQUENCY / constants.c
@@ -21,11 +22,8 @@ def study(effort: Effort) -> Report:
     tracing = rl.Tracing(
         reflections=0, diffractions=0, scattering=False, rays=200_000, device=effort.device
     )
-    figure, axes = panels(1, 3)
-    for check, each in zip((_two_rays, _wedge, _canyon), axes.flat, strict=True):
-        check(report, tracing, each)
-    axes[0, 0].legend(frameon=False)
-    report.figures["curves"] = figure
+    checks = [check(report, tracing) for check in (_two_rays, _wedge, _canyon)]
+    report.figures["curves"] = figures.closed_forms(checks)
     return report
 
 
@@ -37,13 +35,7 @@ def _wave(distance: Any) -> Any:
     return np.exp(-1j * _WAVENUMBER * distance) / (2 * _WAVENUMBER * distance)
 
 
-def _overlay(axes: Any, x: Any, exact_db: Any, ours_db: Any, **labels: Any) -> None:
-    axes.plot(x, exact_db, color="0.7", lw=3, label="Exact")
-    axes.plot(x, ours_db, color="C0", lw=0.8, label="raylaunch")
-    axes.set(**labels)
-
-
-def _two_rays(report: Report, tracing: rl.Tracing, axes: Any) -> None:
+def _two_rays(report: Report, tracing: rl.Tracing) -> figures.Check:
     city = rl.load_map(_STREET, material={"ground": _CONCRETE, "all": _AIR})
     distances, mast = np.geomspace(5, 900, 600), _mast(0, 0, 10)
     points = [(distance, 0, 1.5) for distance in distances]
@@ -59,10 +51,10 @@ def _two_rays(report: Report, tracing: rl.Tracing, axes: Any) -> None:
     friis = decibels(abs(_wave(np.hypot(100, 8.5))) ** 2)
     report.compare("Free space, coverage", "gain at 100 m (dB)", friis, cell.item(), 0.01)
     labels = {"xscale": "log", "xlabel": "Distance (m)", "ylabel": "Gain (dB)"}
-    _overlay(axes, distances, exact, ours, title="Two rays over concrete", **labels)
+    return figures.Check(distances, exact, ours, {"title": "Two rays over concrete", **labels})
 
 
-def _wedge(report: Report, tracing: rl.Tracing, axes: Any) -> None:
+def _wedge(report: Report, tracing: rl.Tracing) -> figures.Check:
     """A near-plane wave on an upright corner, with angles from its lit wall."""
     sizes = "length=4000&side_length=4000&height=800&width=3000&side_width=3000"
     city = rl.load_map(f"example:crossroad?{sizes}", material={"ground": _AIR, "all": _METAL})
@@ -82,12 +74,12 @@ def _wedge(report: Report, tracing: rl.Tracing, axes: Any) -> None:
     exact = (4 / 1.5 * waves * np.sin(order * angles) * np.sin(order * incidence)).sum(axis=0)
     error = np.abs(ours - exact).max()
     report.compare("Metal wedge, paths", "largest error over the incident field", 0, error, 0.02)
-    curves = (decibels(np.abs(it) ** 2) for it in (exact, ours))
+    exact_db, ours_db = (decibels(np.abs(it) ** 2) for it in (exact, ours))
     labels = {"xlabel": "Angle from the lit face (°)", "ylabel": "Field (dB)"}
-    _overlay(axes, np.degrees(angles), *curves, title="Metal wedge", **labels)
+    return figures.Check(np.degrees(angles), exact_db, ours_db, {"title": "Metal wedge", **labels})
 
 
-def _canyon(report: Report, tracing: rl.Tracing, axes: Any) -> None:
+def _canyon(report: Report, tracing: rl.Tracing) -> figures.Check:
     """Between two mirrors 20 m apart, the antenna has an image each 20 m."""
     city = rl.load_map(_STREET, material={"ground": _AIR, "all": _METAL})
     mast, tracing = _mast(0, 0, 10), replace(tracing, reflections=3)
@@ -99,8 +91,6 @@ def _canyon(report: Report, tracing: rl.Tracing, axes: Any) -> None:
     exact = decibels(7 * powers.mean(axis=(1, 2)))
     error = np.abs(found - exact).max()
     report.compare("Metal canyon, coverage", "largest error (dB)", 0, error, 0.1)
-    labels = {"xlabel": "Distance (m)", "ylabel": "Mean gain (dB)"}
-    _overlay(axes, x, exact, found, title="Images in a canyon", **labels)
 
     region = rl.Region((20, 2, 200, 6), (1.4, 1.6), 500)
     swept = rl.sweep(city, mast, tracing, region=region)
@@ -110,3 +100,5 @@ def _canyon(report: Report, tracing: rl.Tracing, axes: Any) -> None:
     for name, value in (("mean", mean), ("spread", spread)):
         ours = swept[f"eaoa_{name}_deg"].item()
         report.compare("Metal canyon, sweep", f"EAoA {name} (°)", value, ours, 0.05)
+    labels = {"xlabel": "Distance (m)", "ylabel": "Mean gain (dB)"}
+    return figures.Check(x, exact, found, {"title": "Images in a canyon", **labels})

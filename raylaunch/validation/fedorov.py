@@ -8,12 +8,14 @@ import xarray as xr
 
 import raylaunch as rl
 from raylaunch.antennas import Array, ShortDipole
+from raylaunch.plot import validation_figures as figures
 from raylaunch.results.path_dataset import decibels
 from raylaunch.scene.settings import SPEED_OF_LIGHT
-from raylaunch.validation.report import Effort, Report, panels
+from raylaunch.validation.report import Effort, Report
 
 _CARRIER = 2.6e9
 _BAND = _CARRIER + 15e3 * (np.arange(0, 1200, 4) - 599.5)  # of 100 resource blocks
+_OFFSETS_MHZ = (_BAND - _CARRIER) / 1e6
 _SIDES, _WAVEFRONTS = (2, 4, 10), ("spherical", "plane")
 _STATION, _HANDSET = (1.0, -180.0, 30.0), (-2.0, 200.0, 1.9)
 _MATERIALS = {
@@ -72,18 +74,10 @@ def _level_db(paths: xr.Dataset, side: int, wavefront: str, polarization: str = 
     return decibels(np.abs(response.sum(["rx", "rx_port", "tx_port"]).to_numpy()) ** 2)
 
 
-def _draw(axes: Any, side: int, curves: dict[str, list[Any]]) -> None:
-    for number, (label, (spherical, plane)) in enumerate(curves.items()):
-        axes.plot((_BAND - _CARRIER) / 1e6, plane, color=f"C{number}", lw=3, alpha=0.3)
-        axes.plot((_BAND - _CARRIER) / 1e6, spherical, color=f"C{number}", lw=0.8, label=label)
-    axes.set(title=f"{side**2} elements", xlabel="From the carrier (MHz)", ylabel="Gain (dB)")
-    axes.legend(frameon=False, fontsize=7, title="Thick: plane", title_fontsize=7)
-
-
 def _floor(report: Report, paths: xr.Dataset) -> None:
     paths = rl.channel.select(paths, where=~paths["wall"])
-    report.figures["floor"], axes = panels(1, 3)
-    for side, each in zip(_SIDES, axes.flat, strict=True):
+    drawn = {}
+    for side in _SIDES:
         curves = {
             name: [_level_db(paths, side, wavefront, name) for wavefront in _WAVEFRONTS]
             for name in ("vertical", "+45", "horizontal")
@@ -92,25 +86,26 @@ def _floor(report: Report, paths: xr.Dataset) -> None:
         ours = ", ".join(f"{level:.1f}" for level in levels) + " dB"
         holds = levels[0] > levels[1] > levels[2]
         report.claim(case, "vertical, 45° and horizontal", "falling", f"at {ours}", holds)
-        _draw(each, side, {name: it for name, it in curves.items() if name != "horizontal"})
+        drawn[side**2] = {name: it for name, it in curves.items() if name != "horizontal"}
+    report.figures["floor"] = figures.wavefronts(_OFFSETS_MHZ, drawn)
     gap = np.abs(np.subtract(*curves["vertical"])).mean()
     report.compare(case, "plane against spherical, mean (dB)", 1, gap)
 
 
 def _towers(report: Report, paths: dict[int, xr.Dataset]) -> None:
-    report.figures["towers"], axes = panels(1, 3)
-    fronts, leans = {}, {}
-    for side, each in zip(_SIDES, axes.flat, strict=True):
+    fronts, leans, drawn = {}, {}, {}
+    for side in _SIDES:
         curves = {
             lean: [_level_db(own, side, wavefront) for wavefront in _WAVEFRONTS]
             for lean, own in paths.items()
         }
-        _draw(each, side, {f"{lean}°": pair for lean, pair in curves.items()})
+        drawn[side**2] = {f"{lean}°": pair for lean, pair in curves.items()}
         fronts[side**2] = {lean: np.abs(np.subtract(*it)).max() for lean, it in curves.items()}
         leans[side**2] = {
             pair: np.abs(curves[pair[0]][0] - curves[pair[1]][0]).max()
             for pair in combinations(curves, 2)
         }
+    report.figures["towers"] = figures.wavefronts(_OFFSETS_MHZ, drawn)
     for count, quantity, bound, ours in (
         (4, "plane against spherical", 0.3, max(fronts[4].values())),
         (4, "any two leans", 1.4, max(leans[4].values())),

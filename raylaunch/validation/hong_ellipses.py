@@ -7,7 +7,8 @@ import numpy as np
 from scipy import integrate, stats
 
 from raylaunch.models import Ellipse, Ellipsoid
-from raylaunch.validation.report import CLOSE, Effort, Report, panels
+from raylaunch.plot import validation_figures as figures
+from raylaunch.validation.report import CLOSE, Effort, Report
 
 _BASE = Ellipse(a=30, b=10, distance=100, height=20)
 _SERIES: dict[str, list[dict[str, float]]] = {
@@ -17,6 +18,7 @@ _SERIES: dict[str, list[dict[str, float]]] = {
     "horizontal axis": [{"a": it, "b": 30} for it in (5, 10, 20)],
 }
 _SPACINGS = np.linspace(0, 10, 101)  # wavelengths
+_PDF_LABELS = {"xlabel": "EAoD from the line (°)", "ylabel": "PDF (1/°)"}
 
 
 def study(effort: Effort) -> Report:
@@ -38,9 +40,8 @@ def study(effort: Effort) -> Report:
 
 
 def _monte_carlo(report: Report) -> None:
-    figure, axes = panels(1, 2)
-    pair = Ellipse(30, 10, 200, 20), Ellipsoid(40, 30, 10, 200, 20)
-    for model, each in zip(pair, axes.flat, strict=True):
+    samples = []
+    for model in (Ellipse(30, 10, 200, 20), Ellipsoid(40, 30, 10, 200, 20)):
         name, drawn = type(model).__name__, model.rvs(10_000, random_state=0)
         total = integrate.quad(model.pdf, *model.support())[0]
         report.compare(name, "integral of the PDF", 1, total, 1e-6)
@@ -48,22 +49,19 @@ def _monte_carlo(report: Report) -> None:
         ours = f"KS distance {test.statistic:.4f}, p = {test.pvalue:.2f}"
         report.claim(name, "10,000 scatterers", "match closely", ours, test.pvalue > 0.01)
         angles = np.linspace(*model.support(), 300)
-        each.hist(drawn, 40, density=True, color="0.8", label="Monte Carlo")
-        each.plot(angles, model.pdf(angles), label="Closed form")
-        each.set(title=name, xlabel="EAoD from the line (°)", ylabel="PDF (1/°)")
-    axes[0, 0].legend(frameon=False, fontsize=8, loc="lower center")
-    report.figures["monte_carlo"] = figure
+        samples.append(figures.Sample(name, drawn, angles, model.pdf(angles)))
+    report.figures["monte_carlo"] = figures.monte_carlo(samples, **_PDF_LABELS)
 
 
-def _draw(
-    report: Report, stem: str, models: dict[str, list[Ellipse]], curve: Any, **labels: str
-) -> None:
-    report.figures[stem], axes = panels(2, 2)
-    for (name, series), each in zip(models.items(), axes.flat, strict=True):
-        for model, changes in zip(series, _SERIES[name], strict=True):
-            each.plot(*curve(model), label=f"{next(iter(changes.values()))} m")
-        each.set(title=name.capitalize(), **labels)
-        each.legend(frameon=False, fontsize=8)
+def _curves(models: dict[str, list[Ellipse]], curve: Any) -> dict[str, dict[str, Any]]:
+    """For each series, each model's curve, labelled by the size that the series varies."""
+    return {
+        name.capitalize(): {
+            f"{next(iter(changes.values()))} m": curve(model)
+            for model, changes in zip(series, _SERIES[name], strict=True)
+        }
+        for name, series in models.items()
+    }
 
 
 def _effects(report: Report, models: dict[str, list[Ellipse]]) -> None:
@@ -71,7 +69,7 @@ def _effects(report: Report, models: dict[str, list[Ellipse]]) -> None:
         angles = np.linspace(*model.support(), 300)
         return angles, model.pdf(angles)
 
-    _draw(report, "effects", models, curve, xlabel="EAoD from the line (°)", ylabel="PDF (1/°)")
+    report.figures["effects"] = figures.curve_families(_curves(models, curve), **_PDF_LABELS)
     for (name, series), great in zip(models.items(), (True, False, True, False), strict=True):
         first, last = (np.ptp(series[end].support()) for end in (0, -1))
         ours, printed = f"{first:.2f}° to {last:.2f}°", "great" if great else "little"
@@ -97,7 +95,8 @@ def _correlation(report: Report, models: dict[str, list[Ellipse]]) -> None:
         return np.abs(model.spatial_correlation(spacings, broadside=-model.line_elevation))
 
     labels = {"xlabel": "Spacing (wavelengths)", "ylabel": "Size of the correlation"}
-    _draw(report, "correlation", models, lambda it: (_SPACINGS, sizes(it, _SPACINGS)), **labels)
+    curves = _curves(models, lambda it: (_SPACINGS, sizes(it, _SPACINGS)))
+    report.figures["correlation"] = figures.curve_families(curves, **labels)
     solid = {
         f"{name}, ellipsoid": [Ellipsoid(40, it.a, it.b, it.distance, it.height) for it in series]
         for name, series in list(models.items())[:2]

@@ -11,7 +11,8 @@ import raylaunch as rl
 from raylaunch import models, plot
 from raylaunch.models.hong import BUILDING_HEIGHTS
 from raylaunch.models.laws import SPREADS
-from raylaunch.validation.report import Effort, Report, panels
+from raylaunch.plot import validation_figures as figures
+from raylaunch.validation.report import Effort, Report
 
 _HEIGHTS = np.arange(4.0, 19, 2)
 _LABELS = dict(
@@ -35,13 +36,14 @@ def study(effort: Effort) -> Report:
             "A maximum or a minimum is at half the building height if it is within 2 m of it.",
         ],
     )
-    report.figures["spreads"], axes = panels(3, 3, sharex=True)
-    for street, row in zip(BUILDING_HEIGHTS, axes, strict=True):
+    spreads = {}
+    for street in BUILDING_HEIGHTS:
         sweep = report.results[street] = _sweep(street, effort)
-        _spreads(report, street, sweep, row)
+        spreads[street] = _spreads(report, street, sweep)
         for angle in ("eaod", "eaoa"):
             _pdfs(report, street, sweep, angle)
-    axes[0, 0].legend(frameon=False, fontsize=8)
+    overview = figures.street_spreads(_HEIGHTS, spreads, BUILDING_HEIGHTS)
+    report.figures = {"spreads": overview, **report.figures}
     return report
 
 
@@ -68,9 +70,9 @@ def _sweep(street: str, effort: Effort) -> xr.Dataset:
     return rl.sweep(city, mast, tracing, _HEIGHTS, region, progress=effort.progress)
 
 
-def _spreads(report: Report, street: str, sweep: xr.Dataset, row: Any) -> None:
-    half = BUILDING_HEIGHTS[street] / 2
-    for (name, label), axes in zip(_LABELS.items(), row, strict=True):
+def _spreads(report: Report, street: str, sweep: xr.Dataset) -> list[figures.Spread]:
+    half, spreads = BUILDING_HEIGHTS[street] / 2, []
+    for name, label in _LABELS.items():
         with warnings.catch_warnings(action="ignore", category=rl.InputWarning):
             printed = [getattr(models.HongStreet(street), name)(it) for it in _HEIGHTS]
         ours = sweep[name].to_numpy()
@@ -81,11 +83,8 @@ def _spreads(report: Report, street: str, sweep: xr.Dataset, row: Any) -> None:
             place = _HEIGHTS[pick(ours)]
             texts = f"{word} at {half:g} m", f"{word} at {place:g} m"
             report.claim(f"{street}, half height", label, *texts, abs(place - half) <= _NEAR_HALF)
-        axes.plot(_HEIGHTS, printed, "k--", lw=1, label="Printed law")
-        axes.plot(_HEIGHTS, ours, "o-", ms=3, label="Pooled")
-        axes.plot(_HEIGHTS, sweep[f"receiver_{name}"], "s:", ms=3, label="Each receiver's own")
-        axes.axvline(half, color="0.6", lw=0.8)
-        axes.set(title=street, ylabel=label, xlabel="Antenna height (m)", ylim=(0, None))
+        spreads.append(figures.Spread(label, sweep[name], sweep[f"receiver_{name}"], printed))
+    return spreads
 
 
 def _pdfs(report: Report, street: str, sweep: xr.Dataset, angle: str) -> None:

@@ -8,9 +8,10 @@ import xarray as xr
 from raylaunch import channel, mimo
 from raylaunch.antennas import Array, HalfWaveDipole
 from raylaunch.models import SingleBounce, single_bounce_paths
+from raylaunch.plot import validation_figures as figures
 from raylaunch.results.statistics import NS_PER_METRE
 from raylaunch.validation import leonardo_tables as printed
-from raylaunch.validation.report import Effort, Report, panels
+from raylaunch.validation.report import Effort, Report
 
 _SNR_DB, _BANDS, _MOST = 10.0, 8, 16
 
@@ -81,25 +82,17 @@ def _parameters(paths: xr.Dataset) -> list[Any]:
 
 
 def _channels(report: Report, runs: int) -> None:
-    report.figures["channels"], axes = panels(2, 3, sharey=True)
-    labels = []
-    for row, ((name, dimensions, count), means) in enumerate(printed.CHANNELS.items()):
+    cases = {}
+    for (name, dimensions, count), means in printed.CHANNELS.items():
         antenna, more = (HalfWaveDipole(), {"scatterers": count}) if count else (None, {})
         model = SingleBounce.scenario(name, dimensions=dimensions, **more)
         ours = _parameters(model.paths(runs, antenna=antenna, receiver_antenna=antenna))
-        labels.append(f"{name}, {dimensions}D" + f", dipoles, {count} each" * bool(count))
-        case = f"Table {'5.6' if name == 'street' else '5.2'}, {labels[-1]}"
-        for quantity, mean, values, each in zip(
-            printed.PARAMETERS, means, ours, axes.flat, strict=True
-        ):
+        label = f"{name}, {dimensions}D" + f", dipoles, {count} each" * bool(count)
+        case = f"Table {'5.6' if name == 'street' else '5.2'}, {label}"
+        cases[label] = [figures.Mean(*pair) for pair in zip(means, ours, strict=True)]
+        for quantity, (mean, values) in zip(printed.PARAMETERS, cases[label], strict=True):
             report.compare(case, quantity, mean, values.mean())
-            own = each.errorbar(values.mean(), row, xerr=values.std(), fmt="o", color="C0", ms=4)
-            (theirs,) = each.plot(mean, row, "kx")
-            each.set_xlabel(quantity.capitalize())
-    axes[0, 0].set_yticks(range(len(labels)), labels)
-    report.figures["channels"].legend(
-        [theirs, own], ["Printed", "raylaunch ± 1 std"], loc="outside lower center", ncols=2
-    )
+    report.figures["channels"] = figures.channel_parameters(printed.PARAMETERS, cases)
 
 
 def _matrices(model: SingleBounce, runs: int) -> dict[float, Any]:
@@ -118,8 +111,9 @@ def _matrices(model: SingleBounce, runs: int) -> dict[float, Any]:
 
 
 def _gains(report: Report, runs: int) -> None:
-    report.figures["relative_gain"], axes = panels(1, 2)
-    for each, (dimensions, names) in zip(axes.flat, printed.MIMO_SCENARIOS.items(), strict=True):
+    panels: dict[int, dict[str, list[Any]]] = {}
+    for dimensions, names in printed.MIMO_SCENARIOS.items():
+        panels[dimensions] = {name: [] for name in names}
         for number, name in enumerate(names):
             found = _matrices(SingleBounce.scenario(name, dimensions=dimensions), runs)
             for column, (resolution, matrices) in enumerate(found.items(), 2 * number):
@@ -130,9 +124,5 @@ def _gains(report: Report, runs: int) -> None:
                     case = f"Table 5.8, {name}, {dimensions}D, {resolution:g} ns"
                     report.compare(case, "relative gain, {}×{}".format(*sizes), row[column], gain)
                     points.append((row[column], float(gain)))
-                style = {"color": f"C{printed.MIMO_SCENARIOS[3].index(name)}", "ms": 4}
-                label = None if column % 2 else name
-                each.plot(*np.transpose(points), "ox"[column % 2], label=label, **style)
-        each.axline((0, 0), slope=1, color="0.5", lw=0.8)
-        each.set(title=f"{dimensions}D: ● 0.1 ns, × 260 ns", xlabel="Printed", ylabel="raylaunch")
-    axes[0, 0].legend(frameon=False, fontsize=7)
+                panels[dimensions][name].append(points)
+    report.figures["relative_gain"] = figures.relative_gains(panels, printed.MIMO_SCENARIOS[3])

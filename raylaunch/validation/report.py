@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
 
 from raylaunch.inputs.tables import as_text
 from raylaunch.output.folder import write_figure
 from raylaunch.output.formats import write_netcdf
+from raylaunch.plot.page import Figure
 
 # The papers leave inputs unstated, so within this share of a printed value counts as agreement.
 CLOSE = 0.2
@@ -60,14 +60,6 @@ class Report:
             return f"{value:.6g}" if isinstance(value, float | int) else as_text(value or "")
 
         return pd.DataFrame([map(shown, row) for row in self.rows], columns=Row._fields)
-
-
-def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure((3.2 * columns + 0.4, 2.5 * rows + 0.5), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **options)
-    for each in axes.flat:
-        each.grid(alpha=0.3)
-    return figure, axes
 
 
 def write_reports(reports: dict[str, Report], newest: str, effort: Effort, folder: Path) -> None:

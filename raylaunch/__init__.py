@@ -1,4 +1,9 @@
-"""Radio ray launching on voxelised city maps."""
+"""Radio ray launching on voxelised city maps.
+
+This package gathers the public names. The code is in its subpackages, whose order of layers is in
+pyproject.toml. Reading maps is in `raylaunch_maps`, and the compiled physics in
+`raylaunch_kernels`.
+"""
 
 from importlib import import_module
 from importlib.metadata import version

@@ -1,4 +1,8 @@
-"""Antennas. See docs/antennas.md."""
+"""Antennas. See docs/antennas.md.
+
+Patterns, polarisations, arrays and the readers of pattern files belong here. An antenna knows its
+orientation but not its place.
+"""
 
 from raylaunch.antennas.arrays import Array
 from raylaunch.antennas.base import Antenna

@@ -1,4 +1,7 @@
-"""Responses, profiles and statistics from a dataset of paths. See docs/channels.md."""
+"""Responses, profiles and statistics from a dataset of paths. See docs/channels.md.
+
+Whatever is computed from stored paths alone belongs here. Nothing here traces rays.
+"""
 
 from raylaunch.channel.clustering import clusters
 from raylaunch.channel.dispersion import angle_profile, delay_profile, statistics

@@ -1,4 +1,8 @@
-"""The `raylaunch` command."""
+"""The `raylaunch` command.
+
+Commands, their flags and what they print belong here. The work itself is done by the packages under
+this one, so that Python and study files can do all that a command can.
+"""
 
 import io
 import logging

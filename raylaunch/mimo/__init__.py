@@ -1,4 +1,7 @@
-"""Channels between arrays, and what they can carry. See docs/channels.md."""
+"""Channels between arrays, and what they can carry. See docs/channels.md.
+
+Ports, wavefronts, correlation and capacity belong here. All are computed from stored paths.
+"""
 
 from raylaunch.mimo.export import to_sionna
 from raylaunch.mimo.metrics import capacity, correlation, relative_gain

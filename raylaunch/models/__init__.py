@@ -1,4 +1,8 @@
-"""Closed-form and statistical models, and their fits to results. See docs/models.md."""
+"""Closed-form and statistical models, and their fits to results. See docs/models.md.
+
+A model that traces no rays belongs here, be it a distribution of angles, a law against height or a
+standard's baseline.
+"""
 
 from raylaunch.models.baselines import (
     p1411_baseline,

@@ -1,4 +1,8 @@
-"""`raylaunch validate`: analytic checks, and the papers' studies. See docs/validation.md."""
+"""`raylaunch validate`: analytic checks, and the papers' studies. See docs/validation.md.
+
+A comparison with a closed form or a paper that users can repeat belongs here, one to a file. Its
+figures are drawn in `plot`.
+"""
 
 from pathlib import Path
 

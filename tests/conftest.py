@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import raylaunch as rl
+from scenes import METAL, mast, only, open_ground
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -32,6 +33,20 @@ def paris(paris_file):
 @pytest.fixture(scope="session")
 def crossroad():
     return rl.load_map("example:crossroad")
+
+
+@pytest.fixture(scope="session")
+def two_rays():
+    """The direct path and its reflection in a metal ground."""
+    return rl.paths(open_ground(METAL), mast(height=15), [(20, 0, 10)], only(reflections=1))
+
+
+@pytest.fixture(scope="session")
+def street(crossroad):
+    """Paths in the crossroad to three receivers with awkward names, of which one is indoors."""
+    points = {"x": [30, -3, 15], "y": [4, 35, 15], "height": 1.5, "name": ["=1+1", "é", "in"]}
+    with pytest.warns(rl.InputWarning, match="inside"):
+        return rl.paths(crossroad, mast(), points, rl.Tracing(rays=20_000))
 
 
 def pytest_collection_modifyitems(items):

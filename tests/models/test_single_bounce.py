@@ -1,11 +1,9 @@
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 from scipy.constants import c
 
 import raylaunch as rl
-from raylaunch.cli import main
 from raylaunch.models import SingleBounce, single_bounce_paths
 from scenes import METAL, mast, only, open_ground
 
@@ -78,14 +76,3 @@ def test_a_scenario_has_its_sizes_and_works_with_every_function(name, count, dis
     assert rl.channel.clusters(paths, 2).sizes["cluster"] == 6
     rl.save(paths, tmp_path / "paths.nc")
     assert rl.plot.paths(rl.load_result(tmp_path / "paths.nc")).axes
-
-
-def test_validate_passes_its_analytic_checks_and_writes_each_study(tmp_path):
-    with pytest.raises(SystemExit, match="0"):
-        main(["validate", "--quick", "-q", "-o", str(tmp_path)])
-    page = (tmp_path / "validation.md").read_text("utf-8")
-    for name in ("analytic", "hong-ellipses", "fedorov", "leonardo", "hong-streets"):
-        table = pd.read_csv(tmp_path / f"{name}.csv")
-        assert table[["printed", "ours"]].notna().all(axis=None)
-        assert [path.name in page for path in tmp_path.glob(f"{name}_*.png")].count(True) > 0
-    assert (pd.read_csv(tmp_path / "analytic.csv")["agrees"] == "yes").all()

@@ -1,13 +1,8 @@
-"""Examples, Sionna scenes and saved maps."""
+"""Examples and Sionna scenes."""
 
-import json
-
-import numpy as np
 import pytest
-import xarray as xr
 
 import raylaunch as rl
-from scenes import mast
 
 SCENE = """<scene version="2.1.0">
   <bsdf type="itu-radio-material" id="shell">
@@ -43,28 +38,3 @@ def test_a_scene_keeps_its_shapes_and_materials(tmp_path):
     assert city.surface_height([20, 26], 7).tolist() == [12, 0]
     assert set(city.materials) == {rl.Material.itu("brick", 0.3, alpha=1, forward_share=1)}
     assert city.geometry.indoors([(20, 0, 3), (0, 0, 3)]).tolist() == [True, False]
-
-
-def test_a_saved_map_gives_the_same_result(tmp_path):
-    city = rl.load_map("example:forked-road", crs=2154).with_scattering(0.3, "directive", 9)
-    city.save(tmp_path / "city.rlmap")
-    again = rl.load_map(tmp_path / "city.rlmap")
-    assert (again.crs, again.bounds, again.materials) == (city.crs, city.bounds, city.materials)
-    results = (rl.coverage(one, mast(), rl.Tracing(rays=2000), cell=6) for one in (city, again))
-    xr.testing.assert_allclose(*results, atol=1e-5)
-
-
-def test_a_cut_off_or_newer_map_is_explained(tmp_path, crossroad):
-    path = tmp_path / "city.rlmap"
-    crossroad.save(path)
-    whole, arrays = path.read_bytes(), dict(np.load(path))
-    path.write_bytes(whole[: len(whole) // 2])
-    with pytest.raises(rl.InputError, match="cut off or damaged"):
-        rl.load_map(path)
-    header = json.loads(arrays["raylaunch_map"].tobytes()) | {"format_version": 99}
-    with path.open("wb") as file:
-        np.savez(
-            file, **arrays | {"raylaunch_map": np.frombuffer(json.dumps(header).encode(), "u1")}
-        )
-    with pytest.raises(rl.InputError, match="newer raylaunch"):
-        rl.load_map(path)

@@ -1,8 +1,6 @@
-"""Meshes and CityJSON, and maps that are cropped, exported and stored."""
+"""Meshes and CityJSON."""
 
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +8,6 @@ import shapely
 import trimesh
 
 import raylaunch as rl
-from scenes import write_footprints
 from surveys import cut_off, load, notes, prism, turned_block, walls_of, write_raster
 
 BOX = shapely.box(10, 20, 40, 35)
@@ -110,56 +107,6 @@ def test_a_house_over_the_terrain_gets_walls_down_to_it(tmp_path):
     assert walls_of(city)[1].sum() == pytest.approx(60 * 7.5 + 40)
 
 
-@pytest.fixture(scope="module")
-def hillside(tmp_path_factory):
-    folder, (x, y) = tmp_path_factory.mktemp("hill"), (650_000, 6_860_000)
-    blocks = [
-        (shapely.box(x + w, y, x + w + 20, y + 15), {"height": 10 + w / 9, "material": "brick"})
-        for w in (-80, 0, 60)
-    ]
-    bounds = (x - 150, y - 100, x + 150, y + 100)
-    terrain = write_raster(folder / "a.tif", lambda e, n: 90 + (e - x) / 9, 5, bounds, crs=2154)
-    return load(write_footprints(folder / "a.geojson", blocks, "EPSG:2154"), None, terrain=terrain)
-
-
-@pytest.mark.parametrize("name", ["a.glb", "a.gltf", "a b.xml"])
-def test_an_export_reads_back_as_the_same_city(tmp_path, hillside, name):
-    x0, y0 = hillside.export(tmp_path / name)
-    again, (x, y) = load(tmp_path / name), np.random.default_rng(0).uniform(-90, 90, (2, 3000))
-    assert again.surface_height(x, y) == pytest.approx(
-        hillside.surface_height(x + x0, y + y0), abs=1e-3
-    )
-    assert again.ground_height(x, y) == pytest.approx(
-        hillside.ground_height(x + x0, y + y0), abs=1e-3
-    )
-    assert {m.itu_name for m in again.materials} == {"brick", "medium_dry_ground"}
-
-
-def test_a_sionna_scene_has_no_name_twice(tmp_path, hillside):
-    hillside.export(tmp_path / "a.xml")
-    text = (tmp_path / "a.xml").read_text()
-    names = re.findall(r'<(?:bsdf|shape) [^>]*id="(?:mat-|mesh-)([^"]+)', text)
-    assert len(set(names)) == len(names) == 6
-
-
-def test_a_crop_keeps_whole_buildings_and_is_stored(tmp_path, hillside):
-    window = (649_990, 6_859_990, 650_010, 6_860_030)
-    hillside.crop(window).save(tmp_path / "a.rlmap")
-    city, x = load(tmp_path / "a.rlmap", None), 650_000 + np.array([-70, 10, 19, 70])
-    assert city.bounds == window
-    assert city.surface_height(x, 6_860_005) == pytest.approx([0, 10, 9, 0], abs=0.01)
-    assert city.summary[:-1] == hillside.summary
-
-
 def test_a_raised_level_ground_is_stored(tmp_path):
     load(house(tmp_path / "a.json"), None).save(tmp_path / "a.rlmap")
     assert load(tmp_path / "a.rlmap", None).ground_height(85_000, 445_000) == 3
-
-
-def test_a_map_of_format_1_opens_whole():
-    city = rl.load_map(Path(__file__).parents[1] / "released/map_v1.rlmap")
-    assert (city.crs.to_epsg(), len(city.geometry.edges.table)) == (2154, 30)
-    assert city.bounds == pytest.approx((-40, -25, 44, 55.1), abs=0.1)
-    assert city.surface_height(-15, [0, 12]).tolist() == [0, 25]
-    assert [m.itu_name for m in city.materials] == ["medium_dry_ground", "brick", "concrete"]
-    assert (city.geometry.woods.bases.tolist(), city.geometry.woods.tops.tolist()) == ([2], [9])

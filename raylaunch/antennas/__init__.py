@@ -1,4 +1,9 @@
-"""Antennas. See docs/reference/antennas.md."""
+"""Antennas.
+
+Patterns, polarisations, arrays and the readers of pattern files belong here. An antenna knows its
+orientation but not its place.
+See docs/reference/antennas.md.
+"""
 
 from raylaunch.antennas.arrays import Array
 from raylaunch.antennas.base import Antenna

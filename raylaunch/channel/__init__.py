@@ -1,4 +1,8 @@
-"""Responses, profiles and statistics from a dataset of paths. See docs/reference/channels.md."""
+"""Responses, profiles and statistics from a dataset of paths.
+
+Whatever is computed from stored paths alone belongs here. Nothing here traces rays.
+See docs/reference/channels.md.
+"""
 
 from raylaunch.channel.clustering import clusters
 from raylaunch.channel.dispersion import angle_profile, delay_profile, statistics

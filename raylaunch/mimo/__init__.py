@@ -1,4 +1,8 @@
-"""Channels between arrays, and what they can carry. See docs/reference/channels.md."""
+"""Channels between arrays, and what they can carry.
+
+Ports, wavefronts, correlation and capacity belong here. All are computed from stored paths.
+See docs/reference/channels.md.
+"""
 
 from raylaunch.mimo.export import to_sionna
 from raylaunch.mimo.metrics import capacity, correlation, relative_gain

@@ -1,4 +1,9 @@
-"""Closed-form and statistical models, and their fits to results. See docs/reference/models.md."""
+"""Closed-form and statistical models, and their fits to results.
+
+A model that traces no rays belongs here, be it a distribution of angles, a law against height or a
+standard's baseline.
+See docs/reference/models.md.
+"""
 
 from raylaunch.models.baselines import (
     p1411_baseline,

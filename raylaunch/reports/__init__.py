@@ -1,4 +1,8 @@
-"""One page of results that works offline. See docs/reference/report.md."""
+"""One page of results that works offline.
+
+The HTML template and its interactive Plotly figures belong here. Matplotlib's are in `plot`.
+See docs/reference/report.md.
+"""
 
 from raylaunch.reports.page import Report, report
 

@@ -1,5 +1,7 @@
 """`raylaunch validate`: analytic checks, and the papers' studies.
 
+A comparison with a closed form or a paper that users can repeat belongs here, one to a file. Its
+figures are drawn in `plot`.
 See docs/explanation/validation.md.
 """
 

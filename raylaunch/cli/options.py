@@ -106,7 +106,7 @@ TRANSMITTER_FLAGS = group(
 )
 TRACING_FLAGS = group(
     "Tracing",
-    reflections=(int, "The most bounces on a path. Default: 3."),
+    reflections=(int, "The most bounces on a path. Default: no limit, but 3 for paths."),
     diffractions=(int, "The most edges on a path. Default: 7."),
     scattering=(bool, "Count diffuse paths. Default: on."),
     line_of_sight=(bool, "Count the direct path. Default: on."),
@@ -114,8 +114,10 @@ TRACING_FLAGS = group(
     atmosphere=(bool, "Count the loss in standard air.", None, "--atmosphere"),
     rain_rate=(float, "mm/h of rain, in standard air."),
     tolerance_db=(float, "The standard error for 95% of cells to reach."),
-    max_rays=(float, "Where --tolerance-db gives up.", "COUNT"),
+    seconds=(float, "A budget of wall time for each map, or each height of a sweep."),
+    max_rays=(float, "Where --tolerance-db gives up, and --seconds ends early.", "COUNT"),
     guided=(bool, "Aim the rays where they lower the error most. Default: on."),
+    denoise=(bool, "A map's noisy cells share power with their neighbours. Default: on."),
     seed=(int, "One seed gives one result. Default: 0."),
 ) | {"rays": Rays, "device": Device}
 RUN_FLAGS = group(

@@ -38,9 +38,9 @@ def pack_scene(city: City, transmitter: Transmitter, tracing: Tracing, reach: fl
     diffracts = len(geometry.edges.table) or len(geometry.crests.table)
     rules = Rules(
         f32(2 * math.pi * frequency / SPEED_OF_LIGHT),
-        i32(tracing.reflections),
+        i32(tracing.most_reflections),
         i32(tracing.diffractions if diffracts else 0),
-        i32(tracing.scattering and diffuse and tracing.reflections > 0),
+        i32(tracing.scattering and diffuse and tracing.most_reflections > 0),
         i32(tracing.transmission),
     )
     antenna = transmitter.antenna or Isotropic()

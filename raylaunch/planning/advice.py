@@ -141,6 +141,8 @@ def _checked_tracing(tracing: Tracing | None) -> Tracing:
     tracing = tracing or Tracing()
     if tracing.tolerance_db is not None:
         raise InputError("Advice gives each candidate the same rays. Set rays, not tolerance_db.")
+    if tracing.seconds is not None:
+        raise InputError("Advice gives each candidate the same rays. Set rays, not seconds.")
     return replace(tracing, rays=tracing.rays or min(DEFAULT_RAYS, tracing.max_rays))
 
 

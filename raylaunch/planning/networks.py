@@ -162,7 +162,7 @@ def record_of(solver: str, one: xr.Dataset, service: Service) -> dict[str, Any]:
         for name, value in one.attrs.items()
         if name not in _OF_ONE_MAP and not name.startswith("tx_")
     }
-    if "tolerance_db" in shared:  # then each map has a count of its own
+    if "tolerance_db" in shared or "seconds" in shared:  # then each map has a count of its own
         del shared["rays"]
     return shared | asdict(service) | {"solver": solver, "noise_dbm": service.noise_dbm}
 

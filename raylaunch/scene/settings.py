@@ -14,6 +14,7 @@ from raylaunch_maps.basics.errors import InputError, choices
 SPEED_OF_LIGHT = 299_792_458.0
 DEVICES = ("auto", "cpu", "cuda")
 DEFAULT_TOLERANCE_DB = 1.0
+MOST_REFLECTIONS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,23 +86,32 @@ class Tracing:
     A mechanism that is switched off takes its paths away and leaves all others as they were.
 
     Attributes:
-        reflections: The most specular and diffuse bounces on a path, together.
+        reflections: The most specular and diffuse bounces on a path, together. With None, maps and
+            sweeps give the mean of all orders: rays play Russian roulette after three bounces,
+            and stop at 100. `paths` then takes 3.
         diffractions: The most edges on a path.
         scattering: Count diffuse paths.
         line_of_sight: Count the direct path.
         transmission: Count paths through surfaces whose material has a thickness.
         atmosphere: The gases and the rain that absorb on every path. None is a vacuum.
-        rays: Rays from the antenna. Edges and rough surfaces launch about four times as many.
+        rays: Rays from the antenna. Edges and rough surfaces launch about eight times as many,
+            and a map launches some for each cell, however few are asked for.
         tolerance_db: In place of `rays`: go on until 95% of the cells that are reached have a
             standard error this small. With neither, `coverage` goes on until 91% are within 1 dB,
             `sweep` takes 700,000 rays for each height, and `paths` takes a million.
-        max_rays: Where `tolerance_db` gives up, with a warning.
+        seconds: A budget of wall time for each map, or each height of a sweep. Alone, it is used
+            in full. With `rays` or `tolerance_db`, whichever comes first ends the run. A seed
+            does not repeat such a run.
+        max_rays: Where `tolerance_db` gives up, with a warning. It also ends a run by `seconds`.
         guided: Aim the rays by what pilots and earlier batches learn. If not, they leave evenly.
-        seed: One seed gives one result.
+        denoise: A map's noisy cells share their diffracted and scattered power with neighbours
+            that no wall parts from them. Precise cells, direct and specular paths, and sweeps are
+            left alone.
+        seed: One seed gives one result, unless `seconds` is given.
         device: "cpu", "cuda", or "auto" for a GPU if one works.
     """
 
-    reflections: int = 3
+    reflections: int | None = None
     diffractions: int = 7
     scattering: bool = True
     line_of_sight: bool = True
@@ -109,10 +119,12 @@ class Tracing:
     atmosphere: Atmosphere | None = None
     rays: int | None = None
     tolerance_db: float | None = None
+    seconds: float | None = None
     max_rays: int = 20_000_000
     seed: int = 0
     device: str = "auto"
     guided: bool = True
+    denoise: bool = True
 
     def __post_init__(self) -> None:
         if self.rays is not None and self.tolerance_db is not None:
@@ -121,7 +133,7 @@ class Tracing:
             raise InputError(
                 f"There is no device {self.device!r}. {choices(str(self.device), DEVICES)}"
             )
-        for name in ("scattering", "line_of_sight", "transmission", "guided"):
+        for name in ("scattering", "line_of_sight", "transmission", "guided", "denoise"):
             checks.settle(self, **{name: checks.switch(name, getattr(self, name))})
         if not isinstance(self.atmosphere, Atmosphere | None):
             raise InputError(f"atmosphere must be a raylaunch.Atmosphere, not {self.atmosphere!r}.")
@@ -129,13 +141,27 @@ class Tracing:
             checks.settle(self, rays=checks.whole("rays", self.rays, 1, 1e12))
         if self.tolerance_db is not None:
             checks.settle(self, tolerance_db=checks.positive("tolerance_db", self.tolerance_db))
+        if self.seconds is not None:
+            checks.settle(self, seconds=checks.positive("seconds", self.seconds))
+        if self.reflections is not None:
+            limit = checks.whole("reflections", self.reflections, 0, MOST_REFLECTIONS)
+            checks.settle(self, reflections=limit)
         checks.settle(
             self,
-            reflections=checks.whole("reflections", self.reflections, 0, 100),
             diffractions=checks.whole("diffractions", self.diffractions, 0, 100),
             max_rays=checks.whole("max_rays", self.max_rays, 1, 1e12),
             seed=checks.whole("seed", self.seed, 0, 2**63 - 1),
         )
+
+    @property
+    def most_reflections(self) -> int:
+        """The limit in force for a map or a sweep: the stated one, or 100."""
+        return MOST_REFLECTIONS if self.reflections is None else self.reflections
+
+    @property
+    def stops_at_tolerance(self) -> bool:
+        """Whether convergence ends a map: a tolerance is stated, or no budget is."""
+        return self.tolerance_db is not None or (self.rays is None and self.seconds is None)
 
     @property
     def converged_db(self) -> float:

@@ -1,6 +1,7 @@
 """`paths`: each path to each receiver, with its complex polarimetric gain."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from raylaunch_maps.basics.errors import InputError, InputWarning, check_fits
 from raylaunch_maps.basics.surfaces import Floats
 
 DEFAULT_RAYS = 1_000_000
+DEFAULT_REFLECTIONS = 3  # each path is kept, and their number grows with every order
 _BYTES_PER_PATH, _BYTES_PER_VERTEX = 600, 130  # at the peak, while the dataset is made
 
 
@@ -62,9 +64,7 @@ def paths(
     """
     if not isinstance(transmitter, Transmitter) or isinstance(receivers, Tracing):
         raise InputError("paths takes a map, one Transmitter, the receivers, and then a Tracing.")
-    tracing = tracing or Tracing()
-    if tracing.tolerance_db is not None:
-        raise InputError("paths has no tolerance_db, as each path is exact. Give rays instead.")
+    tracing = tracing_for_paths(tracing)
     checked_antenna("receiver_antenna", receiver_antenna)
     antennas = transmitter.antenna or Isotropic(), receiver_antenna or Isotropic()
     effort = Effort(
@@ -105,7 +105,7 @@ def paths(
         all_edge_pairs=("rx", [item.exhaustive for item in found]),
     )
     record = metadata.record("paths", city, transmitter, (x, y), tracing, backend)
-    unused = ("tolerance_db", "converged_share")
+    unused = ("tolerance_db", "converged_share", "denoise")
     dataset.attrs = {name: value for name, value in record.items() if name not in unused} | {
         "tx_height": transmitter.height,
         "tx_z": antenna[2],
@@ -113,6 +113,20 @@ def paths(
         **{name: getattr(effort, name) for name in ("rays", *Effort._fields[3:])},
     }
     return metadata.labelled(dataset)
+
+
+def tracing_for_paths(tracing: Tracing | None) -> Tracing:
+    """With a limit on reflections, and with no stop that only maps and sweeps have."""
+    tracing = tracing or Tracing()
+    if tracing.tolerance_db is not None:
+        raise InputError("paths has no tolerance_db, as each path is exact. Give rays instead.")
+    if tracing.seconds is not None:
+        raise InputError(
+            "paths has no budget in seconds, as it must finish every receiver. Give rays instead."
+        )
+    if tracing.reflections is None:
+        return replace(tracing, reflections=DEFAULT_REFLECTIONS)
+    return tracing
 
 
 def _collect(

@@ -21,7 +21,7 @@ from raylaunch.planning.networks import network
 from raylaunch.planning.sites import Sites, transmitter_of
 from raylaunch.scene.city import City
 from raylaunch.solvers.coverage import coverage
-from raylaunch.solvers.paths import paths
+from raylaunch.solvers.paths import paths, tracing_for_paths
 from raylaunch.solvers.receiver_points import placed_points
 from raylaunch.solvers.sweep import sweep
 from raylaunch.studies import objects as objects
@@ -131,6 +131,8 @@ def _dry_run(name: str, study: Study, city: City, sites: Sites) -> None:
 def _check_early(study: Study) -> None:
     """Check all that needs no map, so that a mistake is found before a large one is loaded."""
     transmitter = study.transmitter and transmitter_of(study.transmitter.given())
+    if study.paths:
+        tracing_for_paths(objects.tracing_of(study))
     if study.paths and study.paths.receiver_antenna:
         antenna_named(study.paths.receiver_antenna)
     if study.sweep and study.sweep.models and transmitter:

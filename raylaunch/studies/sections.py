@@ -147,10 +147,12 @@ class TracingSection(Section):
     atmosphere: AtmosphereSection | None = None
     rays: Number | None = None
     tolerance_db: Decibels | None = None
+    seconds: Annotated[float | None, BeforeValidator(typed_values.seconds)] = None
     max_rays: Number | None = None
     seed: int | None = None
     device: str | None = None
     guided: bool | None = None
+    denoise: bool | None = None
 
 
 class CoverageSection(Section):

@@ -5,6 +5,7 @@ figures are drawn in `plot`.
 See docs/explanation/validation.md.
 """
 
+import warnings
 from pathlib import Path
 
 from raylaunch.engine.devices import choose_backend
@@ -12,7 +13,7 @@ from raylaunch.inputs.files import check_writable, staged
 from raylaunch.scene.settings import Tracing
 from raylaunch.validation import analytic, fedorov, hong_ellipses, hong_streets, leonardo
 from raylaunch.validation.report import Effort, Report, write_reports
-from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.errors import InputError, InputWarning, choices
 
 STUDIES = {
     "analytic": analytic.study,
@@ -35,7 +36,10 @@ def run_validation(
         {},
     )
     for name in only or STUDIES:
-        reports[name] = STUDIES[name](effort)
+        with warnings.catch_warnings():
+            # Each limit on reflections is that of a paper or a closed form, and not the user's.
+            warnings.filterwarnings("ignore", "reflections=", InputWarning)
+            reports[name] = STUDIES[name](effort)
         with staged(output) as scratch:  # after each, as the last one is long
             write_reports(reports, name, effort, scratch)
     return reports

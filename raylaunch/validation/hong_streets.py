@@ -64,7 +64,9 @@ def _streets(city: rl.City) -> Any:
 def _sweep(street: str, effort: Effort) -> xr.Dataset:
     city = rl.load_map(f"example:{street}", material=rl.Material.itu("concrete"))
     rays, receivers = (5000, 1000) if effort.quick else (700_000, 100_000)
-    tracing = rl.Tracing(scattering=False, line_of_sight=False, rays=rays, device=effort.device)
+    tracing = rl.Tracing(
+        reflections=3, scattering=False, line_of_sight=False, rays=rays, device=effort.device
+    )
     region = rl.Region(_streets(city), (0, BUILDING_HEIGHTS[street]), receivers)
     mast = rl.Transmitter(x=0, y=0, frequency=2.4e9)
     return rl.sweep(city, mast, tracing, _HEIGHTS, region, progress=effort.progress)

@@ -13,7 +13,12 @@ RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interfac
 # Defaults that were changed on purpose, as (name, parameter): (the new default, the reason). The
 # name is a key of interface.json, where `*` stands for any text: "command raylaunch *" is every
 # command. The new default is written as that file would have it, such as "None".
-CHANGED_DEFAULTS = {}
+NO_LIMIT = ("None", "Three reflections leave out several dB in streets, so a map follows them all.")
+CHANGED_DEFAULTS = {
+    ("raylaunch.Tracing", "reflections"): NO_LIMIT,
+    ("study.tracing", "reflections"): NO_LIMIT,
+    ("command raylaunch *", "--reflections"): NO_LIMIT,
+}
 
 
 def with_changed_defaults(released, changes):

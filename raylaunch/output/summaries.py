@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from raylaunch.planning.advice import OBJECTIVES, error_name
-from raylaunch.results.layers import candidate_names, server_names
+from raylaunch.planning.advice import OBJECTIVES
+from raylaunch.results.layers import candidate_names, error_name, server_names
 from raylaunch.results.metadata import STATUSES
 
 _OF_SWEEP = {
@@ -52,12 +52,20 @@ def _of_cells(result: xr.Dataset) -> str:
     )
 
 
+def _with_errors(result: xr.Dataset, name: str, scale: float = 1) -> list[str]:
+    pairs = zip(result[name].data * scale, result[error_name(name)].data * scale, strict=True)
+    return [f"{value:.2f} ± {error:.2f}" for value, error in pairs]
+
+
 def _coverage(result: xr.Dataset) -> Summary:
     return Summary([f"{_of_cells(result)}, from {result.attrs['rays']:,} rays."])
 
 
 def _sweep(result: xr.Dataset) -> Summary:
     table = result[list(_OF_SWEEP)[1:]].to_dataframe().reset_index()
+    for name in list(_OF_SWEEP)[1:]:
+        if error_name(name) in result:
+            table[name] = _with_errors(result, name)
     return Summary([], table.rename(columns=_OF_SWEEP))
 
 
@@ -94,8 +102,7 @@ def _advice(result: xr.Dataset) -> Summary:
     names, worse = candidate_names(result), result["worse_than_best"].to_numpy()
     columns: dict[str, Any] = {"rank": result["rank"].to_numpy(), "candidate": names}
     for name, (heading, scale) in _OF_ADVICE.items():
-        pairs = zip(result[name].data * scale, result[error_name(name)].data * scale, strict=True)
-        columns[heading] = [f"{value:.2f} ± {error:.2f}" for value, error in pairs]
+        columns[heading] = _with_errors(result, name, scale)
     columns["against the best"] = ["", *np.where(worse, "worse", "within noise")[1:]]
     ties = [name for name, beaten in zip(names[1:], worse[1:], strict=True) if not beaten]
     goal = result[OBJECTIVES[result.attrs["objective"]][0]].attrs["long_name"]

@@ -27,6 +27,7 @@ from raylaunch.planning.service import (
 from raylaunch.planning.significance import LEVEL, p_values, standard_error
 from raylaunch.planning.sites import Sites, named_sites, positions
 from raylaunch.results import metadata, statistics
+from raylaunch.results.layers import error_name
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import DEFAULT_TOLERANCE_DB, Tracing, Transmitter
 from raylaunch.solvers.coverage import Layer, each_coverage
@@ -230,8 +231,3 @@ def _ranked(pairs: Floats, scores: Floats, objective: str, paired: bool) -> tupl
         | {"p_value": (("rank", "other_rank"), chances)},
         {"rank": ranks, "other_rank": ranks},
     ), order
-
-
-def error_name(name: str) -> str:
-    stem, _, unit = name.rpartition("_")
-    return f"{name}_error" if unit == "fraction" else f"{stem}_error_{unit}"

@@ -37,8 +37,9 @@ _OF_SITES = {
     "path_gain_db": np.float64,
     "path_gain_error_db": np.float32,
     "delay_spread_ns": np.float32,
+    "delay_spread_error_ns": np.float32,
 }
-_BYTES_PER_VALUE = 48  # for each site in each cell, at the peak
+_BYTES_PER_VALUE = 52  # for each site in each cell, at the peak
 _BESIDE = 20.0  # metres past the map's edge
 _OF_ONE_MAP = ("frequency", "power_dbm", "antenna", "height", "rays_traced")
 
@@ -88,6 +89,7 @@ def network(
         city, layers, cell, area, indoor, indoor_probability, title="Network", **running
     )
     for place, one in zip(np.ndindex(shape[:2]), maps, strict=True):
+        own = {name: values for name, values in own.items() if name in one}
         for name, values in own.items():
             values[place] = one[name]
         outdoor[place[1]], rays[place] = one["outdoor_fraction"], one.attrs["rays"]
@@ -190,7 +192,7 @@ def _variables(
         "sinr_db": sinr,
         "sinr_error_db": served.sinr_error_db,
         "interference_dbm": decibels(served.interference),
-        "delay_spread_ns": of_best(own["delay_spread_ns"], best),
+        **{name: of_best(own[name], best) for name in own if name.startswith("delay_spread")},
         "status": status,
         "outdoor_fraction": outdoor,
     }

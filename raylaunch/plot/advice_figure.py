@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from raylaunch.planning.advice import OBJECTIVES, error_name
+from raylaunch.planning.advice import OBJECTIVES
 from raylaunch.plot.page import PAGE, Figure
 from raylaunch.results import layers
 
@@ -16,7 +16,7 @@ def advice(result: xr.Dataset) -> Figure:
     axes = figure.subplots()
     for worse, (label, colour) in VERDICTS.items():
         part = result.isel(rank=result["worse_than_best"].to_numpy() == worse)
-        errors = part[error_name(name)].to_numpy()
+        errors = part[layers.error_name(name)].to_numpy()
         axes.errorbar(part[name], part["rank"], xerr=errors, fmt="o", c=colour, ms=4, label=label)
     axes.set_yticks(result["rank"], layers.candidate_names(result))
     axes.set(ylim=(count + 0.7, 0.3), xlabel=layers.label_of(result[name]))

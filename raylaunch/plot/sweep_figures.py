@@ -45,7 +45,10 @@ def pdfs(result: xr.Dataset) -> Figure:
 
 
 def spreads(result: xr.Dataset) -> Figure:
-    """A sweep's angle and delay spreads and its path gain, against the antenna's height."""
+    """A sweep's angle and delay spreads and its path gain, against the antenna's height.
+
+    Bars are one standard error of the pooled values.
+    """
     figure = Figure((PAGE, 5.4), layout="constrained")
     *panels, gain = figure.subplots(2, 2, sharex=True).flat
     result = result.sortby("tx_height")
@@ -56,7 +59,11 @@ def spreads(result: xr.Dataset) -> Figure:
         "delay_spread_ns": "Delay spread (ns)",
     }
     for axes, (name, label) in zip(panels, names.items(), strict=True):
-        axes.plot(heights, result[name], "o-", ms=4, label="Pooled over all receivers")
+        (pooled,) = axes.plot(heights, result[name], "o-", ms=4, label="Pooled over all receivers")
+        if (errors := layers.error_bars(result, name)) is not None:
+            axes.errorbar(
+                heights, result[name], errors, fmt="none", c=pooled.get_color(), capsize=2
+            )
         axes.plot(
             heights, result[f"receiver_{name}"], "s--", ms=4, label="Mean of each receiver's own"
         )
@@ -67,7 +74,8 @@ def spreads(result: xr.Dataset) -> Figure:
     gain.set_ylabel("Mean path gain (dB)")
     for axes in (*panels, gain):
         _height_axis(axes)
-    figure.legend(handles=panels[0].lines, loc="outside lower center", ncols=2, frameon=False)
+    handles, _ = panels[0].get_legend_handles_labels()
+    figure.legend(handles=handles, loc="outside lower center", ncols=2, frameon=False)
     figure.suptitle(layers.frequency_text(result.attrs["frequency"]))
     return figure
 

@@ -5,7 +5,7 @@ import xarray as xr
 from plotly import graph_objects as go
 from plotly.subplots import make_subplots
 
-from raylaunch.planning.advice import OBJECTIVES, error_name
+from raylaunch.planning.advice import OBJECTIVES
 from raylaunch.planning.comparison import main_model
 from raylaunch.plot.advice_figure import VERDICTS
 from raylaunch.reports.parts import (
@@ -70,9 +70,11 @@ def spreads(result: xr.Dataset) -> Drawn:
     )
     for column, (name, title) in enumerate(_SPREADS.items(), 1):
         for prefix, label, colour in kinds:
+            errors = layers.error_bars(result, prefix + name)
             figure.add_scatter(
                 x=result["tx_height"].to_numpy(),
                 y=result[prefix + name].to_numpy(),
+                error_y=None if errors is None else {"array": errors},
                 mode="lines+markers",
                 line_color=colour,
                 name=label,
@@ -84,7 +86,10 @@ def spreads(result: xr.Dataset) -> Drawn:
         figure.update_yaxes(title=title, rangemode="tozero", title_standoff=4, col=column)
     figure.update_xaxes(title="Antenna height (m)")
     figure.update_layout(height=360, margin=MARGIN, legend=_LEGEND)
-    return figure, "Rms spreads against the antenna's height."
+    caption = "Rms spreads against the antenna's height."
+    if any(layers.error_name(name) in result for name in _SPREADS):
+        caption += " Bars are one standard error."
+    return figure, caption
 
 
 def advice(result: xr.Dataset) -> Drawn:
@@ -95,7 +100,7 @@ def advice(result: xr.Dataset) -> Drawn:
         figure.add_scatter(
             x=result[name].to_numpy()[chosen],
             y=candidates[chosen].tolist(),
-            error_x={"array": result[error_name(name)].to_numpy()[chosen]},
+            error_x={"array": result[layers.error_name(name)].to_numpy()[chosen]},
             mode="markers",
             marker={"color": colour, "size": 8},
             name=label,

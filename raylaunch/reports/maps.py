@@ -28,6 +28,10 @@ _TITLES = {
     "received_power_error_db": "Standard error",
     "path_gain_db": "Path gain",
     "path_gain_error_db": "Standard error",
+    "sinr_error_db": "Standard error of the SINR",
+    "delay_spread_error_ns": "Standard error of the delay spread",
+    "eaoa_spread_error_deg": "Standard error of the elevation spread",
+    "aoa_spread_error_deg": "Standard error of the azimuth spread",
 }
 _MOST_VALUES, _MOST_SITES, _MOST_NAMES = 3_000_000, 12, 30
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from raylaunch_maps.basics.errors import InputError
-from raylaunch_maps.basics.surfaces import Bounds
+from raylaunch_maps.basics.surfaces import Bounds, Floats
 
 # Paul Tol's bright and muted sets, which stay apart for colour-blind readers.
 SITE_COLOURS = (
@@ -93,6 +93,20 @@ def label_of(variable: xr.DataArray) -> str:
     name = variable.attrs.get("long_name", str(variable.name))
     units = variable.attrs.get("units", "1").replace("degree", "°")
     return name[0].upper() + name[1:] + (f" ({units})" if units != "1" else "")
+
+
+def error_name(name: str) -> str:
+    """Of the variable that holds this one's standard error."""
+    stem, _, unit = name.rpartition("_")
+    return f"{name}_error" if unit == "fraction" else f"{stem}_error_{unit}"
+
+
+def error_bars(result: xr.Dataset, name: str) -> Floats | None:
+    """A variable's standard errors, with NaN for an unbounded one. Older results have none."""
+    if error_name(name) not in result:
+        return None
+    errors = result[error_name(name)].to_numpy()
+    return np.where(np.isfinite(errors), errors, np.nan)
 
 
 def range_of(variable: str, values: Any) -> tuple[float, float]:

@@ -50,6 +50,7 @@ _LONG_NAMES = {
     "status": "state of the cell",
     "mean_delay_ns": "mean delay",
     "delay_spread_ns": "rms delay spread",
+    "delay_spread_error_ns": "standard error of the delay spread",
     "joint_pdf": "joint PDF of the elevations of departure and arrival",
     "delay_profile": "power delay profile, normalised",
     "reached_fraction": "share of the receivers that a path reaches",
@@ -156,6 +157,10 @@ _LONG_NAMES = {
     **{f"{key}_deg": name for key, name in _ANGLES.items()},
     **{f"{key}_mean_deg": f"mean {name}" for key, name in _ANGLES.items()},
     **{f"{key}_spread_deg": f"rms spread of the {name}" for key, name in _ANGLES.items()},
+    **{
+        f"{key}_spread_error_deg": f"standard error of the spread of the {name}"
+        for key, name in _ANGLES.items()
+    },
     **{f"{key}_pdf": f"PDF of the {name}" for key, name in _ANGLES.items()},
 }
 

@@ -89,7 +89,7 @@ def test_the_power_through_walls_and_over_roofs_agrees_with_coverage():
 def test_both_solvers_use_the_antenna(yard):
     antenna = rl.antennas.Sector("-45", bearing=120, downtilt=6, vertical_beamwidth=14)
     transmitter = rl.Transmitter(x=0, y=0, height=10, frequency=FREQUENCY, antenna=antenna)
-    city, tracing = yard.with_scattering(0.4), rl.Tracing(rays=100_000)
+    city, tracing = yard.with_scattering(0.4), rl.Tracing(reflections=3, rays=100_000)
     for x, y in ((40, -2), (55, 32)):
         expected = at_point(city, transmitter, tracing, x, y, 1.5, cell=4)["path_gain_db"]
         found = mean_gain_db(city, transmitter, tracing, x, y, 4)

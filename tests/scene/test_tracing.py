@@ -24,8 +24,9 @@ def test_a_map_with_no_stated_limit_records_100():
     assert (attributes["reflections"], attributes["denoise"]) == (100, 1)
 
 
-def test_paths_keep_to_three_reflections_unless_told(crossroad):
-    found = rl.paths(crossroad, mast(), [(40, 3, 1.5)], only(reflections=None, rays=5000))
+def test_paths_keep_to_three_reflections_unless_told():
+    street = rl.load_map("example:straight-street?length=400")
+    found = rl.paths(street, mast(), [(90, 3, 1.5)], only(reflections=None, rays=20_000))
     assert found["reflections"].max() == found.attrs["reflections"] == 3
     assert "denoise" not in found.attrs
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from raylaunch.planning.advice import OBJECTIVES
+from raylaunch.results import convergence
 from raylaunch.results.layers import candidate_names, error_name, server_names
 from raylaunch.results.metadata import STATUSES
 
@@ -41,15 +42,13 @@ def summary(result: xr.Dataset) -> Summary:
     return _BY_SOLVER[result.attrs["solver"]](result)
 
 
-def _of_cells(result: xr.Dataset) -> str:
+def _of_cells(result: xr.Dataset, with_converged: bool = True) -> str:
     found = np.bincount(result["status"].to_numpy().ravel(), minlength=len(STATUSES))
     converged, noisy, unreached, _ = found
     if not (outdoor := converged + noisy + unreached):
         return "Every cell is indoors"
-    return (
-        f"{outdoor:,} outdoor cells: {1 - unreached / outdoor:.1%} reached, "
-        f"{converged / outdoor:.1%} converged"
-    )
+    reached = f"{outdoor:,} outdoor cells: {1 - unreached / outdoor:.1%} reached"
+    return f"{reached}, {converged / outdoor:.1%} converged" if with_converged else reached
 
 
 def _with_errors(result: xr.Dataset, name: str, scale: float = 1) -> list[str]:
@@ -58,7 +57,9 @@ def _with_errors(result: xr.Dataset, name: str, scale: float = 1) -> list[str]:
 
 
 def _coverage(result: xr.Dataset) -> Summary:
-    return Summary([f"{_of_cells(result)}, from {result.attrs['rays']:,} rays."])
+    counts = f"{_of_cells(result)}, from {result.attrs['rays']:,} rays."
+    state = convergence.of_map(result)  # the counts already tell of a small share
+    return Summary([counts, *(state.lines() if state.unsure else [])])
 
 
 def _sweep(result: xr.Dataset) -> Summary:
@@ -83,14 +84,17 @@ def _network(result: xr.Dataset) -> Summary:
         result["site_power_dbm"].data,
         result["site_frequency"].data / 1e6,
     )
-    for height in np.atleast_1d(result["rx_height"]):
+    states = convergence.of_network(result)
+    for height, state in zip(np.atleast_1d(result["rx_height"]), states, strict=True):
         one = result.sel(rx_height=height) if "rx_height" in result.dims else result
         columns[f"serves % at {height:g} m"] = 100 * one["served_fraction"].to_numpy()
+        cells = _of_cells(one, with_converged=False)  # an older `status` ignores the interferers
         lines.append(
             f"At {height:g} m, {one['covered_fraction']:.1%} of the area gets "
             f"{result.attrs['threshold_dbm']:g} dBm or more, and {one['sinr_fraction']:.1%} an "
-            f"SINR of {result.attrs['sinr_threshold_db']:g} dB or more. {_of_cells(one)}."
+            f"SINR of {result.attrs['sinr_threshold_db']:g} dB or more. {cells}."
         )
+        lines += state.lines()
     if "best_server" in result and (count := len(server_names(result))) > result.sizes["site"]:
         lines.append(
             f"The best server, its power, the SINR and the shares are of all {count} sites."
@@ -108,11 +112,7 @@ def _advice(result: xr.Dataset) -> Summary:
     goal = result[OBJECTIVES[result.attrs["objective"]][0]].attrs["long_name"]
     verdict = f"Within the noise of it: {'; '.join(ties)}." if ties else "It beats all the others."
     lines = [f"Best by the {goal}: {names[0]}. {verdict}"]
-    if (least := float(result["converged_fraction"].min())) < 0.9:
-        lines.append(
-            f"As little as {least:.0%} of the area is within 1 dB. In the rest, powers and spreads "
-            "tend to read low. More rays or larger cells mend that."
-        )
+    lines += convergence.of_advice(result).lines()
     return Summary(lines, pd.DataFrame(columns))
 
 
@@ -124,7 +124,7 @@ def _compare(result: xr.Dataset) -> Summary:
         "correlation": "correlation",
     }
     table = pd.DataFrame({heading: result[name].to_numpy() for name, heading in headings.items()})
-    lines = [result.attrs["drive_test"]]
+    lines = [result.attrs["drive_test"], *convergence.of_comparison(result).lines()]
     if "fold" in result:
         lines.append(
             f"All but the first are fitted, and are scored on {len(np.unique(result['street'])):,} "

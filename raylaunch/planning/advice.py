@@ -26,7 +26,7 @@ from raylaunch.planning.service import (
 )
 from raylaunch.planning.significance import LEVEL, p_values, standard_error
 from raylaunch.planning.sites import Sites, named_sites, positions
-from raylaunch.results import metadata, statistics
+from raylaunch.results import convergence, metadata, statistics
 from raylaunch.results.layers import error_name
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import DEFAULT_TOLERANCE_DB, Tracing, Transmitter
@@ -77,7 +77,8 @@ def advise(
 
     Returns:
         A dataset over `rank`, the best first. `worse_than_best` says where the difference
-        exceeds the noise, and `p_value` compares every pair. The sites are as in the best.
+        exceeds the noise, and `p_value` compares every pair. The sites are as in the best. A
+        warning says if under 80% of any candidate's reached area has converged.
     """
     sites, service = named_sites(city, sites), checked_service(service)
     objective = str(objective).lower().replace("-", "_").replace(" ", "_")
@@ -95,7 +96,7 @@ def advise(
     for candidate in candidates[1:]:
         positions(city, candidate, area)
     fixed = [site for name, site in sites.items() if name not in varied]
-    networks.check_room((2 * repeats, len(sites), *layer_block(area, cell, 1).counts[1::-1]))
+    networks.check_room((3 * repeats, len(sites), *layer_block(area, cell, 1).counts[1::-1]))
 
     masts = [*fixed, *(site for candidate in candidates for site in candidate.values())]
     rays, seeds = -(-int(tracing.rays or 0) // repeats), np.random.default_rng(tracing.seed)
@@ -115,8 +116,8 @@ def advise(
     scores, converged = [], []
     for _ in candidates:
         moments = np.stack([*others, *(_moments(stream, repeats) for _ in varied)], axis=2)
-        scores.append(_jackknife(moments, frequencies, outdoor, service))
-        converged.append(_converged(moments[:, 0], outdoor))
+        scores.append(_jackknife(moments[:, :3], frequencies, outdoor, service))
+        converged.append(_converged(moments[:, 0], moments[:, 3], frequencies, outdoor, service))
     next(maps, None)  # so that the run ends, and clears its progress
 
     dataset, order = _ranked(np.array(pairs, float), np.array(scores), objective, bool(fixed))
@@ -135,6 +136,7 @@ def advise(
         "height": float(height),
         "area": np.array(area),
     }
+    convergence.of_advice(dataset).warn()
     return metadata.labelled(dataset)
 
 
@@ -177,12 +179,15 @@ def _changed(site: Transmitter, height: Any, tilt: Any, electrical: bool) -> Tra
 
 
 def _moments(maps: Iterator[xr.Dataset], repeats: int) -> Floats:
-    """[repeat, 3, y, x]: the power, and that times the delay and times its square."""
+    """[repeat, 4, y, x]: the power, that times the delay and times its square, and its variance."""
     found = []
     for one in itertools.islice(maps, repeats):
         power = milliwatts(one["received_power_dbm"])
         mean, spread = (np.nan_to_num(one[it].data) for it in ("mean_delay_ns", "delay_spread_ns"))
-        found.append([power, power * mean, power * (mean**2 + spread**2)])
+        relative = (
+            np.where(power > 0, one["path_gain_error_db"], 0) / statistics.DB_PER_RELATIVE_ERROR
+        )
+        found.append([power, power * mean, power * (mean**2 + spread**2), (power * relative) ** 2])
     return np.array(found)
 
 
@@ -207,12 +212,19 @@ def _jackknife(moments: Floats, *setting: Any) -> Floats:
     return np.array([_objectives(part.mean(axis=0), *setting) for part in parts])
 
 
-def _converged(powers: Floats, outdoor: Floats) -> float:
-    """From powers over [repeat, site, y, x], the reached share whose best is within 1 dB."""
+def _converged(
+    powers: Floats, variances: Floats, frequencies: Floats, outdoor: Floats, service: Service
+) -> float:
+    """The share of the reached area whose SINR is within 1 dB, from [repeat, site, y, x].
+
+    Repeats that all miss a route agree with each other, and only their own variances tell of it.
+    A repeat that misses a cell states no variance, and only the scatter tells of that.
+    """
     mean = powers.mean(axis=0)
-    variance = of_best(powers.var(axis=0, ddof=1) / len(powers), mean.argmax(axis=0))
-    errors = statistics.error_db(mean.max(axis=0), variance)
-    return float(share(errors <= DEFAULT_TOLERANCE_DB, outdoor * np.isfinite(errors)))
+    variance = np.maximum(variances.mean(axis=0), powers.var(axis=0, ddof=1)) / len(powers)
+    served = serve(mean, frequencies, service, statistics.error_db(mean, variance))
+    reached = outdoor * (served.signal > 0)
+    return convergence.converged_share(served.sinr_error_db, reached, DEFAULT_TOLERANCE_DB)
 
 
 def _ranked(pairs: Floats, scores: Floats, objective: str, paired: bool) -> tuple[xr.Dataset, Any]:

@@ -18,6 +18,7 @@ from raylaunch.planning.comparison import Patterns, compared, one_layer
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.networks import network
 from raylaunch.planning.sites import Sites, named_sites, positions
+from raylaunch.results import convergence
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Tracing
 from raylaunch_maps.basics.errors import InputError, InputWarning, choices
@@ -80,12 +81,15 @@ def calibrate(
         positions(one, sites, area)
     layers, running = {}, {"progress": progress, "scheduler": scheduler}
     journals = _journals(checkpoint, len(maps))
-    for (name, one), own in zip(maps.items(), journals, strict=True):
-        found = network(one, sites, tracing, cell, height, area, checkpoint=own, **running)
-        layer = one_layer(found, None)
-        layers[name] = layer[["path_gain_db", "outdoor_fraction"]]
+    # Only the cells that were measured count here, and not the whole area.
+    with warnings.catch_warnings(action="ignore", category=convergence.UnconvergedWarning):
+        for (name, one), own in zip(maps.items(), journals, strict=True):
+            found = network(one, sites, tracing, cell, height, area, checkpoint=own, **running)
+            layer = one_layer(found, None)
+            layers[name] = layer[["path_gain_db", "path_gain_error_db", "outdoor_fraction"]]
     antennas = [site.antenna or Isotropic() for site in sites.values()]
     result = compared(layers, samples, test, offsets, Patterns(antennas, city.ground_height))
+    convergence.of_comparison(result).warn()
     if not outlasts(checkpoint):
         for own in filter(None, journals):
             clear_progress(own.folder)

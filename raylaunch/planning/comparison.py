@@ -12,7 +12,7 @@ from raylaunch.antennas.base import Antenna
 from raylaunch.planning import scoring
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.streets import folds_of, streets_of
-from raylaunch.results import metadata
+from raylaunch.results import convergence, metadata
 from raylaunch.results.layers import extent_of, over_sites
 from raylaunch_maps.basics import projection
 from raylaunch_maps.basics.errors import InputError, InputWarning
@@ -42,13 +42,16 @@ def compare(
             Both are scored on streets that are held out from the fit.
 
     Returns:
-        A dataset over `sample` and `model`.
+        A dataset over `sample` and `model`. `converged` marks the measurements whose cells have
+        converged, and a warning says if they are under 80%.
     """
     test = drive_test if isinstance(drive_test, DriveTest) else DriveTest(drive_test)
     layer = one_layer(prediction, height)
     samples = Samples(test, projection.parse_crs(layer.attrs["crs"]))
     samples.of_sites(list(layer["site"].to_numpy()))
-    return compared({"": layer}, samples, test, calibrate, None)
+    result = compared({"": layer}, samples, test, calibrate, None)
+    convergence.of_comparison(result).warn()
+    return result
 
 
 def main_model(result: xr.Dataset) -> str:
@@ -64,10 +67,11 @@ def one_layer(result: Any, height: float | None) -> xr.Dataset:
     if solver == "coverage":
         keys = {"x": "tx_x", "y": "tx_y", "height": "tx_height", "power_dbm": "power_dbm"}
         site = {f"site_{name}": ("site", [result.attrs[key]]) for name, key in keys.items()}
-        gain = result["path_gain_db"].expand_dims(
+        own = [name for name in ("path_gain_db", "path_gain_error_db") if name in result]
+        gains = result[own].expand_dims(
             site=np.array(["transmitter"], object), rx_height=[result.attrs["height"]]
         )
-        result = result.assign(path_gain_db=gain).assign_coords(site)
+        result = result.assign(gains.data_vars).assign_coords(site)
     result = over_sites(result)
     if "rx_height" not in result.dims:
         return result
@@ -102,6 +106,15 @@ def compared(
         )
         named = dict(zip(layers, predictions, strict=True))
         models |= _calibrated(dataset, named, _geometry(rows, first, patterns), test)
+    if "path_gain_error_db" in first:
+        errors = np.max(
+            [_at_rows(it["path_gain_error_db"], rows) for it in _used(layers, dataset)], 0
+        )
+        dataset["predicted_error_db"] = "sample", errors
+        dataset["converged"] = (
+            "sample",
+            convergence.converged(errors, convergence.tolerance_of(first)),
+        )
     levels = np.array(list(models.values()))
     dataset = dataset.assign_coords(model=np.array(list(models), object)).assign(
         predicted_dbm=(("model", "sample"), levels),
@@ -146,9 +159,26 @@ def _locate(samples: Samples, layer: xr.Dataset, test: DriveTest) -> None:
 
 
 def _levels(layer: xr.Dataset, samples: Samples) -> Floats:
-    rows, gains = samples.rows, layer["path_gain_db"].transpose("site", "y", "x").to_numpy()
+    rows = samples.rows
     sent = 0 if samples.is_gain else layer["site_power_dbm"].to_numpy()[rows["number"]]
-    return gains[rows["number"], rows["north"], rows["east"]] + sent
+    return _at_rows(layer["path_gain_db"], rows) + sent
+
+
+def _at_rows(values: xr.DataArray, rows: Any) -> Floats:
+    """For each row, the value of its site in its cell."""
+    cells = values.transpose("site", "y", "x").to_numpy()
+    return cells[rows["number"], rows["north"], rows["east"]]
+
+
+def _used(layers: dict[str, xr.Dataset], dataset: xr.Dataset) -> list[xr.Dataset]:
+    """The map as given, and those that the calibration chose for a fold or for all rows."""
+    names = [next(iter(layers))]
+    if "variant_folds" in dataset:
+        names += [
+            *dataset["variant"].data[dataset["variant_folds"].data > 0],
+            dataset.attrs["best_variant"],
+        ]
+    return [layers[name] for name in dict.fromkeys(names)]
 
 
 def _of_samples(rows: Any, layer: xr.Dataset) -> xr.Dataset:

@@ -25,7 +25,7 @@ from raylaunch.planning.service import (
     share,
 )
 from raylaunch.planning.sites import Sites, named_sites, positions
-from raylaunch.results import metadata
+from raylaunch.results import convergence, metadata
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Tracing
 from raylaunch.solvers.coverage import Layer, area_around, each_coverage
@@ -70,7 +70,8 @@ def network(
     otherwise of its outdoor part.
 
     Returns:
-        A dataset over `site`, `rx_height`, `y` and `x`.
+        A dataset over `site`, `rx_height`, `y` and `x`. A warning says if the SINR has converged
+        in under 80% of the reached area.
     """
     sites, service, tracing = (
         named_sites(city, sites),
@@ -102,6 +103,8 @@ def network(
     )
     dataset["rays"] = ("site", "rx_height"), rays
     dataset["best_server"].attrs["site_names"] = json.dumps(list(sites))  # these outlast a `sel`
+    for height in convergence.of_network(dataset):
+        height.warn()
     return metadata.georeferenced(metadata.labelled(dataset), city)
 
 
@@ -182,7 +185,7 @@ def _variables(
     errors = own["path_gain_error_db"]
     served = serve(milliwatts(own["path_gain_db"] + sent), frequencies, service, errors)
     best, power, sinr = served.best, decibels(served.signal), decibels(served.sinr)
-    noisy = ~(of_best(errors, best) <= tracing.converged_db)
+    noisy = (best != NO_SERVER) & ~convergence.converged(served.sinr_error_db, tracing.converged_db)
     status = np.select([outdoor == 0, best == NO_SERVER, noisy], [3, 2, 1], 0).astype(np.int8)
     weights, covered = np.ones_like(outdoor) if indoors else outdoor, power >= service.threshold_dbm
     cells = {
@@ -201,6 +204,7 @@ def _variables(
         **{name: (("site", *CELLS), own[name]) for name in ("path_gain_db", "path_gain_error_db")},
         "covered_fraction": ("rx_height", share(covered, weights)),
         "sinr_fraction": ("rx_height", share(sinr >= service.sinr_threshold_db, weights)),
+        "unconverged_fraction": ("rx_height", share(noisy, weights)),
         "served_fraction": (
             ("site", "rx_height"),
             [share(covered & (best == site), weights) for site in range(len(sites))],

@@ -95,7 +95,7 @@ def serve(powers: Floats, frequencies: Floats, service: Service, errors_db: Any 
         part = service.load * overlaps[best] * power
         interference += part
         if errors_db is not None:
-            noisy += np.nan_to_num(part * errors_db[site]) ** 2
+            noisy += (part * np.where(part > 0, errors_db[site], 0)) ** 2
     rest = interference + milliwatts(service.noise_dbm)
     own = 0.0 if errors_db is None else of_best(errors_db, best)
     return Served(best, signal, interference, signal / rest, np.hypot(own, np.sqrt(noisy) / rest))

@@ -18,7 +18,7 @@ from raylaunch.reports.parts import (
     decimated,
     escaped,
 )
-from raylaunch.results import layers
+from raylaunch.results import convergence, layers
 from raylaunch.results.path_dataset import receiver_rows
 
 _PDFS = ("eaod_pdf", "eaoa_pdf", "delay_profile")
@@ -89,6 +89,8 @@ def spreads(result: xr.Dataset) -> Drawn:
     caption = "Rms spreads against the antenna's height."
     if any(layers.error_name(name) in result for name in _SPREADS):
         caption += " Bars are one standard error."
+    if (state := convergence.of_sweep(result)).unsure:
+        caption += f" {state.sentence} The mean of their own spreads is therefore unsure."
     return figure, caption
 
 

@@ -73,6 +73,9 @@ def layered(result: xr.Dataset) -> Drawn:
 def residuals(result: xr.Dataset) -> Drawn:
     (shown, remark), figure = decimated(result, "sample"), go.Figure()
     models = sorted(result["model"].to_numpy(), key=lambda name: name != main_model(result))
+    sure = shown["converged"].to_numpy() if "converged" in shown else np.True_
+    symbols = "circle" if sure.all() else np.where(sure, "circle", "x").tolist()
+    remark = " A cross lies in a cell that has not converged." * (not sure.all()) + remark
     for number, model in enumerate(models):
         one = shown.sel(model=model)
         limit = max(float(np.percentile(np.abs(one["residual_db"]), 95)), 1)
@@ -81,7 +84,9 @@ def residuals(result: xr.Dataset) -> Drawn:
             x=one["x"].to_numpy(),
             y=one["y"].to_numpy(),
             mode="markers",
-            marker=go.scatter.Marker(color=as_float32(one["residual_db"]), size=6, **scale),
+            marker=go.scatter.Marker(
+                color=as_float32(one["residual_db"]), size=6, symbol=symbols, **scale
+            ),
             customdata=as_float32(np.column_stack([one["predicted_dbm"], one["measured_dbm"]])),
             text=[escaped(name) for name in one["sample_site"].to_numpy()],
             hovertemplate="%{text}: predicted %{customdata[0]:.1f}, measured %{customdata[1]:.1f} "

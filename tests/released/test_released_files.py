@@ -150,3 +150,10 @@ def test_a_recorded_study_keeps_the_defaults_that_it_wrote_out(release):
     assert results.keys() == written.keys() & ANALYSES
     for name in ("reflections", "diffractions", "seed"):
         assert results["coverage"].attrs[name] == written["tracing"][name]
+
+
+def test_a_stored_network_is_judged_by_the_error_of_its_sinr(release):
+    result = rl.load_result(release / "network.nc").sel(rx_height=1.5)
+    area = result["outdoor_fraction"].where(result["best_server"] >= 0)
+    share = float(area.where(result["sinr_error_db"] > 1).sum() / area.sum())
+    assert f"At 1.5 m, {share:.1%} of the reached area" in rl.report(result).html

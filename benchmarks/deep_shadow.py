@@ -1,39 +1,34 @@
 """Every default mechanism on the Étoile, beside Sionna RT's map with one diffraction.
 
-The targets: a value in 99.5% of the outdoor cells and an error under 1 dB in 90%, in no more than
-Sionna RT's time; and 7 diffractions for at most 4 times the cost of 1.
+The targets: a value in 99.5% of the outdoor cells, in no more than Sionna RT's time; and 7
+diffractions for at most 4 times the cost of 1. default_map.py judges how right the values are.
 """
 
 import sys
 
 import numpy as np
 
-from cities import Bench
+from accuracy import share, verdict
+from cities import Bench, sionna_parser
 
 
 def main() -> bool:
-    bench = Bench(__doc__, sionna_rays=1e8)
+    bench = Bench(sionna_parser(__doc__, sionna_rays=1e8).parse_args())
     gain, their_time = bench.sionnas(diffraction=True)
-    result, our_time = bench.ours()
-    outdoor = result["outdoor_fraction"].to_numpy() > 0
-    theirs, ours = (np.isfinite(one)[outdoor] for one in (gain, result["path_gain_db"].to_numpy()))
-    converged = np.mean(result["path_gain_error_db"].to_numpy()[outdoor] < 1)
-    print(f"raylaunch, {result.attrs['rays']:.1e} rays: {our_time:.1f} s")
-    print(f"Time over Sionna RT's: {our_time / their_time:.2f} (target 1)")
-    print(f"Of {outdoor.sum():,} outdoor cells:")
-    print(f"  Sionna RT fills {theirs.sum():,} ({theirs.mean():.2%})")
-    print(f"  raylaunch fills {ours.sum():,} ({ours.mean():.2%}), {converged:.1%} within 1 dB")
-
-    costs = []
+    ours = bench.map()
+    filled, ratio = share(ours.reached, ours.outdoor), ours.seconds / their_time
+    print(f"raylaunch: {ours.cost}")
+    theirs = share(np.isfinite(gain), ours.outdoor)
+    print(f"Of {ours.outdoor.sum():,} outdoor cells, Sionna RT fills {theirs:.2%}.")
+    good = verdict(filled >= 0.995, f"raylaunch fills {filled:.2%}", "99.5%")
+    good &= verdict(ratio <= 1, f"Time over Sionna RT's: {ratio:.2f}", "at most 1")
     for scattering in (True, False):
         one, seven = (
-            bench.ours(rays=5e5, diffractions=n, scattering=scattering)[1] for n in (1, 7)
+            bench.map(rays=5e5, diffractions=n, scattering=scattering).seconds for n in (1, 7)
         )
-        costs.append(seven / one)
-        print(f"7 diffractions over 1, scattering={scattering}: {costs[-1]:.2f} (target 4)")
-    return bool(
-        ours.mean() >= 0.995 and converged >= 0.9 and our_time <= their_time and max(costs) <= 4
-    )
+        text = f"7 diffractions over 1, scattering={scattering}: {seven / one:.2f}"
+        good &= verdict(seven / one <= 4, text, "at most 4")
+    return good
 
 
 if __name__ == "__main__":

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 import raylaunch as rl
-from cities import HEIGHT, SPECULAR, Bench
+from cities import HEIGHT, SPECULAR, Bench, sionna_parser
 from peaks import peak_gibibytes
 
 RECEIVERS = 1000
 
 
 def main() -> bool:
-    bench = Bench(__doc__, 1e6)
+    bench = Bench(sionna_parser(__doc__, sionna_rays=1e6).parse_args())
     x, y = np.random.default_rng(0).uniform(bench.area[:2], bench.area[2:], (3 * RECEIVERS, 2)).T
     outdoor = bench.city.surface_height(x, y) < 0.1
     points = np.column_stack([x, y, np.full(len(x), HEIGHT)])[outdoor][:RECEIVERS]

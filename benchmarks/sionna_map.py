@@ -30,6 +30,10 @@ def main(settings: dict[str, Any], output: str) -> None:
     scene.frequency = settings["frequency"]
     scene.tx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
     scene.add(rt.Transmitter("mast", position=settings["antenna"]))
+    if settings["scattering"]:
+        for material in scene.radio_materials.values():
+            material.scattering_coefficient = settings["scattering"]
+            material.scattering_pattern = rt.LambertianPattern()
     west, south, east, north = settings["area"]
     solver, corners = rt.RadioMapSolver(), settings["surface"] and np.load(settings["surface"])
     cells = (
@@ -49,6 +53,7 @@ def main(settings: dict[str, Any], output: str) -> None:
             **cells,
             samples_per_tx=rays,
             max_depth=3,
+            diffuse_reflection=bool(settings["scattering"]),
             refraction=False,
             diffraction=settings["diffraction"],
         )

@@ -5,6 +5,7 @@ import multiprocessing
 import sys
 
 import raylaunch as rl
+from cities import SPECULAR
 from peaks import peak_gibibytes
 
 
@@ -20,7 +21,7 @@ def main() -> bool:
     parser.add_argument("--specular", action="store_true", help="no diffraction or scattering")
     parser.add_argument("--device", default="cpu", choices=("cpu", "cuda"))
     options = parser.parse_args()
-    switches = {"diffractions": 0, "scattering": False} if options.specular else {}
+    switches = SPECULAR if options.specular else {}
     runs = [
         rl.Tracing(rays=rays, device=options.device, **switches) for rays in (100, *options.rays)
     ]

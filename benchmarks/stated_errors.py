@@ -1,38 +1,51 @@
-"""Default coverage of the Île Saint-Louis with two seeds: its holes, and its errors."""
+"""Whether a map's stated errors hold at every budget, against a converged map with another seed.
 
-import argparse
-import time
+The targets: at most 1% of the "converged" cells are over 3 dB off, and at most 3% of all cells lie
+beyond three joint errors. A cell that was not reached, or that states no error, lies beyond them.
+The delay spread has the same targets, with 20% of the spread in the place of 1 dB.
+"""
+
+import sys
 
 import numpy as np
 
-import raylaunch as rl
+from accuracy import Cells, Floats, Mask, share, verdict
+from cities import Scene, converged, truth_parser
+
+BUDGETS = (1e4, 3e4, 1e5, 3e5, 1e6, 3e6)
+ROUNDING = 0.01  # in dB or ns, by which two exact values may differ
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("footprints", help="the APUR footprints, with heights in H_MED")
-    parser.add_argument("--device", default="cpu", choices=("cpu", "cuda"))
+def errors_hold(
+    name: str, off: Floats, joint: Floats, far: Floats | float, trusted: Mask, judged: Mask
+) -> bool:
+    wrong = share(off > far, trusted & judged)
+    beyond = share(~(off <= 3 * joint + ROUNDING), judged)
+    text = f"  {name}: {share(trusted, judged):.1%} converged, of which {wrong:.2%} are far off"
+    good = verdict(wrong <= 0.01, text, "at most 1%")
+    text = f"  {name}: {beyond:.2%} beyond three joint errors"
+    return good & verdict(beyond <= 0.03, text, "at most 3%")
+
+
+def judge(found: Cells, truth: Cells) -> bool:
+    judged = truth.reached
+    print(f"{found.cost}: {share(found.reached, judged):.2%} reached")
+    off, joint = abs(found.gain - truth.gain), np.hypot(found.gain_error, truth.gain_error)
+    good = errors_hold("Gain", off, joint, 3, found.converged, judged)
+    off, joint = abs(found.spread - truth.spread), np.hypot(found.spread_error, truth.spread_error)
+    far, trusted = 0.6 * truth.spread + ROUNDING, found.spread_error <= 0.2 * found.spread
+    return good & errors_hold("Delay spread", off, joint, far, trusted, judged)
+
+
+def main() -> bool:
+    parser = truth_parser(__doc__)
+    parser.add_argument("--rays", type=float, nargs="+", default=BUDGETS, help="the budgets")
     options = parser.parse_args()
-    city = rl.load_map(options.footprints, height_field="H_MED")
-    mast = rl.Transmitter(lon=2.35656, lat=48.85184, height=10, frequency=2.4e9)
-    rl.coverage(city, mast, rl.Tracing(rays=100, device=options.device), cell=50)
-    gains, errors = [], []
-    for seed in (0, 1):
-        start = time.perf_counter()
-        result = rl.coverage(city, mast, rl.Tracing(seed=seed, device=options.device))
-        outdoor = result["outdoor_fraction"].to_numpy() > 0
-        gains.append(result["path_gain_db"].to_numpy()[outdoor])
-        errors.append(result["path_gain_error_db"].to_numpy()[outdoor])
-        print(
-            f"Seed {seed}: {time.perf_counter() - start:.0f} s, {result.attrs['rays']:.1e} rays. "
-            f"Of {outdoor.sum():,} outdoor cells, {np.isfinite(gains[-1]).mean():.2%} have a "
-            f"value, and {np.mean(errors[-1] < 1):.1%} an error under 1 dB."
-        )
-    difference, error = abs(gains[0] - gains[1]), np.hypot(*errors)
-    for name, cells in {"All cells": error > 0, "Below -135 dB": gains[0] < -135}.items():
-        shares = [f"{np.mean((difference <= n * error)[cells]):.1%}" for n in (1, 2, 3)]
-        print(f"{name}: {', '.join(shares)} differ by at most 1, 2 and 3 joint errors.")
+    scene = Scene(options.scene, options.device)
+    truth = converged(scene.truth, scene.name, options.converged_rays, options.keep)
+    met = [judge(scene.map(rays=rays), truth) for rays in options.rays]
+    return all(met)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

@@ -1,10 +1,12 @@
 """Threads, the time outside the kernels, growth at ten times the size, and a whole city.
 
 The targets: two threads 1.8 times as fast as one; under a third of the Paris command outside the
-kernels; and a city of 10 km square at 5 m cells within 8 GiB.
+kernels; and a city of 10 km square at 5 m cells within 8 GiB. The city's true error is measured in
+sample windows, each of which is traced by itself to convergence with another seed.
 """
 
 import argparse
+import cmath
 import json
 import math
 import subprocess
@@ -15,12 +17,20 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numba
+
+import raylaunch as rl
+from accuracy import TRUTH, Cells, median_bias, share, verdict, within_1_db
+from cities import FREQUENCY, SPECULAR, paris, timed_coverage
 from ingest import LOT, write_footprints
 from peaks import peak_gibibytes
 
 PARTS = ("threads", "command", "growth", "city")
 PARIS = "--height-field H_MED --lonlat 2.35656,48.85184 --tx-height 10 --frequency 2.4GHz -q"
 BASE = {"buildings": 1000, "rays": 3e5, "cells": 40_000}
+CITY_CELL, WINDOW = 5.0, 24  # metres, and cells along a window's side
+# Each window's distance from the mast, over the city's side, and its angle from east in degrees.
+WINDOWS = ((0.025, 20), (0.05, 250), (0.1, 130), (0.2, 0), (0.4, 305))
 
 
 def in_a_process(function: str, **arguments: Any) -> list[float]:
@@ -51,29 +61,34 @@ def timed_command(line: list[str]) -> list[float]:
     return inside
 
 
-def timed_map(path: str, buildings: int, rays: float, cells: float, device: str) -> list[float]:
-    """Seconds, and the share of the outdoor cells that is reached."""
-    import raylaunch as rl
+def side_of(buildings: int) -> float:
+    return LOT * math.ceil(math.sqrt(buildings))
 
-    city, side = rl.load_map(path, crs="local"), LOT * math.ceil(math.sqrt(buildings))
-    middle = LOT * (side // LOT // 2 + 0.5)
-    mast = rl.Transmitter(x=middle, y=middle, height=35, frequency=2.4e9)
-    rl.coverage(city, mast, rl.Tracing(rays=100, device=device), side / 10)
-    start, tracing = time.perf_counter(), rl.Tracing(rays=rays, device=device)
-    result = rl.coverage(city, mast, tracing, side / math.sqrt(cells), area=(0, 0, side, side))
-    seconds, status = time.perf_counter() - start, result["status"]
-    return [seconds, *(float((status < n).sum() / (status < 3).sum()) for n in (2, 1))]
+
+def generated(folder: Path, buildings: int) -> Path:
+    if not (path := folder / f"{buildings}.gpkg").exists():
+        write_footprints(path, buildings)
+    return path
+
+
+def city_and_mast(path: str | Path, buildings: int) -> tuple[rl.City, rl.Transmitter]:
+    middle = LOT * (side_of(buildings) // LOT // 2 + 0.5)
+    mast = rl.Transmitter(x=middle, y=middle, height=35, frequency=FREQUENCY)
+    return rl.load_map(path, crs="local"), mast
+
+
+def stored_map(path: str, output: str, buildings: int, cells: float, **tracing: Any) -> list[float]:
+    (city, mast), side = city_and_mast(path, buildings), side_of(buildings)
+    timed_coverage(city, mast, side / 10, None, rays=100, device=tracing["device"])
+    found = timed_coverage(city, mast, side / math.sqrt(cells), (0, 0, side, side), **tracing)
+    found.save(Path(output))
+    return []
 
 
 def threads(footprints: str) -> bool:
-    import numba
-
-    import raylaunch as rl
-
-    city, good = rl.load_map(footprints, height_field="H_MED"), True
-    mast = rl.Transmitter(lon=2.35656, lat=48.85184, height=10, frequency=2.4e9)
+    (city, mast), good = paris(footprints), True
     rl.coverage(city, mast, rl.Tracing(rays=100, device="cpu"), cell=50)
-    specular = {"rays": 1e7, "diffractions": 0, "scattering": False}
+    specular = {"rays": 1e7, **SPECULAR}
     for name, tracing in {"Specular": specular, "All defaults": {"rays": 6e5}}.items():
         seconds = []
         for count in (1, 2):
@@ -106,30 +121,64 @@ def command(footprints: str, folder: Path) -> bool:
     return inside > 2 / 3 * whole
 
 
-def one_map(folder: Path, device: str, **size: Any) -> list[float]:
-    if not (path := folder / f"{size['buildings']}.gpkg").exists():
-        write_footprints(path, size["buildings"])
-    seconds, reached, converged, _, peak = in_a_process(
-        "timed_map", path=str(path), device=device, **size
-    )
+def one_map(folder: Path, buildings: int, cells: int, **tracing: Any) -> tuple[Cells, float]:
+    """A generated city's map, and the peak memory in GiB of the process that made it."""
+    path, output = generated(folder, buildings), folder / "map.npz"
+    size = {"buildings": buildings, "cells": cells}
+    _, peak = in_a_process("stored_map", path=str(path), output=str(output), **size, **tracing)
+    found = Cells.load(output)
     print(
-        "{buildings:,} buildings, {rays:.0e} rays, {cells:,} cells: ".format(**size)
-        + f"{seconds:.1f} s, {peak:.2f} GiB, {reached:.1%} reached, {converged:.1%} within 1 dB"
+        f"{buildings:,} buildings, {cells:,} cells: {found.cost}, {peak:.2f} GiB, "
+        f"{share(found.reached, found.outdoor):.1%} reached, "
+        f"{share(found.converged, found.outdoor):.1%} called converged",
+        flush=True,
     )
-    return [seconds, peak]
+    return found, peak
 
 
 def growth(folder: Path, device: str) -> bool:
-    base = one_map(folder, device, **BASE)
+    base, base_peak = one_map(folder, device=device, **BASE)
     for name, keys in {
         "area": ("buildings", "cells"),
         "rays": ("rays",),
         "receivers": ("cells",),
     }.items():
-        found = one_map(folder, device, **BASE | {key: 10 * BASE[key] for key in keys})
-        slower, larger = (new / old for new, old in zip(found, base, strict=True))
+        found, peak = one_map(folder, device=device, **BASE | {it: 10 * BASE[it] for it in keys})
+        slower, larger = found.seconds / base.seconds, peak / base_peak
         print(f"  ten times the {name}: {slower:.1f} × the time, {larger:.2f} × the memory")
     return True
+
+
+def whole_city(folder: Path, options: argparse.Namespace) -> bool:
+    buildings, side = options.city_buildings, side_of(options.city_buildings)
+    count = round(side / CITY_CELL)
+    cell = side / count
+    seconds = options.city_seconds
+    budget = {"seconds": seconds} if seconds else {"rays": options.city_rays}
+    whole, peak = one_map(folder, buildings, count**2, device=options.device, **budget)
+    good = verdict(peak <= 8, f"Peak memory: {peak:.2f} GiB", "at most 8")
+
+    city, mast = city_and_mast(generated(folder, buildings), buildings)
+    effort = {"tolerance_db": 0.3, "max_rays": options.window_rays, "device": options.device}
+    for distance, angle in WINDOWS:
+        middle = complex(mast.x, mast.y) + cmath.rect(distance * side, math.radians(angle))
+        column, row = (
+            max(0, min(round(it / cell - WINDOW / 2), count - WINDOW))
+            for it in (middle.real, middle.imag)
+        )
+        area = [cell * it for it in (column, row, column + WINDOW, row + WINDOW)]
+        truth = timed_coverage(city, mast, cell, area, **effort, **TRUTH)
+        truth = truth.window(slice(WINDOW), slice(WINDOW))  # rounding may add a row
+        found = whole.window(slice(row, row + WINDOW), slice(column, column + WINDOW))
+        wrong = share(abs(found.gain - truth.gain) > 3, found.converged & truth.reached)
+        print(
+            f"At {distance * side:,.0f} m: {within_1_db(found, truth):.1%} within 1 dB, a median "
+            f"bias of {median_bias(found, truth, truth.reached):+.2f} dB; "
+            f"{share(found.converged, truth.outdoor):.1%} called converged, and {wrong:.1%} of "
+            f"those over 3 dB off.\n  By itself ({truth.cost}): {truth.quality}.",
+            flush=True,
+        )
+    return good
 
 
 def main() -> bool:
@@ -137,6 +186,11 @@ def main() -> bool:
     parser.add_argument("footprints", nargs="?", help="the APUR footprints, with heights in H_MED")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--device", default="cpu", choices=("cpu", "cuda"), help="of the last two")
+    budget = parser.add_mutually_exclusive_group()
+    budget.add_argument("--city-rays", type=float, default=1e6)
+    budget.add_argument("--city-seconds", type=float, help="in place of rays")
+    parser.add_argument("--city-buildings", type=int, default=100_000, help="100,000 fill 10 km")
+    parser.add_argument("--window-rays", type=float, default=1e7, help="the most for one window")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -148,12 +202,12 @@ def main() -> bool:
     if options.footprints is None and set(PARTS[:2]) & set(options.only):
         parser.error("threads and command need the footprints")
     with tempfile.TemporaryDirectory() as name:
-        folder, whole = Path(name), {"buildings": 100_000, "rays": 1e6, "cells": 2003**2}
+        folder = Path(name)
         runs = {
             "threads": lambda: threads(options.footprints),
             "command": lambda: command(options.footprints, folder / "out"),
             "growth": lambda: growth(folder, options.device),
-            "city": lambda: one_map(folder, options.device, **whole)[1] <= 8,
+            "city": lambda: whole_city(folder, options),
         }
         return all([runs[part]() for part in options.only])  # noqa: C419, as each part is to run
 

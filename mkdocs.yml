@@ -97,6 +97,7 @@ nav:
           - reference/api/plot.md
   - Explanation:
       - explanation/physics.md
+      - explanation/estimator.md
       - explanation/limitations.md
       - explanation/validation.md
       - explanation/duke-drive-test.md

@@ -19,11 +19,12 @@ from raylaunch_kernels.backends.cpu import CpuBackend
 from raylaunch_kernels.transport.rays import Buffer
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
-# These run for each ray. The others run once for each cell, or only for `paths`.
+# These run for each ray. The others run once for each cell or zone, or only for `paths`.
 HOT = (
-    *("launch_from_antenna", "light_from_antenna", "launch_from_events"),
+    *("launch_from_antenna", "light_from_antenna", "launch_from_events", "weigh_events"),
     *("trace_leg", "score_leg", "light_leg", "turn_leg"),
 )
+KERNELS: dict[str, Any] = {}  # by name; `launches` fills it
 MOST_REGISTERS = 128
 
 
@@ -58,22 +59,23 @@ def launches(describe: Callable[[Any], Any]) -> dict[str, set[Any]]:
 
     The CPU does the work, and hands a copy of each pass to that code.
     """
-    from raylaunch_kernels.backends.cuda import CudaBackend
+    from raylaunch_kernels.backends.cuda import CudaBackend, kernel_for
 
     seen: dict[str, set[Any]] = {}
 
     class Recorder(CudaBackend):
         def __init__(self) -> None:
-            self.xp = np
+            self.xp = SimpleNamespace(empty=np.zeros, arange=np.arange)  # so no ray goes on
 
-        def launch(self, name: str, count: int, arguments: Any, *tallies: Any) -> None:
-            seen.setdefault(name, set()).add(describe((0, count, arguments, *tallies)))
+        def launch(self, body: Any, count: int, arguments: Any, *tallies: Any) -> None:
+            KERNELS[body.__name__] = kernel_for(body, bool(tallies))
+            seen.setdefault(body.__name__, set()).add(describe((0, count, arguments, *tallies)))
 
     run = CpuBackend.run
 
-    def both(self: Any, name: Any, count: int, *arguments: Any, tallies: Any = None) -> None:
-        Recorder().run(name, count, *map(_in_columns, arguments), tallies=tallies)
-        run(self, name, count, *arguments, tallies=tallies)
+    def both(self: Any, body: Any, count: int, *arguments: Any, tallies: Any = None) -> None:
+        Recorder().run(body, count, *map(_in_columns, arguments), tallies=tallies)
+        run(self, body, count, *arguments, tallies=tallies)
 
     with mock.patch.object(CpuBackend, "run", both):
         small_runs("cpu")
@@ -97,8 +99,6 @@ def device_types(arguments: Any) -> tuple[Any, ...]:
 def build(name: str, signature: Any, architecture: int) -> Built:
     from cuda.bindings import nvjitlink
     from numba import cuda
-
-    from raylaunch_kernels.backends.cuda import KERNELS
 
     device = SimpleNamespace(compute_capability=divmod(architecture, 10))
     with mock.patch("numba.cuda.dispatcher.get_current_device", return_value=device):

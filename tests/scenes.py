@@ -146,3 +146,13 @@ def rows_of(spans, height, material=CONCRETE, **options):
     """Buildings 4 km long across the x axis, each from one x to another, on a ground of air."""
     blocks = [(shapely.box(west, -2000, east, 2000), height) for west, east in spans]
     return city_of(blocks, material={"ground": AIR, "building": material}, **options)
+
+
+def grid_town(blocks, height, street=20, unevenness=0.0):
+    """Square blocks at a pitch of 60 m, this many on each side of a crossroad at the origin."""
+    corners = 60 * np.arange(-blocks, blocks) + street / 2
+    heights = height + unevenness * np.random.default_rng(0).uniform(-1, 1, len(corners) ** 2)
+    outlines = [
+        shapely.box(x, y, x + 60 - street, y + 60 - street) for x in corners for y in corners
+    ]
+    return city_of(list(zip(outlines, heights, strict=True)))

@@ -31,9 +31,9 @@ if __name__ == "__main__":
     threading.Thread.is_alive = _alive_after_a_wait
     seen, launch = {}, CudaBackend.launch
 
-    def noted(self, name, count, arguments, *tallies):
-        seen.setdefault(name, set()).add(skeleton((0, count, arguments, *tallies)))
-        launch(self, name, count, arguments, *tallies)
+    def noted(self, body, count, arguments, *tallies):
+        seen.setdefault(body.__name__, set()).add(skeleton((0, count, arguments, *tallies)))
+        launch(self, body, count, arguments, *tallies)
 
     CudaBackend.launch = noted
     for name, result in small_runs("cuda").items():

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch.engine.sums import Sums
+from raylaunch.engine.estimates.sums import Sums
 from raylaunch.inputs import checks
 from raylaunch.inputs.files import SCRATCH, check_writable, staged
 from raylaunch_maps.basics.errors import InputError
@@ -151,8 +151,7 @@ class Slot:
 
     def saved_sums(self) -> Sums | None:
         saved = self.journal.read(str(self.number))
-        plain = {name: it if it.ndim else it.item() for name, it in saved.items()}
-        return Sums(**plain) if saved else None
+        return Sums.from_flat(saved) if saved else None
 
     def keep_sums(self, sums: Sums) -> None:
-        self.journal.offer(str(self.number), lambda: vars(sums), True)
+        self.journal.offer(str(self.number), sums.flat, True)

@@ -9,17 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from raylaunch.antennas import Isotropic
+from raylaunch.engine.estimates.sums import Bins
 from raylaunch.engine.receivers import Block
 from raylaunch.engine.scene import pack_antenna, pack_scene, pack_source
-from raylaunch.engine.sums import Bins
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Tracing, Transmitter
 from raylaunch_kernels.backends.backend import Backend
 from raylaunch_kernels.physics.pattern import Source
 from raylaunch_kernels.transport.scene import Scene
 
+EVENTS_IN_A_WAVE = 4  # the most rays from events that a wave has for each ray of its largest size
 _BYTES_PER_RAY = 3000  # in a wave, with its events and their rays
-_BYTES_PER_CELL = 400  # on the device: two sets of moments, and the scatter of the batches
+_BYTES_PER_CELL = 1400  # on the device: the tallies, their totals, and the tables of denoising
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,13 @@ from raylaunch.scene.settings import Region
 from raylaunch_kernels.backends.cpu import in_threads
 from raylaunch_kernels.geometry import survey
 from raylaunch_kernels.geometry.grid import Grid
-from raylaunch_kernels.geometry.receivers import TILE, Receivers
+from raylaunch_kernels.geometry.receivers import IMPORTANCE_COLUMNS, TILE, Receivers
 from raylaunch_kernels.numerics.jit import f32, i32
 from raylaunch_maps.basics.errors import check_fits
 from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import as_vector, reaching
 
-BYTES_PER_CELL = 768  # the tallies, their totals and the dataset
+BYTES_PER_CELL = 1400  # the tallies, their totals and the dataset
 _SLIVER = 4e-3  # of a cell; cuts are only as exact as the grid's skin
 _LINE_SPACING = 0.2  # metres between the lines that measure the outdoor part of a cell
 
@@ -97,7 +97,7 @@ def pack_receivers(city: City, block: Block) -> Receivers:
         np.zeros(nx * ny * nz, np.float32),
         np.zeros(nx * ny * nz, np.float32),
         np.zeros(nx * ny * nz, np.int32),
-        np.zeros(nx * ny * nz, np.float32),
+        np.zeros((nx * ny * nz, IMPORTANCE_COLUMNS), np.float32),
         f32(1),
     )
     grid = reaching(geometry.grid, np.abs([low, high]).max())

@@ -42,6 +42,7 @@ def pack_scene(city: City, transmitter: Transmitter, tracing: Tracing, reach: fl
         i32(tracing.diffractions if diffracts else 0),
         i32(tracing.scattering and diffuse and tracing.most_reflections > 0),
         i32(tracing.transmission),
+        i32(0),
     )
     antenna = transmitter.antenna or Isotropic()
     ahead = np.abs(antenna.field(antenna.axes[1])) ** 2

@@ -7,21 +7,21 @@ from functools import cache
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from raylaunch.engine.batches import Crew, OwnCrew, Report
 from raylaunch.engine.checkpoints import Journal, Slot, outlasts
 from raylaunch.engine.devices import choose_backend
+from raylaunch.engine.estimates.sums import Sums
+from raylaunch.engine.executors import Executor, LocalExecutor
 from raylaunch.engine.jobs import Job, fingerprint, largest_wave
-from raylaunch.engine.progress import part_of
+from raylaunch.engine.progress import Report, part_of, resume_at
 from raylaunch.engine.receivers import Block, pack_receivers
 from raylaunch.engine.simulation import Simulation
-from raylaunch.engine.sums import Sums
 from raylaunch.scene.city import City
 from raylaunch_kernels.backends.backend import Backend, Device
 from raylaunch_kernels.geometry.receivers import Receivers
 from raylaunch_maps.basics.errors import InputError
 
 if TYPE_CHECKING:
-    from raylaunch.engine.cluster import Cluster
+    from raylaunch.engine.distributed.cluster import Cluster
 
 DRY_RUN = object()  # as the scheduler, it stops a solver with `Checked` before the first ray
 
@@ -55,6 +55,7 @@ class Runner:
         while first < count and (sums := slots[first].saved_sums()):
             first += 1
             yield sums
+        resume_at(report, first / count)
         found = self._in_turn(slots[first:], report)
         half_done = cluster and first < count and slots[first].saved_state()
         whole = first + 1 if half_done else first
@@ -75,14 +76,13 @@ class Runner:
             job = self.jobs[slot.number]
             setting = job.transmitter, job.tracing, job.block
             if simulation is None or setting != packed_for:
-                scene, receivers = job.scene(self.city), self.receivers(job.block)
-                simulation = Simulation(self.backend, scene, receivers, job.tracing, job.bins)
+                simulation = Simulation(self.backend, self.city, job, self.receivers(job.block))
             if self.cluster:
-                crew: Crew = self.cluster.crew(job)
+                executor: Executor = self.cluster.executor(job)
             else:
-                crew = OwnCrew(largest_wave(self.backend, simulation.cells))
+                executor = LocalExecutor(largest_wave(self.backend, simulation.cells))
             packed_for, part = setting, part_of(report, slot.number, len(self.jobs))
-            yield simulation.run(job.source(self.city), job.transmitter.beamwidth, part, crew, slot)
+            yield simulation.run(job, part, executor, slot)
 
 
 @contextmanager
@@ -97,7 +97,10 @@ def runner_for(city: City, jobs: list[Job], scheduler: Any, checkpoint: Any) -> 
     with ExitStack() as stack:
         cluster = None
         if scheduler is not None:
-            from raylaunch.engine.cluster import Cluster, connected  # dask is an extra, and slow
+            from raylaunch.engine.distributed.cluster import (
+                Cluster,
+                connected,
+            )  # dask is an extra, and slow
 
             client = stack.enter_context(connected(scheduler))
             cluster = Cluster(client, city, jobs, journal.save_waiting)

@@ -1,28 +1,37 @@
-"""Attributes of a run, by their dotted names, as host arrays: to store them, or to send them."""
+"""Named tuples of a run's arrays as one table of host arrays: to store them, or to send them."""
 
-from collections.abc import Iterable
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from raylaunch_kernels.backends.backend import Backend
 
+Arrays = dict[str, Any]  # by the name of a tuple and of its field
 
-def taken(backend: Backend, root: Any, names: Iterable[str]) -> dict[str, Any]:
-    values = {name: attrgetter(name)(root) for name in names}
+
+def _fields(tuples: dict[str, Any]) -> Arrays:
     return {
-        name: np.array(backend.to_host(it) if isinstance(it, backend.xp.ndarray) else it)
-        for name, it in values.items()
+        f"{name}.{field}": array
+        for name, arrays in tuples.items()
+        for field, array in arrays._asdict().items()
     }
 
 
-def put(backend: Backend, root: Any, values: dict[str, Any]) -> None:
-    """An array is filled where it is, as kernels' arguments may hold it too."""
-    for path, value in values.items():
-        parents, _, name = path.rpartition(".")
-        owner = attrgetter(parents)(root) if parents else root
-        if value.ndim and np.shape(getattr(owner, name)) == value.shape:
-            getattr(owner, name)[...] = backend.xp.asarray(value)
-        else:
-            setattr(owner, name, backend.xp.array(value) if value.ndim else value.item())
+def copied(backend: Backend, tuples: dict[str, Any]) -> Arrays:
+    """Some of the arrays may be on the host already."""
+    return {
+        name: array.copy() if isinstance(array, np.ndarray) else backend.to_host(array)
+        for name, array in _fields(tuples).items()
+    }
+
+
+def fill(backend: Backend, tuples: dict[str, Any], values: Arrays, add: bool = False) -> None:
+    """Each array is filled where it is, as the kernels' arguments hold it too."""
+    for name, array in _fields(tuples).items():
+        value = values[name] if isinstance(array, np.ndarray) else backend.xp.asarray(values[name])
+        array[...] = array + value if add else value
+
+
+def clear(tuples: dict[str, Any]) -> None:
+    for array in _fields(tuples).values():
+        array.fill(0)

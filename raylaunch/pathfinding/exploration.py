@@ -11,7 +11,7 @@ from raylaunch_kernels.backends.backend import Backend, map_arrays
 from raylaunch_kernels.exact.routes import ImageTree
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.numerics.jit import i32, u64
-from raylaunch_kernels.transport.exploring import STOP_COLUMNS, Walks
+from raylaunch_kernels.transport.exploring import STOP_COLUMNS, Walks, explore
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats, Integers
 from raylaunch_maps.grid.geometry import as_vector
@@ -82,7 +82,7 @@ class Explorer:
             xp.zeros((count * diffuse, depth, STOP_COLUMNS), np.float32),
         )
         if depth:
-            self.backend.run("explore", count, *self._scene, walks)
+            self.backend.run(explore, count, *self._scene, walks)
         return self.backend.to_host(walks.facets), self.backend.to_host(walks.stops)
 
     def launch(self, origin: Floats, count: int, depth: int, first: int = 0) -> Rays:

@@ -48,6 +48,27 @@ def circular_spread(sine: Floats, cosine: Floats, scale: Any = 1.0) -> tuple[Flo
     )
 
 
+def squared_spreads(moments: Any, xp: Any = np) -> Any:
+    """[spread, row] in metres and radians, in the moments' order; 0 where there is no power."""
+    means = moments[:, tallies.PATH :].T.copy()
+    means /= xp.maximum(total_power(moments), 1e-100)
+    first, second, linear = means[::2], means[1::2], (tallies.AOD - tallies.PATH) // 2
+    length = first[linear:] ** 2 + second[linear:] ** 2
+    circular = xp.minimum(-xp.log(length + (length == 0)), np.pi**2)
+    return xp.maximum(xp.concatenate([second[:linear] - first[:linear] ** 2, circular]), 0)
+
+
+def spread_errors(errors: Floats) -> dict[str, Floats]:
+    """By their variable names, from errors over [..., spread] in metres and radians."""
+    delay, *angles = np.moveaxis(errors, -1, 0).astype(float)
+    names = (f"{it}_spread_error_deg" for it in ("eaod", "eaoa", "aod", "aoa"))
+    in_degrees = np.minimum(np.degrees(angles), _WIDEST_AZIMUTH_SPREAD)
+    return {
+        "delay_spread_error_ns": NS_PER_METRE * delay,
+        **dict(zip(names, in_degrees, strict=True)),
+    }
+
+
 def means_and_spreads(moments: Floats, variance: Any) -> dict[str, Floats]:
     """Delay and angle statistics by their variable names, over the last axis of `moments`.
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from raylaunch.engine.estimates.sums import Sums
 from raylaunch.engine.jobs import Job
 from raylaunch.engine.progress import progress_bar
 from raylaunch.engine.receivers import layer_block
 from raylaunch.engine.solving import runner_for
-from raylaunch.engine.sums import Sums
 from raylaunch.inputs import checks
 from raylaunch.results import metadata, statistics
 from raylaunch.scene.city import City
@@ -174,14 +174,12 @@ def _cell_variables(
     sums: Sums, outdoor: Floats, transmitter: Transmitter, tracing: Tracing
 ) -> dict[str, np.ndarray]:
     reached = np.flatnonzero((statistics.total_power(sums.moments) > 0) & (outdoor > 0))
-    names = _of_reached(sums.moments[:0], sums.variance[:0], outdoor[:0], transmitter)
+    names = _of_reached(sums, reached[:0], outdoor, transmitter)
     found = dict(zip(names, np.full((len(names), len(outdoor)), np.nan), strict=True))
 
     def fill(start: int, stop: int) -> None:
         for cells in np.array_split(reached[start:stop], -((start - stop) // _AT_ONCE)):
-            moments = np.asfortranarray(sums.moments[cells])
-            own = _of_reached(moments, sums.variance[cells], outdoor[cells], transmitter)
-            for name, values in own.items():
+            for name, values in _of_reached(sums, cells, outdoor, transmitter).items():
                 found[name][cells] = values
 
     in_threads(fill, len(reached), least=_AT_ONCE)
@@ -198,10 +196,11 @@ def _cell_variables(
 
 
 def _of_reached(
-    moments: Floats, variance: Floats, outdoor: Floats, transmitter: Transmitter
+    sums: Sums, cells: Any, outdoor: Floats, transmitter: Transmitter
 ) -> dict[str, Floats]:
+    moments, variance = np.asfortranarray(sums.moments[cells]), sums.variance[cells]
     power = statistics.total_power(moments)
-    gain = statistics.gain_db(power / outdoor, transmitter.wavelength)
+    gain = statistics.gain_db(power / outdoor[cells], transmitter.wavelength)
     with np.errstate(divide="ignore"):
         others = moments[:, DIRECT + 1 : MECHANISMS].sum(axis=1)
         k_factor = 10 * np.log10(moments[:, DIRECT] / others)
@@ -211,5 +210,6 @@ def _of_reached(
         "received_power_dbm": gain + transmitter.power_dbm,
         "k_factor_db": k_factor,
         **statistics.gains_by_mechanism(moments, gain),
-        **statistics.means_and_spreads(moments, variance),
+        **statistics.means_and_spreads(moments, sums.scatter[cells]),
+        **statistics.spread_errors(sums.spread_errors[cells]),
     }

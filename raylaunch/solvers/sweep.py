@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 import xarray as xr
 
+from raylaunch.engine.estimates.sums import DELAY_BINS, Bins, Pooled, Sums
 from raylaunch.engine.jobs import Job
 from raylaunch.engine.progress import progress_bar
 from raylaunch.engine.receivers import region_block
 from raylaunch.engine.solving import runner_for
-from raylaunch.engine.sums import DELAY_BINS, Bins, Sums
 from raylaunch.inputs import checks
 from raylaunch.results import metadata, statistics
 from raylaunch.scene.city import City
@@ -62,7 +62,7 @@ def sweep(
         receivers, except those named `receiver_`, which are the mean of each receiver's own.
     """
     tracing, region = tracing or Tracing(), region or Region()
-    if tracing.rays is None and tracing.tolerance_db is None:
+    if tracing.rays is None and tracing.tolerance_db is None and tracing.seconds is None:
         tracing = replace(tracing, rays=min(DEFAULT_RAYS, tracing.max_rays))
     levels = _checked_heights(transmitter, heights)
     bins = _checked_bins(angle_bin, delay_bin)
@@ -85,8 +85,10 @@ def sweep(
         if not weights.any():
             raise InputError("The region is wholly indoors. Choose an area or heights in the open.")
         rows = [
-            _summary(sums, weights, transmitter, tracing) | _densities(sums, angle_bin, delay_bin)
+            _summary(sums, sums.pooled, weights, transmitter, tracing)
+            | _densities(sums.pooled, angle_bin, delay_bin)
             for sums in runner.sums(report)
+            if sums.pooled
         ]
 
     dataset = _assemble(rows, levels, angle_bin, delay_bin)
@@ -118,12 +120,12 @@ def _checked_bins(angle_bin: float, delay_bin: float) -> Bins:
 
 
 def _summary(
-    sums: Sums, weights: Floats, transmitter: Transmitter, tracing: Tracing
+    sums: Sums, region: Pooled, weights: Floats, transmitter: Transmitter, tracing: Tracing
 ) -> dict[str, Any]:
-    pooled, power = statistics.total_power(sums.pooled), statistics.total_power(sums.moments)
+    pooled, power = statistics.total_power(region.moments), statistics.total_power(sums.moments)
     gain = statistics.gain_db(pooled / weights.sum(), transmitter.wavelength)
     reached = (power > 0) & (weights > 0)
-    own = statistics.means_and_spreads(sums.moments[reached], sums.variance[reached])
+    own = statistics.means_and_spreads(sums.moments[reached], sums.scatter[reached])
     converged = statistics.error_db(power, sums.variance)[reached] <= tracing.converged_db
 
     def over_reached(values: Any) -> float:
@@ -131,10 +133,11 @@ def _summary(
 
     return {
         "path_gain_db": gain,
-        "path_gain_error_db": statistics.error_db(pooled, sums.pooled_variance),
+        "path_gain_error_db": statistics.error_db(pooled, region.variance),
         "received_power_dbm": gain + transmitter.power_dbm,
-        **statistics.gains_by_mechanism(sums.pooled, gain),
-        **statistics.means_and_spreads(sums.pooled, sums.pooled_variance),
+        **statistics.gains_by_mechanism(region.moments, gain),
+        **statistics.means_and_spreads(region.moments, region.variance),
+        **statistics.spread_errors(np.where(pooled > 0, region.spread_errors, np.nan)),
         **{f"receiver_{name}": over_reached(own[name]) for name in _RECEIVER_SPREADS},
         "reached_fraction": weights[reached].sum() / weights.sum(),
         "converged_fraction": over_reached(converged),
@@ -142,21 +145,21 @@ def _summary(
     }
 
 
-def _densities(sums: Sums, angle_bin: float, delay_bin: float) -> dict[str, Floats]:
-    total = sums.angles.sum() or np.nan
-    if (late := sums.delays[-1] / total) > 1e-4:
+def _densities(region: Pooled, angle_bin: float, delay_bin: float) -> dict[str, Floats]:
+    total = region.angles.sum() or np.nan
+    if (late := region.delays[-1] / total) > 1e-4:
         warnings.warn(
             f"{late:.2%} of the power comes later than {DELAY_BINS * delay_bin:g} ns, and is in "
             "the last bin of delay_profile. Raise delay_bin to resolve it.",
             InputWarning,
             stacklevel=3,
         )
-    joint = sums.angles / (total * angle_bin**2)
+    joint = region.angles / (total * angle_bin**2)
     return {
         "eaod_pdf": joint.sum(axis=1) * angle_bin,
         "eaoa_pdf": joint.sum(axis=0) * angle_bin,
         "joint_pdf": joint,
-        "delay_profile": sums.delays / (total * delay_bin),
+        "delay_profile": region.delays / (total * delay_bin),
     }
 
 

@@ -114,7 +114,9 @@ def _one_client(scheduler: Any) -> AbstractContextManager[Any]:
     """One cluster client for all analyses, so that the map goes to each worker once."""
     if scheduler is None:
         return nullcontext()
-    from raylaunch.engine.cluster import connected  # dask is an extra, and slow to import
+    from raylaunch.engine.distributed.cluster import (
+        connected,
+    )  # dask is an extra, and slow to import
 
     return connected(scheduler)
 

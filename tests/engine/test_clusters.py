@@ -10,7 +10,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import raylaunch as rl
-from raylaunch.engine import checkpoints, cluster, remote, solving
+from raylaunch.engine import checkpoints, solving
+from raylaunch.engine.distributed import cluster, remote
 from raylaunch_kernels.backends.cpu import CpuBackend
 from scenes import mast
 
@@ -108,7 +109,7 @@ def test_a_finished_map_is_saved_while_a_long_one_runs(crossroad, client, tmp_pa
         keep(slot, sums)
 
     def lasts_until_then(city, job, wave):
-        from raylaunch.engine.remote import run_job
+        from raylaunch.engine.distributed.remote import run_job
 
         give_up = time.monotonic() + 300
         while job.content.transmitter.height == 9 and not saved.exists():
@@ -152,7 +153,7 @@ def test_workers_that_are_killed_midway_change_nothing(
     victims, result = list(client.run(os.getpid).values())[:killed], cluster.Cluster._result
 
     def killing(self, future, number, task):
-        if number == 1 and task[0] is remote.run_shift:
+        if number == 1 and task[0] is remote.run_task:
             while victims:
                 os.kill(victims.pop(), signal.SIGKILL)
         return result(self, future, number, task)

@@ -12,7 +12,7 @@ import xarray as xr
 
 import raylaunch as rl
 from raylaunch.cli import main
-from raylaunch.engine import batches
+from raylaunch.engine import executors
 from raylaunch_kernels.backends.cpu import CpuBackend
 from scenes import mast, run
 
@@ -27,8 +27,8 @@ def assert_same(found, expected):
 @pytest.fixture
 def interrupt(monkeypatch):
     """Call it with the number of the wave to stop in. It returns the list of those that ran."""
-    monkeypatch.setattr(CpuBackend, "wave", 500)
-    work = batches.work
+    monkeypatch.setattr(CpuBackend, "wave", 1000)
+    work = executors.work
 
     def at(last):
         done = []
@@ -39,7 +39,7 @@ def interrupt(monkeypatch):
                 raise KeyboardInterrupt
             return done[-1]
 
-        monkeypatch.setattr(batches, "work", counted)
+        monkeypatch.setattr(executors, "work", counted)
         return done
 
     return at
@@ -66,13 +66,14 @@ def test_a_sweep_keeps_the_heights_that_it_has_done(crossroad, tmp_path, interru
     def swept(**options):
         return rl.sweep(crossroad, mast(), TRACING, [4, 9, 15], REGION, **options)
 
+    whole = interrupt(0)
     expected = swept()
-    interrupt(30)
+    interrupt(last := len(whole) // 2)
     with pytest.raises(KeyboardInterrupt):
         swept(checkpoint=rl.Checkpoint(tmp_path, every=0))
     rest = interrupt(0)
     assert_same(swept(checkpoint=tmp_path), expected)
-    assert len(rest) == 3 * 24 - 29
+    assert len(rest) == len(whole) - (last - 1)
 
 
 def test_other_settings_or_a_damaged_file_are_refused(crossroad, tmp_path, interrupt):

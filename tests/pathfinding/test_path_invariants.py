@@ -4,6 +4,7 @@ import shapely
 import xarray as xr
 
 import raylaunch as rl
+from raylaunch.antennas.directions import direction_of
 from scenes import AIR, CONCRETE, FREQUENCY, at_point, city_of, decibels, mast, only, rows_of
 
 POINTS = [(30, 4, 1.5), (-3, 35, 2), (70, -62, 1.5), (-66, 20, 6)]
@@ -47,7 +48,7 @@ def mean_gain_db(city, transmitter, tracing, x, y, cell):
     steps = cell * (np.arange(4) - 1.5) / 4
     points = [(x + east, y + north, 1.5) for east in steps for north in steps]
     paths = rl.paths(city, transmitter, points, tracing)
-    sent = transmitter.antenna.field(rl.directions.direction_of(paths.aod_deg, paths.eaod_deg))
+    sent = transmitter.antenna.field(direction_of(paths.aod_deg, paths.eaod_deg))
     fields = np.einsum("prs,ps->pr", paths["jones"], sent)
     return decibels((abs(fields) ** 2).sum() / len(points))
 

@@ -44,7 +44,7 @@ def test_a_millimetre_is_within_the_noise_and_a_mast_over_the_roofs_is_not(cross
         crossroad,
         mast,
         only(reflections=3, rays=8000),
-        [5, 5.001, 30],
+        [5, 5.001, 200],
         None,
         "delay_spread",
         cell=8,

@@ -8,6 +8,7 @@ import shapely
 
 import raylaunch as rl
 from raylaunch.antennas import DipoleArray, HalfWaveDipole, Planet, Sector
+from raylaunch.solvers import placement
 from scenes import write_footprints
 
 CLEAN = """name,x,y,height,frequency,power_dbm,antenna,bearing,downtilt
@@ -76,7 +77,7 @@ def test_geojson_in_degrees_with_sectors_and_defaults(paris, tmp_path):
     }
     mast = rl.Transmitter(lon=2.35656, lat=48.85184, frequency=2e9)
     assert (sites["Ile-1"].x, sites["Ile-1"].y) == pytest.approx(
-        rl.placement.ground_position(paris, mast, None)
+        placement.ground_position(paris, mast, None)
     )
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from shapely import affinity
 
 import raylaunch as rl
+from raylaunch.engine import effort
 from raylaunch_kernels.backends import cpu
 from raylaunch_kernels.geometry.grid import FLAGS
 from scenes import AIR, METAL, city_of, decibels, friis, mast, only, scene_of, scores, screen
@@ -136,7 +137,7 @@ def test_stated_errors_agree_with_the_scatter_across_seeds(tracing):
 
 
 def test_a_tolerance_is_reached_and_a_tighter_one_takes_more_rays(monkeypatch):
-    monkeypatch.setattr(cpu.CpuBackend, "wave", 4096)  # so that the fewest batches are quick
+    monkeypatch.setattr(effort, "_FIRST_BATCH", 4096)  # so that the fewest batches are quick
     results = [
         rl.coverage(city_of(BLOCKS), mast(), rl.Tracing(tolerance_db=limit), 8, area=AREA)
         for limit in (2.0, 1.0)

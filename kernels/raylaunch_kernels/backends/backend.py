@@ -1,22 +1,13 @@
 """What a solver needs from a device."""
 
 from collections.abc import Callable
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from raylaunch_kernels.numerics.vectors import Array
 from raylaunch_kernels.transport.tallies import Tallies
 
 Bundle = TypeVar("Bundle")
-Pass = Literal[
-    "launch_from_antenna",
-    "light_from_antenna",
-    "launch_from_events",
-    "follow",
-    "probe_sight",
-    "tally_direct",
-    "tally_rooftops",
-    "explore",
-]
+Pass = Callable[..., None]  # a `per_index` function: what is done for one ray, cell or zone
 
 
 class Device(Protocol):
@@ -29,6 +20,7 @@ class Backend(Device, Protocol):
 
     order: str  # of the tables of rays: "C" keeps a ray together, and "F" a column
     xp: Any  # NumPy or CuPy
+    threads: int  # that may add to a tally at once
     wave: int  # the most rays to take from the antenna in one pass
 
     def free_memory(self) -> int:
@@ -39,11 +31,16 @@ class Backend(Device, Protocol):
 
     def to_host(self, array: Array) -> Array: ...
 
-    def together(self, *tasks: Callable[[], Any]) -> None:
-        """Do these pieces of array work, which share no array that they change."""
+    def run(self, body: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
+        """Call body(index, *arguments) for each index.
 
-    def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
-        """Call the pass for each index. The arrays of `tallies` have one row for each lane."""
+        A body that `takes_scratch` gets its thread's own table before the arguments. `tallies` come
+        after them, as one lane: their arrays have a row for each.
+        """
+
+
+def takes_scratch(body: Any) -> bool:
+    return bool(body.py_func.__code__.co_varnames[1] == "scratch")
 
 
 def map_arrays(function: Any, bundle: Bundle) -> Bundle:

@@ -11,16 +11,13 @@ import numba
 import numpy as np
 import psutil
 
-from raylaunch_kernels.backends.backend import Pass, map_arrays
+from raylaunch_kernels.backends.backend import Pass, map_arrays, takes_scratch
 from raylaunch_kernels.geometry.profiles import SCRATCH_SHAPE
 from raylaunch_kernels.numerics.atomics import take
-from raylaunch_kernels.numerics.jit import entry, i32, shared
+from raylaunch_kernels.numerics.jit import entry, loop_over, shared
 from raylaunch_kernels.numerics.vectors import Array
-from raylaunch_kernels.transport import antenna, direct, exploring, following, relaunch, rooftops
 from raylaunch_kernels.transport.tallies import Tallies
 
-_NEED_SCRATCH = ("light_from_antenna", "tally_rooftops")
-_BY_CELL = ("tally_direct", "tally_rooftops")  # only one thread adds to a cell
 TALLY_BUDGET = 1 << 30  # bytes for all copies of a tally; past it, threads share copies
 # Indices that a thread takes at a time, and that all take before Python can hear Ctrl-C again.
 _PIECE, _STRETCH = 256, 1 << 18
@@ -33,60 +30,18 @@ def _next_piece(queue: Array) -> range:
     return range(start, min(start + _PIECE, queue[1]))
 
 
-@entry
-def launch_from_antenna(queue: Array, *arguments: Any) -> None:
+body: Any = None  # each copy of `_loop` has the body of its own pass here
+
+
+def _loop(queue: Array, *arguments: Any) -> None:
     while queue[0] < queue[1]:
         for index in _next_piece(queue):
-            antenna.launch_from_antenna(index, *arguments)
+            body(index, *arguments)
 
 
-@entry
-def light_from_antenna(queue: Array, *arguments: Any) -> None:
-    while queue[0] < queue[1]:
-        for index in _next_piece(queue):
-            antenna.light_from_antenna(index, *arguments)
-
-
-@entry
-def launch_from_events(queue: Array, *arguments: Any) -> None:
-    while queue[0] < queue[1]:
-        for index in _next_piece(queue):
-            relaunch.launch_from_events(index, *arguments)
-
-
-@entry
-def follow(queue: Array, *arguments: Any) -> None:
-    while queue[0] < queue[1]:
-        for index in _next_piece(queue):
-            following.follow(index, *arguments)
-
-
-@entry
-def probe_sight(queue: Array, *arguments: Any) -> None:
-    while queue[0] < queue[1]:
-        for index in _next_piece(queue):
-            direct.probe_sight(index, *arguments)
-
-
-@entry
-def tally_direct(queue: Array, *arguments: Any) -> None:
-    while queue[0] < queue[1]:
-        for index in _next_piece(queue):
-            direct.tally_direct(index, *arguments)
-
-
-@entry
-def tally_rooftops(queue: Array, *arguments: Any) -> None:
-    while queue[0] < queue[1]:
-        for index in _next_piece(queue):
-            rooftops.tally_rooftops(index, *arguments)
-
-
-@entry
-def explore(queue: Array, *arguments: Any) -> None:
-    while queue[0] < queue[1]:
-        for index in _next_piece(queue):
-            exploring.explore(index, *arguments)
+@cache
+def _compiled(body: Pass) -> Callable[..., None]:
+    return entry(loop_over(_loop, body))
 
 
 @cache
@@ -137,25 +92,15 @@ class CpuBackend:
     def to_host(self, array: Array) -> Array:
         return array
 
-    def together(self, *tasks: Callable[[], Any]) -> None:
-        def work(thread: int) -> None:
-            for task in tasks[thread :: self.threads]:
-                task()
-
-        share_out(work, min(self.threads, len(tasks)))
-
-    def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
-        loop = globals()[name]
+    def run(self, body: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
+        loop = _compiled(body)
 
         def work(queue: Array, thread: int) -> None:
             own = arguments
-            if name in _NEED_SCRATCH:
-                own = (np.empty(SCRATCH_SHAPE, np.float32), *own)
+            if takes_scratch(body):  # by column, so that loops over its rows are vectorised
+                own = (np.empty(SCRATCH_SHAPE, np.float32, "F"), *own)
             if tallies is not None:
-                lane = map_arrays(lambda array: array[thread % len(array)], tallies)
-                written = tallies[2:5] if name in _BY_CELL else tallies[:5]
-                contended = any(len(array) < self.threads for array in written if array.size)
-                own = (*own, lane._replace(contended=i32(contended)))
+                own = (*own, map_arrays(lambda array: array[thread % len(array)], tallies))
             loop(queue, *own)
 
         for start in range(0, count, _STRETCH):

@@ -5,8 +5,7 @@ run in order with no synchronisation, and CuPy's pool cannot reuse memory that i
 """
 
 import itertools
-from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,19 +13,18 @@ import psutil
 from numba import config, cuda
 
 from raylaunch_kernels.backends import wavefront
-from raylaunch_kernels.backends.backend import Pass, map_arrays
+from raylaunch_kernels.backends.backend import Pass, map_arrays, takes_scratch
 from raylaunch_kernels.backends.wavefront import LIGHTS, SCORES, TURNS, Legs
 from raylaunch_kernels.geometry.profiles import SCRATCH_SHAPE
 from raylaunch_kernels.geometry.receivers import Receivers
-from raylaunch_kernels.numerics import simd
+from raylaunch_kernels.numerics import simd, sines
 from raylaunch_kernels.numerics.atomics import accumulate
 from raylaunch_kernels.numerics.fusing import fused
-from raylaunch_kernels.numerics.jit import ONE, PI, versioned
-from raylaunch_kernels.numerics.sines import cos, sin, tan
+from raylaunch_kernels.numerics.jit import loop_over, versioned
 from raylaunch_kernels.numerics.vectors import Array
-from raylaunch_kernels.transport import antenna, direct, exploring, relaunch, rooftops
-from raylaunch_kernels.transport.events import Events
-from raylaunch_kernels.transport.following import Generation
+from raylaunch_kernels.transport import direct, rooftops
+from raylaunch_kernels.transport.events import ROWS_PER_RAY, Events
+from raylaunch_kernels.transport.following import Generation, follow
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_kernels.transport.tallies import Tallies, lane_of
 
@@ -37,14 +35,14 @@ THREADS_PER_BLOCK = 8 if SIMULATED else 128  # the simulator starts a real threa
 # Threads in one launch, so that it ends well before a display's watchdog stops it. In a heavy pass
 # one thread may trace a thousand rays.
 _LAUNCH, _HEAVY_LAUNCH = 1 << 20, 1 << 16
-_HEAVY = ("probe_sight", "tally_direct", "tally_rooftops")
+_HEAVY = (direct.probe_sight, direct.tally_direct, rooftops.tally_rooftops)
 _MOST_REGISTERS = 128  # in the others, so that four blocks share a multiprocessor
 FEWEST_BLOCKS = 1 if SIMULATED else 128  # Numba warns of each smaller grid; spare threads just end
 _HISTOGRAM_LANES, _HISTOGRAM_BUDGET = 64, 1 << 26  # copies, and their bytes
 
 if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, under the GIL
     from llvmlite import ir
-    from numba.cuda import libdevice, types
+    from numba.cuda import types
     from numba.cuda.extending import intrinsic, overload
 
     @intrinsic
@@ -67,20 +65,9 @@ if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, 
 
         return implementation
 
-    @overload(sin, target="cuda", strict=False)
-    def _sin_on_gpu(*_: Any) -> Any:
-        return lambda angle: libdevice.sinpif(angle * (ONE / PI))
-
-    @overload(cos, target="cuda", strict=False)
-    def _cos_on_gpu(*_: Any) -> Any:
-        return lambda angle: libdevice.cospif(angle * (ONE / PI))
-
-    @overload(tan, target="cuda", strict=False)
-    def _tan_on_gpu(*_: Any) -> Any:
-        return lambda angle: sin(angle) / cos(angle)
-
     for _plain in (
         simd.crossed_planes,
+        simd.passed_lines,
         simd.add_scaled,
         simd.lowest_lane,
         simd.masked,
@@ -88,110 +75,62 @@ if not SIMULATED:  # the simulator calls the functions as compiled for the CPU, 
         fused,
     ):
         overload(_plain, target="cuda", strict=False)(lambda *_, body=_plain: body)
+    for _plain, _body in sines.IN_FLOAT32.items():
+        overload(_plain, target="cuda", strict=False)(lambda *_, body=_body: body)
 
 
 # The simulator's kernels are Python, to which compiled code cannot hand a part of an array.
 _lane_of = vars(lane_of)["py_func"] if SIMULATED else lane_of
 
-KERNELS: dict[str, Any] = {}  # each takes a range of indices, and a tuple of its pass's arguments
+body: Any = None  # each copy of the four kernels below has the body of its own pass here
 
 
-def _kernel(function: Any) -> Any:
+def _plain_kernel(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        body(index, *arguments)
+
+
+def _with_scratch(start: int, stop: int, arguments: Any) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
+        body(index, scratch, *arguments)
+
+
+def _with_tallies(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        lane = _lane_of(tallies, cuda.blockIdx.x)
+        body(index, *(arguments + (lane,)))  # noqa: RUF005
+
+
+def _with_both(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
+    index = start + cuda.grid(1)
+    if index < stop:
+        scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
+        lane = _lane_of(tallies, cuda.blockIdx.x)
+        body(index, scratch, *(arguments + (lane,)))  # noqa: RUF005
+
+
+@cache
+def kernel_for(body: Pass, tallying: bool) -> Any:
+    """It takes a range of indices, a tuple of the pass's arguments, and any tallies."""
+    kernels = ((_plain_kernel, _with_tallies), (_with_scratch, _with_both))
     # Without link-time optimisation, a GPU builds from the same PTX as the tests check.
     # Numba heeds `lto` only if it gets the function in the same call.
     options: dict[str, Any] = {} if SIMULATED else {"cache": True, "lto": False}
-    if options and function.__name__ not in _HEAVY:
+    if options and body not in _HEAVY:
         options["max_registers"] = _MOST_REGISTERS
-    KERNELS[function.__name__] = cuda.jit(versioned(function), **options)
-    return KERNELS[function.__name__]
-
-
-@_kernel
-def launch_from_antenna(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        antenna.launch_from_antenna(index, *arguments)
-
-
-@_kernel
-def launch_from_events(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        relaunch.launch_from_events(index, *arguments)
-
-
-@_kernel
-def trace_leg(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        wavefront.trace_leg(index, *arguments)
-
-
-@_kernel
-def light_leg(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        wavefront.light_leg(index, *arguments)
-
-
-@_kernel
-def turn_leg(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        wavefront.turn_leg(index, *arguments)
-
-
-@_kernel
-def probe_sight(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        direct.probe_sight(index, *arguments)
-
-
-@_kernel
-def explore(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        exploring.explore(index, *arguments)
-
-
-@_kernel
-def light_from_antenna(start: int, stop: int, arguments: Any) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
-        antenna.light_from_antenna(index, scratch, *arguments)
-
-
-@_kernel
-def score_leg(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        lane = _lane_of(tallies, cuda.blockIdx.x)
-        wavefront.score_leg(index, *(arguments + (lane,)))  # noqa: RUF005
-
-
-@_kernel
-def tally_direct(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        lane = _lane_of(tallies, cuda.blockIdx.x)
-        direct.tally_direct(index, *(arguments + (lane,)))  # noqa: RUF005
-
-
-@_kernel
-def tally_rooftops(start: int, stop: int, arguments: Any, tallies: Tallies) -> None:
-    index = start + cuda.grid(1)
-    if index < stop:
-        scratch = cuda.local.array(SCRATCH_SHAPE, np.float32)
-        lane = _lane_of(tallies, cuda.blockIdx.x)
-        rooftops.tally_rooftops(index, scratch, *(arguments + (lane,)))  # noqa: RUF005
+    kernel = loop_over(kernels[takes_scratch(body)][tallying], body)
+    return cuda.jit(versioned(kernel), **options)
 
 
 class CudaBackend:
     """The current CUDA device. Raises RuntimeError or ImportError if it cannot be used."""
 
     name = "cuda"
+    threads = 1 << 30
     wave, order = 1 << 20, "F"  # neighbouring threads then read neighbouring numbers
 
     def __init__(self) -> None:
@@ -231,15 +170,11 @@ class CudaBackend:
     def to_host(self, array: Array) -> Array:
         return array if SIMULATED else array.get()
 
-    def together(self, *tasks: Callable[[], Any]) -> None:
-        for task in tasks:
-            task()
-
-    def run(self, name: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
-        if name == "follow":
+    def run(self, body: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
+        if body is follow:
             self._follow(count, tallies, *arguments)
         else:
-            self.launch(name, count, arguments, *([tallies] if tallies else []))
+            self.launch(body, count, arguments, *([tallies] if tallies else []))
 
     def _follow(
         self,
@@ -251,30 +186,36 @@ class CudaBackend:
         events: Events,
     ) -> None:
         """Leg by leg. Each pass gets a compact list of the rays that need it, in their order."""
-        xp, kinds = self.xp, (np.float32, np.int32, np.uint8, np.uint8)
-        legs, rows = (
-            Legs(*(xp.zeros(count, kind) for kind in kinds)),
-            xp.arange(count, dtype=np.int32),
+        xp = self.xp
+        legs = Legs(
+            lengths=xp.empty(count, np.float32),
+            facets=xp.empty(count, np.int32),
+            strips=xp.empty((count, 2), np.float32),
+            leafy=xp.empty(count, np.uint8),
+            needs=xp.empty(count, np.uint8),
         )
-        events.weights[: 2 * count] = generation.worth[:] = 0
+        rows, shared = xp.arange(count, dtype=np.int32), (generation, legs)
+        events.weights[: ROWS_PER_RAY * count] = generation.shares[:count] = 0
         for leg in itertools.count():
-            self.launch("trace_leg", len(rows), (rows, scene, receivers, generation, legs))
+            self.launch(wavefront.trace_leg, len(rows), (rows, scene, receivers, *shared))
+            some = rows[(legs.needs[rows] & LIGHTS) > 0]
+            self.launch(wavefront.light_leg, len(some), (some, scene, *shared, events, leg))
             needs = legs.needs[rows]
-            scored, lighting, rows = (rows[(needs & bit) > 0] for bit in (SCORES, LIGHTS, TURNS))
-            self.launch(
-                "score_leg", len(scored), (scored, scene, receivers, generation, legs), tallies
-            )
-            self.launch("light_leg", len(lighting), (lighting, scene, generation, legs, events))
-            self.launch("turn_leg", len(rows), (rows, scene, generation, legs, events, leg))
+            some, rows = (rows[(needs & bit) > 0] for bit in (SCORES, TURNS))
+            scored = (some, scene, receivers, *shared, leg)
+            self.launch(wavefront.score_leg, len(some), scored, tallies)
+            self.launch(wavefront.turn_leg, len(rows), (rows, scene, *shared, events, leg))
             if not len(rows):
                 return
 
-    def launch(self, name: str, count: int, arguments: tuple[Any, ...], *tallies: Any) -> None:
+    def launch(self, body: Pass, count: int, arguments: tuple[Any, ...], *tallies: Any) -> None:
         if count and not SIMULATED:  # Numba types its own device arrays inside tuples
             view = partial(cuda.as_cuda_array, sync=False)
             arguments, tallies = (tuple(map_arrays(view, list(it))) for it in (arguments, tallies))
-        most = _HEAVY_LAUNCH if name in _HEAVY else _LAUNCH
+        most = _HEAVY_LAUNCH if body in _HEAVY else _LAUNCH
         for start in range(0, count, most):
             stop = min(start + most, count)
             blocks = max(-((start - stop) // THREADS_PER_BLOCK), FEWEST_BLOCKS)
-            KERNELS[name][blocks, THREADS_PER_BLOCK](start, stop, arguments, *tallies)
+            kernel_for(body, bool(tallies))[blocks, THREADS_PER_BLOCK](
+                start, stop, arguments, *tallies
+            )

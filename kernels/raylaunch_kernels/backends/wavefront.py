@@ -5,7 +5,7 @@ On a GPU every thread of a pass then does like work, and in few registers.
 
 from typing import NamedTuple
 
-from raylaunch_kernels.geometry.grid import Hit
+from raylaunch_kernels.geometry.grid import NO_FACET, Hit
 from raylaunch_kernels.geometry.receivers import Receivers
 from raylaunch_kernels.numerics.jit import ZERO, f32, per_index, shared
 from raylaunch_kernels.numerics.randomness import mix
@@ -16,14 +16,14 @@ from raylaunch_kernels.transport.following import (
     find_leg,
     goes_on,
     in_foliage,
-    may_diffract,
+    luck_of,
     past_leg,
     scored_span,
 )
 from raylaunch_kernels.transport.rays import ELEMENT, Ray, load, store
 from raylaunch_kernels.transport.scene import Scene
-from raylaunch_kernels.transport.scoring import Worth, score_cells
-from raylaunch_kernels.transport.strips import light_passed_edges
+from raylaunch_kernels.transport.scoring import Shares, score_cells
+from raylaunch_kernels.transport.strips import pass_edges
 from raylaunch_kernels.transport.tallies import Tallies
 
 SCORES, LIGHTS, TURNS = 1, 2, 4  # bits of Legs.needs
@@ -34,6 +34,7 @@ class Legs(NamedTuple):
 
     lengths: Array
     facets: Array
+    strips: Array  # [ray, 2]: the span in which it passes edges
     leafy: Array
     needs: Array
 
@@ -50,12 +51,13 @@ def trace_leg(
     row = rows[index]
     ray, legs.needs[row] = load(generation.rays, row), 0
     if power_of(ray.field) > ZERO:
-        hit, legs.leafy[row] = find_leg(
+        hit, legs.leafy[row], strips = find_leg(
             scene, receivers, ray, generation.rays.integers[row, ELEMENT]
         )
         legs.lengths[row], legs.facets[row] = hit
-        enter, leave = scored_span(receivers, ray, hit.distance)
-        needs = SCORES * (enter < leave) + LIGHTS * may_diffract(scene.rules, ray)
+        legs.strips[row, 0], legs.strips[row, 1] = strips
+        enter, leave = scored_span(scene.rules, receivers, ray, hit.distance)
+        needs = SCORES * (enter < leave) + LIGHTS * (strips[0] < strips[1])
         legs.needs[row] = needs + TURNS * goes_on(scene.rules, ray, hit)
 
 
@@ -67,23 +69,35 @@ def score_leg(
     receivers: Receivers,
     generation: Generation,
     legs: Legs,
+    leg: int,
     tallies: Tallies,
 ) -> None:
-    row, sums = rows[index], generation.worth
-    ray, worth = _on_leg(generation, legs, row), Worth(sums[row, 0], sums[row, 1])
-    span = scored_span(receivers, ray, legs.lengths[row])
-    sums[row, 0], sums[row, 1] = score_cells(scene, receivers, tallies, ray, span, worth, False)
+    row, sums = rows[index], generation.shares
+    ray, shares = _on_leg(generation, legs, row), Shares(sums[row, 0], sums[row, 1])
+    span = scored_span(scene.rules, receivers, ray, legs.lengths[row])
+    sums[row, 0], sums[row, 1] = score_cells(
+        scene, receivers, tallies, ray, span, shares, luck_of(mix(generation.key, row), leg), False
+    )
 
 
 @per_index
 def light_leg(
-    index: int, rows: Array, scene: Scene, generation: Generation, legs: Legs, events: Events
+    index: int,
+    rows: Array,
+    scene: Scene,
+    generation: Generation,
+    legs: Legs,
+    events: Events,
+    leg: int,
 ) -> None:
+    """An edge may absorb the ray, so this pass comes before the leg is scored."""
     row = rows[index]
-    ray, key, own = _on_leg(generation, legs, row), mix(generation.key, row), generation.size + row
-    light_passed_edges(
-        scene.grid, scene.edges, events, own, ray, legs.lengths[row], scene.rules, key
-    )
+    hit, key = Hit(legs.lengths[row], legs.facets[row]), mix(mix(generation.key, row), leg)
+    strips = (legs.strips[row, 0], legs.strips[row, 1])
+    hit = pass_edges(scene, events, row, _on_leg(generation, legs, row), hit, strips, key)
+    legs.lengths[row] = hit.distance
+    if hit.facet == NO_FACET:
+        legs.needs[row] &= SCORES
 
 
 @per_index

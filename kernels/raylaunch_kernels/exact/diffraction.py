@@ -31,8 +31,7 @@ from raylaunch_kernels.numerics.vectors import (
     scaled,
     vector_at,
 )
-from raylaunch_kernels.physics.utd import Wedge, combined, terms_of
-from raylaunch_kernels.transport.cones import edge_basis
+from raylaunch_kernels.physics.utd import Wedge, combined, edge_basis, terms_of
 
 _UTD_PHASE = -cmath.exp(-0.25j * math.pi)
 _SNAP = 2e-6  # radians; well over the rounding of a wedge's angles

@@ -32,10 +32,9 @@ from raylaunch_kernels.numerics.vectors import (
     vector_at,
     with_gain,
 )
-from raylaunch_kernels.physics.lobes import lobe_density
+from raylaunch_kernels.physics.lobes import lobe_density, repolarised
 from raylaunch_kernels.physics.medium import Absorption, foliage_between, surviving
 from raylaunch_kernels.physics.reflection import CROSS_SHARE, reflect, specular_share
-from raylaunch_kernels.transport.scattering import repolarised
 
 _OFF_POLE = 2e-6  # radians
 

@@ -1,9 +1,9 @@
 """The table of diffracting edges, and angles about an edge."""
 
-import math
 from typing import NamedTuple
 
 from raylaunch_kernels.numerics.jit import PI, f32, shared
+from raylaunch_kernels.numerics.sines import atan2
 from raylaunch_kernels.numerics.vectors import Array, Vector, cross, dot, vector_at
 
 WIDEST_STRIP = 1.0  # metres; cubes list the edges within this distance
@@ -24,6 +24,7 @@ class Edges(NamedTuple):
     surfaces: Array  # of the first and the second face
     starts: Array  # per cube, into numbers
     numbers: Array
+    lines: Array  # of the edges in those lists, in the form of `simd.passed_lines`
 
 
 @shared
@@ -32,7 +33,7 @@ def angle_about(edges: Edges, edge: int, direction: Vector) -> float:
     outward = vector_at(edges.table, edge, OUTWARD)
     sideways = cross(vector_at(edges.table, edge, AXIS), outward)
     half: float = f32(0.5) * PI * edges.table[edge, OPENNESS]
-    return half + math.atan2(dot(direction, sideways), dot(direction, outward))
+    return half + atan2(dot(direction, sideways), dot(direction, outward))
 
 
 @shared

@@ -209,7 +209,7 @@ def loose_hit(grid: Grid, origin: Vector, direction: Vector, reach: float, flags
 
 
 @shared
-def _nearest_in_cube(
+def nearest_in_cube(
     grid: Grid, slot: int, walk: Walk, origin: Vector, direction: Vector, best: Hit, flags: int
 ) -> Hit:
     """Only a facet whose plane the ray crosses within the cube is tested against its sides."""
@@ -246,7 +246,7 @@ def first_hit_of(grid: Grid, origin: Vector, direction: Vector, reach: float, fl
     while walk.entered < min(leave, best.distance):
         slot = slot_of(grid, walk.cube)
         if slot >= 0:
-            best = _nearest_in_cube(grid, slot, walk, origin, direction, best, flags)
+            best = nearest_in_cube(grid, slot, walk, origin, direction, best, flags)
         walk = advance(grid, walk, slot, origin, direction, inverse)
     return best
 

@@ -6,6 +6,9 @@ from raylaunch_kernels.numerics.jit import HALF, f32, i32, shared, u32
 from raylaunch_kernels.numerics.vectors import Array, Vector
 
 TILE = 8  # columns of cells along the side of a tile
+# Columns of Receivers.importance. A score counts as density · PER_DENSITY, times a factor
+# 1 + PER_VARIANCE · (path − MEAN_PATH)² for what it does to the cell's delay spread.
+PER_DENSITY, MEAN_PATH, PER_VARIANCE, IMPORTANCE_COLUMNS = range(4)
 
 
 class Receivers(NamedTuple):
@@ -22,7 +25,7 @@ class Receivers(NamedTuple):
     outdoor: Array  # per cell, the outdoor part of its volume
     chained: Array  # per cell, the share of that for which the rooftop chain stands
     last_crests: Array  # per cell, where that chain comes down from
-    sensitivity: Array  # per cell, ±1 / expected density, with a random sign
+    importance: Array  # [cell, column]: how much a ray's score there matters to the guide
     largest_share: float  # one lucky ray must not draw the whole budget to itself
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,6 +18,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 f32 = cast(Callable[[Any], float], np.float32)
 i32 = cast(Callable[[Any], int], np.int32)
 u32 = cast(Callable[[Any], int], np.uint32)
+f64 = cast(Callable[[Any], float], np.float64)  # only for sums
 u64 = cast(Callable[[Any], int], np.uint64)
 
 ZERO = f32(0)
@@ -72,6 +74,18 @@ def allocating_entry(function: Function) -> Function:
     """Like `entry`, for map building on the CPU, where a function may make arrays."""
     compile_ = numba.njit(nogil=True, cache=True, error_model="numpy")
     return cast(Function, compile_(versioned(function)))
+
+
+def loop_over(template: Callable[..., None], body: Any) -> Callable[..., None]:
+    """A copy of a back end's loop, in which the global name `body` is the body of one pass.
+
+    A closure would do the same, but Numba cannot find a closure over a compiled function in its
+    cache. The copy's name ties its cache to the files that the body can call.
+    """
+    loop = FunctionType(template.__code__, template.__globals__ | {"body": body})
+    digest = source_digest(Path(body.py_func.__code__.co_filename))
+    loop.__name__, loop.__qualname__ = body.__name__, f"{body.__name__}_{digest}"
+    return loop
 
 
 def versioned(function: Function) -> Function:

@@ -11,10 +11,10 @@ PLASTIC_1 = u64(0xC13FA9A902A6328F)
 PLASTIC_2 = u64(0x91E10DA5C79E7B1D)
 
 
-class Comb(NamedTuple):
-    """Evenly spaced teeth over the running total of integer rates: systematic sampling.
+class Systematic(NamedTuple):
+    """A systematic sample: evenly spaced points along the running total of integer rates.
 
-    A pass takes teeth `first`, `first + every`, ... of a comb that `passes` of them share.
+    Several passes may share one sample. Each takes the points `first`, `first + every`, and so on.
     """
 
     key: int
@@ -23,6 +23,7 @@ class Comb(NamedTuple):
     first: int
     every: int
     passes: int
+    totals: Array  # the running total of the bins' rates
 
 
 @shared
@@ -56,20 +57,19 @@ def sequence(key: int, index: int, step: int) -> float:
 
 
 @shared
-def tooth_number(comb: Comb, index: int) -> int:
-    return comb.first + index * comb.every
+def point_number(sample: Systematic, index: int) -> int:
+    return sample.first + index * sample.every
 
 
 @shared
-def pick(comb: Comb, index: int, totals: Array) -> tuple[int, float, float]:
-    """The bin under a tooth, how far across the bin it falls, and the share of it per tooth."""
-    place = comb.offset + tooth_number(comb, index) * comb.spacing
+def pick(sample: Systematic, index: int) -> tuple[int, float, float]:
+    """The bin in which a point falls, how far across it, and the share of the bin per point."""
+    place, totals = sample.offset + point_number(sample, index) * sample.spacing, sample.totals
     low, left = 0, len(totals)
     while left > 1:
         half = left >> 1
-        if totals[u32(low + half - 1)] <= place:
-            low += half
+        low += half * (totals[u32(low + half - 1)] <= place)
         left -= half
     before = totals[low - 1] if low > 0 else 0
     rate = f32(totals[low] - before)
-    return low, f32(place - before) / rate, f32(comb.spacing * comb.passes) / rate
+    return low, f32(place - before) / rate, f32(sample.spacing * sample.passes) / rate

@@ -3,6 +3,7 @@
 `cuda.py` compiles the bodies themselves, as a GPU's lanes are its threads.
 """
 
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -16,6 +17,8 @@ from raylaunch_kernels.numerics.jit import INLINED, ZERO, f32, u32
 from raylaunch_kernels.numerics.vectors import Array, Vector
 
 LANES = 8
+_FUSED = ("contract",)
+_OVER_ONE, _ROUNDING = f32(1.01), f32(-0.02)  # slack in `passed_lines`, which must miss no line
 
 
 def crossed_planes(
@@ -31,6 +34,29 @@ def crossed_planes(
         before = x * start[0] + y * start[1] + z * start[2] - planes[3, first + lane]
         after = x * end[0] + y * end[1] + z * end[2] - planes[3, first + lane]
         if min(before, after) < margin and max(before, after) > -margin:
+            mask = u32(mask | (1 << lane))
+    return mask
+
+
+def passed_lines(
+    lines: Array, first: int, count: int, direction: Vector, moment: Vector, gap: float
+) -> int:
+    """A bit for each of up to LANES lines that a ray may pass within `gap`, on their open side.
+
+    `lines` is [9, line], with LANES spare lines at its end. Its rows are the unit vector along the
+    line, a point of it × that vector (Plücker's moment), and the open side × that vector.
+    `moment` is the ray's direction × its origin.
+    """
+    mask = u32(0)
+    for lane in range(min(count, LANES)):
+        apart = cosine = side = ZERO  # `apart` is the signed gap times the sine of the skew
+        for axis in range(3):
+            along = lines[axis, first + lane]
+            apart += along * moment[axis] - lines[3 + axis, first + lane] * direction[axis]
+            cosine += along * direction[axis]
+            side += lines[6 + axis, first + lane] * direction[axis]
+        near = apart * apart < gap * gap * (_OVER_ONE - cosine * cosine)
+        if near and apart * side > _ROUNDING:
             mask = u32(mask | (1 << lane))
     return mask
 
@@ -66,29 +92,64 @@ def _lanes_at(builder: Any, data: Any, index: Any, element: Any) -> Any:
     return builder.bitcast(builder.gep(data, [index]), ir.VectorType(element, LANES).as_pointer())
 
 
+def _rows_at(context: Any, builder: Any, kind: Any, arguments: Any, count: int) -> list[Any]:
+    """From each row of the table that is the first argument, the lanes from the second on."""
+    table = context.make_array(kind)(context, builder, arguments[0])
+    width = cgutils.unpack_tuple(builder, table.shape)[1]
+    starts = (builder.add(builder.mul(width, width.type(n)), arguments[1]) for n in range(count))
+    return [
+        builder.load(_lanes_at(builder, table.data, n, ir.FloatType()), align=4) for n in starts
+    ]
+
+
+def _dot(builder: Any, rows: list[Any], values: Any) -> Any:
+    first, *others = (
+        builder.fmul(row, _vector(builder, [value] * LANES), flags=_FUSED)
+        for row, value in zip(rows, values, strict=True)
+    )
+    return reduce(partial(builder.fadd, flags=_FUSED), others, first)
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(32))
+
+
 @intrinsic
 def _crossed(_context: Any, planes: Any, first: Any, start: Any, end: Any, margin: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        table, fused = context.make_array(planes)(context, builder, arguments[0]), ["contract"]
-        width, rows = cgutils.unpack_tuple(builder, table.shape)[1], []
-        for row in range(4):
-            index = builder.add(builder.mul(width, width.type(row)), arguments[1])
-            rows.append(
-                builder.load(_lanes_at(builder, table.data, index, ir.FloatType()), align=4)
-            )
+        rows = _rows_at(context, builder, planes, arguments, 4)
         limit, under, over = _vector(builder, [arguments[4]] * LANES), [], []
         for point in arguments[2:4]:
-            height = builder.fneg(rows[3])
-            for row, value in zip(rows, cgutils.unpack_tuple(builder, point), strict=False):
-                part = builder.fmul(row, _vector(builder, [value] * LANES), flags=fused)
-                height = builder.fadd(height, part, flags=fused)
+            along = _dot(builder, rows[:3], cgutils.unpack_tuple(builder, point))
+            height = builder.fsub(along, rows[3])
             under.append(builder.fcmp_ordered("<", height, limit))
             over.append(builder.fcmp_ordered(">", height, builder.fneg(limit)))
-        mask = builder.and_(builder.or_(*under), builder.or_(*over))
-        return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(32))
+        return _bits(builder, builder.and_(builder.or_(*under), builder.or_(*over)))
 
     point = types.UniTuple(types.float32, 3)
     return types.uint32(planes, types.intp, point, point, types.float32), generate
+
+
+@intrinsic
+def _passed(_context: Any, lines: Any, first: Any, direction: Any, moment: Any, gap: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        rows = _rows_at(context, builder, lines, arguments, 9)
+        along, turning = (cgutils.unpack_tuple(builder, it) for it in arguments[2:4])
+        times, less = (partial(it, flags=_FUSED) for it in (builder.fmul, builder.fsub))
+        apart = less(_dot(builder, rows[:3], turning), _dot(builder, rows[3:6], along))
+        cosine, side = _dot(builder, rows[:3], along), _dot(builder, rows[6:], along)
+        most, least = (
+            _vector(builder, [ir.FloatType()(float(it))] * LANES) for it in (_OVER_ONE, _ROUNDING)
+        )
+        squared = _vector(builder, [times(arguments[4], arguments[4])] * LANES)
+        limit = times(squared, less(most, times(cosine, cosine)))
+        near = builder.fcmp_ordered("<", times(apart, apart), limit)
+        return _bits(
+            builder, builder.and_(near, builder.fcmp_ordered(">", times(apart, side), least))
+        )
+
+    point = types.UniTuple(types.float32, 3)
+    return types.uint32(lines, types.intp, point, point, types.float32), generate
 
 
 @intrinsic
@@ -113,6 +174,16 @@ def _crossed_on_cpu(*_: Any) -> Any:
         return u32(
             _crossed(planes, first, start, end, f32(margin)) & ((1 << min(count, LANES)) - 1)
         )
+
+    return implementation
+
+
+@overload(passed_lines, target="cpu", jit_options=INLINED, strict=False)
+def _passed_on_cpu(*_: Any) -> Any:
+    def implementation(
+        lines: Any, first: Any, count: Any, direction: Any, moment: Any, gap: Any
+    ) -> Any:
+        return u32(_passed(lines, first, direction, moment, gap) & ((1 << min(count, LANES)) - 1))
 
     return implementation
 

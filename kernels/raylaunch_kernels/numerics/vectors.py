@@ -3,11 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from raylaunch_kernels.numerics.fusing import fused
 from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, shared
-from raylaunch_kernels.numerics.sines import cos, sin
+from raylaunch_kernels.numerics.sines import arctangent, atan2, cos, sin, sine_of_turn
 
 Array = Any  # a NumPy array on the CPU, a device array under CUDA
 Vector = tuple[float, float, float]
@@ -15,18 +13,6 @@ Field = tuple[complex, complex, complex]  # an electric field; its squared norm 
 
 UP = (ZERO, ZERO, ONE)
 DOWN = (ZERO, ZERO, -ONE)
-
-
-def _fit_arctangent() -> tuple[float, ...]:
-    """atan(x)/x as a polynomial in x² up to 1, with the highest power first. It is good to 2e-8."""
-    series = np.polynomial.Chebyshev.interpolate(lambda y: np.arctan(y**0.5) / y**0.5, 8, (0, 1))
-    return tuple(map(f32, series.convert(kind=np.polynomial.Polynomial).coef[::-1]))
-
-
-_ARCTANGENT = _fit_arctangent()
-_SINE = tuple(
-    f32((-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1)) for n in range(6, -1, -1)
-)
 
 
 @shared
@@ -90,6 +76,17 @@ def clamp(value: float, low: float, high: float) -> float:
 
 
 @shared
+def rounded(value: float) -> float:
+    """A float32 cut to 8 significant bits, by Veltkamp's splitting.
+
+    Threads add to a sum in any order, which changes its last bits. Whatever steers rays is rounded
+    first, so that one seed still gives one result.
+    """
+    split = f32(value) * f32(2**16) + f32(value)
+    return split - (split - f32(value))
+
+
+@shared
 def polarisation_basis(direction: Vector) -> tuple[Vector, Vector]:
     """The vertical and horizontal unit vectors across a direction."""
     flat = math.sqrt(direction[0] * direction[0] + direction[1] * direction[1])
@@ -111,26 +108,8 @@ def around(axis: Vector, cosine: float, turn: float) -> Vector:
 @shared
 def elevation(direction: Vector) -> float:
     """Radians above the horizon."""
-    sine = abs(direction[2])
     flat = math.sqrt(direction[0] * direction[0] + direction[1] * direction[1])
-    ratio = min(sine, flat) / max(max(sine, flat), TINY)
-    square, series = ratio * ratio, ZERO
-    for coefficient in _ARCTANGENT:
-        series = fused(series, square, coefficient)
-    return math.copysign(
-        series * ratio if sine < flat else HALF * PI - series * ratio, direction[2]
-    )
-
-
-@shared
-def sine_of_turn(turn: float) -> float:
-    """sin(2π · turn), for turns from −1/4 to 5/4, to about 1e-7. The library's takes far longer."""
-    turn -= f32(turn > f32(0.75))
-    turn = min(turn, HALF - turn)
-    square, series = turn * turn, ZERO
-    for coefficient in _SINE:
-        series = fused(series, square, coefficient)
-    return series * turn
+    return arctangent(direction[2], flat)
 
 
 @shared
@@ -144,7 +123,7 @@ def phasor(angle: float) -> complex:
 @shared
 def bearing(direction: Vector) -> float:
     """Radians clockwise from north."""
-    return math.atan2(direction[0], direction[1])
+    return atan2(direction[0], direction[1])
 
 
 @shared

@@ -15,17 +15,20 @@ import math
 import numpy as np
 
 from raylaunch_kernels.geometry.profiles import CROSSED, HULL, NODES, NUMBER, STATE, bend_at
-from raylaunch_kernels.numerics.jit import HALF, ONE, TINY, TWO, ZERO, f32, i32, shared
+from raylaunch_kernels.numerics.fusing import fused
+from raylaunch_kernels.numerics.jit import HALF, ONE, TINY, TWO, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.numerics.vectors import Array, phasor, squared, times
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(NODES)
 _PLACES = ((_NODES + 1) / 2).astype(np.float32)
 _WIDTHS = (_WEIGHTS / 2).astype(np.float32)
 _DEPTH = f32(16)  # the nodes reach to where the integrand is exp(−_DEPTH / 2)
-_ROOT_HALF = f32(math.sqrt(0.5))
+_RESOLVED = f32(8)  # widths of the Gaussian kernel over which the nodes integrate it exactly
+_EXPONENTIAL = tuple(f32(1 / math.factorial(n)) for n in range(5, -1, -1))
+_ROOT_HALF, _PER_ROOT_PI, _STEP = f32(math.sqrt(0.5)), f32(math.pi**-0.5), f32(-1 / 64)
 # In the scratch table, the nodes of the last edge and of the next, and their columns.
 _LAST, _NEXT = CROSSED, CROSSED + NODES
-_HEIGHT, _REAL, _IMAGINARY, _KERNEL = range(4)
+_HEIGHT, _REAL, _IMAGINARY = range(3)
 _BEHIND = NUMBER  # of an edge: the variance of its height that the legs behind it allow
 
 
@@ -49,23 +52,38 @@ def _held(variance: float, decay: float) -> float:
 
 
 @shared
+def _decayed(x: float) -> float:
+    """exp(−x) for x ≥ 0, to 1e-5, as a 64th power of a series. A loop over it can be vectorised."""
+    t, power = min(x, f32(60)) * _STEP, ZERO
+    for coefficient in _EXPONENTIAL:
+        power = fused(power, t, coefficient)
+    for _ in range(6):
+        power *= power
+    return power
+
+
+@shared
 def _carry(scratch: Array, sources: int, leg: float, top: float) -> None:
     """Spread each node of the last edge over the nodes of the next, which reach up to `top`."""
     inverse = _ROOT_HALF / math.sqrt(leg)
-    for node in range(NODES):
-        scratch[_NEXT + node, _REAL] = scratch[_NEXT + node, _IMAGINARY] = ZERO
-    for source in range(i32(_LAST), i32(_LAST + sources)):
-        height, total = scratch[source, _HEIGHT], ZERO
-        for node in range(NODES):
-            apart = (top * _PLACES[node] - height) * inverse
-            kernel = _WIDTHS[node] * math.exp(-min(apart * apart, f32(60)))
-            scratch[_NEXT + node, _KERNEL], total = kernel, total + kernel
-        # Scaled to its exact integral, the kernel may be narrower than the nodes are apart.
-        share = HALF * (math.erf((top - height) * inverse) + math.erf(height * inverse)) / total
+    # A count that the compiler cannot know keeps the loops whole, so that it vectorises them.
+    nodes, reach = u32(min(NODES, len(scratch) - _NEXT)), top * inverse
+    for node in range(nodes):
+        scratch[u32(_NEXT) + node, _REAL] = scratch[u32(_NEXT) + node, _IMAGINARY] = ZERO
+    for source in range(u32(_LAST), u32(_LAST + sources)):
+        height, share = scratch[source, _HEIGHT] * inverse, reach * _PER_ROOT_PI
+        if reach > _RESOLVED:  # scale the kernel to its exact integral, as the nodes can miss it
+            total = ZERO
+            for node in range(nodes):
+                apart = reach * _PLACES[node] - height
+                total += _WIDTHS[node] * _decayed(apart * apart)
+            share = HALF * (math.erf(reach - height) + math.erf(height)) / total
         real, imaginary = share * scratch[source, _REAL], share * scratch[source, _IMAGINARY]
-        for row in range(_NEXT, _NEXT + NODES):
-            scratch[row, _REAL] += real * scratch[row, _KERNEL]
-            scratch[row, _IMAGINARY] += imaginary * scratch[row, _KERNEL]
+        for node in range(nodes):
+            apart = reach * _PLACES[node] - height
+            kernel = _WIDTHS[node] * _decayed(apart * apart)
+            scratch[u32(_NEXT) + node, _REAL] += real * kernel
+            scratch[u32(_NEXT) + node, _IMAGINARY] += imaginary * kernel
 
 
 @shared

@@ -4,7 +4,19 @@ import math
 
 from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TAU, TWO, ZERO, f32, i32, shared
 from raylaunch_kernels.numerics.randomness import uniform
-from raylaunch_kernels.numerics.vectors import Vector, around, dot, mirrored, scaled
+from raylaunch_kernels.numerics.vectors import (
+    Field,
+    Vector,
+    around,
+    component,
+    dot,
+    exponential,
+    field_from,
+    mirrored,
+    polarisation_basis,
+    scaled,
+    times,
+)
 from raylaunch_kernels.physics.reflection import ALPHA, FORWARD_SHARE, LOBE, Materials
 
 LAMBERTIAN, DIRECTIVE = 0, 1  # a backscatter lobe is a directive one with a forward share below 1
@@ -66,3 +78,18 @@ def sample_lobe(
             return direction
         u, v = uniform(key, 2 * attempt + 1), uniform(key, 2 * attempt + 2)
     return axis
+
+
+@shared
+def repolarised(
+    field: Field, specular: Vector, direction: Vector, crossed: float, key: int
+) -> Field:
+    """Vertical stays vertical and horizontal stays horizontal, but for the `crossed` share."""
+    before, later = polarisation_basis(specular), polarisation_basis(direction)
+    up, across = component(field, before[0]), component(field, before[1])
+    if crossed > ZERO:  # at a random phase, so that the two parts add as powers
+        kept = math.sqrt(ONE - crossed)
+        swap = times(exponential(ZERO, TAU * uniform(key, -2)), math.sqrt(crossed))
+        back = complex(swap.real, -swap.imag)
+        up, across = times(up, kept) + swap * across, times(across, kept) - back * up
+    return field_from(up, later[0], across, later[1])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TAU, TINY, TWO, ZERO, f32, shared
 from raylaunch_kernels.numerics.sines import cos, sin, tan
-from raylaunch_kernels.numerics.vectors import over, times
+from raylaunch_kernels.numerics.vectors import Vector, cross, over, times, unit
 from raylaunch_kernels.physics.reflection import Materials, fresnel, specular_share
 
 Jones = tuple[complex, complex]  # the field in the plane of the edge and ray, and across it
@@ -151,3 +151,10 @@ def diffract_at_screen(
     size = ONE / (TWO * math.sqrt(TAU * wavenumber) * sine)
     coefficient = times(transition(nearness * math.sqrt(span)), size)
     return (coefficient * field[0], coefficient * field[1]), nearness
+
+
+@shared
+def edge_basis(axis: Vector, direction: Vector) -> tuple[Vector, Vector]:
+    """Across a ray: the unit vector in its plane with the edge, and the one out of that plane."""
+    across = unit(cross(direction, axis))
+    return cross(across, direction), across

@@ -14,7 +14,15 @@ from raylaunch_kernels.geometry.edges import (
 from raylaunch_kernels.geometry.grid import NO_FACET, OPEN_SKY, shelter_of
 from raylaunch_kernels.geometry.panorama import first_in_view
 from raylaunch_kernels.numerics.jit import FAR, ONE, TAU, ZERO, f32, i32, per_index, shared, u32
-from raylaunch_kernels.numerics.randomness import GOLDEN, Comb, mix, pick, sequence, tooth_number
+from raylaunch_kernels.numerics.randomness import (
+    GOLDEN,
+    Systematic,
+    mix,
+    pick,
+    point_number,
+    sequence,
+)
+from raylaunch_kernels.numerics.sines import sine_of_turn
 from raylaunch_kernels.numerics.vectors import (
     Array,
     Vector,
@@ -23,14 +31,14 @@ from raylaunch_kernels.numerics.vectors import (
     minus,
     norm,
     scaled,
-    sine_of_turn,
     vector_at,
     with_gain,
 )
 from raylaunch_kernels.physics.medium import foliage_between, has_foliage
 from raylaunch_kernels.physics.pattern import Source, radiated
 from raylaunch_kernels.transport.direct import sees
-from raylaunch_kernels.transport.events import Events
+from raylaunch_kernels.transport.events import Events, clear_rows
+from raylaunch_kernels.transport.origins import Origins, note_antenna
 from raylaunch_kernels.transport.rays import (
     DIRECT,
     ELEMENT,
@@ -49,14 +57,6 @@ from raylaunch_kernels.transport.rooftops import over_profile, profile_to
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_kernels.transport.strips import light_edge
 from raylaunch_kernels.transport.tallies import departure_of
-
-
-class Draw(NamedTuple):
-    """A systematic sample from bins with integer rates."""
-
-    comb: Comb
-    totals: Array  # the running total of the rates
-    picked: Array  # out: the bin of each sample
 
 
 class Pieces(NamedTuple):
@@ -79,18 +79,25 @@ def emitted(source: Source, direction: Vector, power: float, distance: float) ->
 
 @per_index
 def launch_from_antenna(
-    index: int, scene: Scene, source: Source, bands: Array, draw: Draw, rays: Buffer
+    index: int,
+    scene: Scene,
+    source: Source,
+    bands: Array,
+    sample: Systematic,
+    rays: Buffer,
+    origins: Origins,
+    first_bin: int,
 ) -> None:
     """Bins are sectors of azimuth, each cut at the sines of elevation in `bands`.
 
     The first leg is the direct path's, so a ray that meets nothing is not launched.
     """
-    number, across, share = pick(draw.comb, index, draw.totals)
-    draw.picked[index] = number
+    number, across, share = pick(sample, index)
+    note_antenna(origins, index, first_bin + number, share, sample)
     in_sector = u32(len(bands) - 1)
     sector, band = u32(number) // in_sector, i32(u32(number) % in_sector)
-    width = f32(in_sector) / f32(len(draw.totals))
-    turn = width * (f32(sector) + sequence(draw.comb.key, tooth_number(draw.comb, index), GOLDEN))
+    width = f32(in_sector) / f32(len(sample.totals))
+    turn = width * (f32(sector) + sequence(sample.key, point_number(sample, index), GOLDEN))
     depth = bands[band + 1] - bands[band]
     z = bands[band] + across * depth
     flat = math.sqrt(max(ONE - z * z, ZERO))
@@ -111,16 +118,18 @@ def light_from_antenna(
     scene: Scene,
     source: Source,
     pieces: Pieces,
-    draw: Draw,
+    sample: Systematic,
     events: Events,
-    first_row: int,
+    origins: Origins,
+    first_owner: int,
+    first_bin: int,
 ) -> None:
     """Take a point on an edge, and make it an event if the antenna or the chain lights it."""
-    piece, across, share = pick(draw.comb, index, draw.totals)
-    draw.picked[index] = piece
+    piece, across, share = pick(sample, index)
     edge = u32(pieces.edges[piece])
-    row, table = u32(first_row + index), scene.edges.table
-    events.weights[row] = ZERO
+    owner, table = first_owner + index, scene.edges.table
+    note_antenna(origins, owner, first_bin + piece, share, sample)
+    clear_rows(events, owner)
     place = pieces.starts[piece] + across * pieces.lengths[piece]
     stretch = pieces.lengths[piece] * share
     point = along(vector_at(table, edge, START), vector_at(table, edge, AXIS), place)
@@ -149,4 +158,4 @@ def light_from_antenna(
     if norm(cross(vector_at(table, edge, AXIS), arriving.direction)) <= LEAST_SKEW_SINE:
         return
     arriving = carrying(arriving, with_gain(arriving.field, stretch))
-    light_edge(scene.edges, scene.rules, events, row, edge, arriving, mix(draw.comb.key, index))
+    light_edge(scene, events, owner, edge, arriving, mix(sample.key, index))

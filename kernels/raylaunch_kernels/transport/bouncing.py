@@ -12,7 +12,7 @@ from raylaunch_kernels.numerics.jit import ONE, TINY, ZERO, f32, shared
 from raylaunch_kernels.numerics.randomness import uniform
 from raylaunch_kernels.numerics.vectors import clamp, dot, power_of, with_gain
 from raylaunch_kernels.physics.reflection import is_slab, reflect, specular_share, transmit
-from raylaunch_kernels.transport.events import Events, offer, site_of
+from raylaunch_kernels.transport.events import Events, offer
 from raylaunch_kernels.transport.rays import (
     OFF_ROOFS,
     REFLECTED,
@@ -25,12 +25,26 @@ from raylaunch_kernels.transport.rays import (
     with_history,
 )
 from raylaunch_kernels.transport.scene import Scene
+from raylaunch_kernels.transport.zones import surface_zone
 
 _LEAST_CHANCE = f32(0.3)  # of either way at a slab: the weaker may be all that some cell gets
+_SURE_BOUNCES, _SURVIVAL_PER_GAIN, _LEAST_SURVIVAL = 3, f32(3), f32(0.25)
 
 
 @shared
-def _bounce(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int) -> Ray:
+def _survival(ray: Ray, reflected: float) -> float:
+    """The chance that a ray outlives the Russian roulette at a bounce that leaves it this power.
+
+    The chance is above the share that was reflected, so a survivor is still weaker than it came.
+    A reflection often leads to darker cells than the ray has met, so the first ones are spared.
+    """
+    if ray.history.bounces < _SURE_BOUNCES:
+        return ONE
+    return clamp(_SURVIVAL_PER_GAIN * reflected / power_of(ray.field), _LEAST_SURVIVAL, ONE)
+
+
+@shared
+def _bounce(scene: Scene, events: Events, owner: int, ray: Ray, hit: Hit, key: int) -> Ray:
     """The specular ray off a facet. The scattered share is offered as an event."""
     normal = facing_normal(scene.grid, hit.facet, ray.direction)
     surface, cosine = scene.grid.labels[hit.facet, SURFACE], -dot(normal, ray.direction)
@@ -39,12 +53,18 @@ def _bounce(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int
     history = after(ray.history, REFLECTED, 1, 0, OFF_ROOFS)
     specular = specular_share(scene.materials, surface, cosine)
     if scene.rules.scattering and specular < ONE:
-        kind = min(scene.rules.reflections - history.bounces, 2)
-        site = site_of(events, ray.origin, normal, kind)
         scattered = with_gain(field, (ONE - specular) * transition_gain(ray, ZERO))
         event = Ray(ray.origin, direction, scattered, ray.length, ZERO, ZERO, ZERO, history)
-        offer(events, row, event, hit.facet, site, key)
-    field = with_gain(field, specular)
+        offer(
+            events,
+            owner,
+            event,
+            hit.facet,
+            surface_zone(events.zones, scene.rules, event, normal),
+            key,
+        )
+    chance = _survival(ray, specular * power_of(field))
+    field = with_gain(field, specular / chance if uniform(key, -3) < chance else ZERO)
     return Ray(
         ray.origin, direction, field, ray.length, ray.radius, ray.nearness, ray.edge_radius, history
     )
@@ -60,11 +80,11 @@ def _pass_through(scene: Scene, ray: Ray, hit: Hit) -> Ray:
 
 
 @shared
-def meet_surface(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int) -> Ray:
+def meet_surface(scene: Scene, events: Events, owner: int, ray: Ray, hit: Hit, key: int) -> Ray:
     """The ray that goes on, with no power if none does. At a slab, chance picks one of two."""
     echo, labels = carrying(ray, with_gain(ray.field, ZERO)), scene.grid.labels
     if ray.history.bounces < scene.rules.reflections:
-        echo = _bounce(scene, events, row, ray, hit, key)
+        echo = _bounce(scene, events, owner, ray, hit, key)
     if not scene.rules.transmission or labels[hit.facet, FLAGS] & IS_GROUND:
         return echo
     if not is_slab(scene.materials, labels[hit.facet, SURFACE]):

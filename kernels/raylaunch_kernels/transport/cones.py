@@ -1,4 +1,4 @@
-"""Diffracted rays from events on edges: Keller cones, aimed as `scattering` aims its lobes."""
+"""Diffracted rays from events on edges, which leave on Keller cones."""
 
 import math
 
@@ -9,14 +9,13 @@ from raylaunch_kernels.geometry.edges import (
     ON_FACE,
     OPENNESS,
     OUTWARD,
-    UPRIGHT,
     Edges,
     angle_about,
     is_crest,
 )
 from raylaunch_kernels.geometry.grid import is_clear
-from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shared
-from raylaunch_kernels.numerics.sines import cos, sin, tan
+from raylaunch_kernels.numerics.jit import ONE, PI, TINY, ZERO, f32, shared
+from raylaunch_kernels.numerics.sines import cos, sin
 from raylaunch_kernels.numerics.vectors import (
     Vector,
     along,
@@ -25,8 +24,6 @@ from raylaunch_kernels.numerics.vectors import (
     cross,
     dot,
     field_from,
-    minus,
-    norm,
     scaled,
     times,
     unit,
@@ -39,108 +36,24 @@ from raylaunch_kernels.physics.utd import (
     Wedge,
     diffract,
     diffract_at_screen,
+    edge_basis,
     transition_power,
 )
-from raylaunch_kernels.transport.aiming import (
-    GROUPS,
-    SECTORS,
-    Aimed,
-    Aims,
-    Target,
-    band_of,
-    bin_of,
-    chance_of,
-    draw_bin,
-    is_learnt,
+from raylaunch_kernels.transport.aiming import Aimed, Aims
+from raylaunch_kernels.transport.cone_angles import draw_angle
+from raylaunch_kernels.transport.rays import (
+    CHAINED,
+    DIFFRACTED,
+    IN_PLANE,
+    OFF_ROOFS,
+    Ray,
+    after,
+    carrying,
 )
-from raylaunch_kernels.transport.rays import CHAINED, DIFFRACTED, IN_PLANE, OFF_ROOFS, Ray, after
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_kernels.transport.strips import strip_width
 
-LEARNT_SHARE = f32(0.55)
-# The rest of the mixture: an even part, and Cauchy peaks with these shares.
-_EVEN, _SHARES = f32(0.25), (f32(0.3), f32(0.2), f32(0.18), f32(0.07))
-_BROAD, _NARROW = f32(0.7), f32(0.04)  # radians
 _SAME_BEARING = f32(0.995)  # a cosine
-
-Peak = tuple[float, float]  # its centre and its width
-Peaks = tuple[Peak, Peak, Peak, Peak]
-
-
-@shared
-def _peaks(edges: Edges, edge: int, wedge: Wedge, event: Ray, target: Target) -> Peaks:
-    """The receivers, the horizon ahead, and the shadow boundaries of the ray and of its echo."""
-    outward, towards = vector_at(edges.table, edge, OUTWARD), minus(target.centre, event.origin)
-    distance = norm(cross(towards, vector_at(edges.table, edge, AXIS)))
-    width = target.radius / max(distance, TINY)
-    if width > HALF:
-        towards, width = (outward[0], outward[1], -abs(outward[2]) - f32(0.01)), _BROAD
-    receivers = (angle_about(edges, edge, towards), max(width, f32(1e-3)))
-    horizon = (
-        angle_about(edges, edge, (event.direction[0], event.direction[1], ZERO)),
-        TWO * _NARROW,
-    )
-    opening, incidence = PI * wedge.openness, wedge.incidence
-    if incidence > HALF * opening:
-        return (
-            receivers,
-            horizon,
-            (incidence - PI, _NARROW),
-            (TWO * opening - PI - incidence, _NARROW),
-        )
-    return receivers, horizon, (incidence + PI, _NARROW), (PI - incidence, _NARROW)
-
-
-@shared
-def _peak_limits(peak: Peak, opening: float) -> tuple[float, float]:
-    return math.atan(-peak[0] / peak[1]), math.atan((opening - peak[0]) / peak[1])
-
-
-@shared
-def _draw_angle(u: float, opening: float, peaks: Peaks) -> float:
-    if u < _EVEN:
-        return opening * u / _EVEN
-    u, number = u - _EVEN, 0
-    while number < len(_SHARES) - 1 and u >= _SHARES[number]:
-        u, number = u - _SHARES[number], number + 1
-    (centre, width), (low, high) = peaks[number], _peak_limits(peaks[number], opening)
-    angle = centre + width * tan(low + min(u / _SHARES[number], ONE) * (high - low))
-    return clamp(angle, ZERO, opening)
-
-
-@shared
-def _angle_density(angle: float, opening: float, peaks: Peaks) -> float:
-    density = _EVEN / opening
-    for number in range(len(_SHARES)):
-        (centre, width), (low, high) = peaks[number], _peak_limits(peaks[number], opening)
-        spread = (high - low) * (width * width + (angle - centre) * (angle - centre))
-        density += _SHARES[number] * width / spread
-    return density
-
-
-@shared
-def _aim(
-    aims: Aims, table: int, group: int, u: float, opening: float, peaks: Peaks
-) -> tuple[float, float, Aimed]:
-    """An angle about the edge, its probability per radian, and its bin."""
-    row, width = table * GROUPS + group, opening / f32(SECTORS)
-    learnt = LEARNT_SHARE if is_learnt(aims.sectors, row) else ZERO
-    if u < learnt:
-        sector, across = draw_bin(aims.sectors, row, u / learnt)
-        angle = (f32(sector) + across) * width
-    else:
-        angle = _draw_angle((u - learnt) / (ONE - learnt), opening, peaks)
-        sector = bin_of(angle / opening, SECTORS)
-    density = (ONE - learnt) * _angle_density(angle, opening, peaks)
-    density += learnt * chance_of(aims.sectors, row, sector) / width
-    return angle, density, Aimed(i32(group), i32(sector), density * width)
-
-
-@shared
-def edge_basis(axis: Vector, direction: Vector) -> tuple[Vector, Vector]:
-    """Across a ray: the unit vector in its plane with the edge, and the one out of that plane."""
-    across = unit(cross(direction, axis))
-    return cross(across, direction), across
 
 
 @shared
@@ -209,23 +122,22 @@ def _roofs_after(edges: Edges, edge: int, event: Ray, direction: Vector) -> int:
 
 @shared
 def leave_edge(
-    scene: Scene, aims: Aims, table: int, event: Ray, edge: int, u: float, target: Target
+    scene: Scene, aims: Aims, table: int, event: Ray, edge: int, u: float
 ) -> tuple[Ray, Aimed]:
     """A ray on the Keller cone of an event."""
     shortfall = _shortfall(scene, event, edge)
     edges, wedge = scene.edges.table, _wedge_for(scene, event, edge, shortfall)
     axis, face = vector_at(edges, edge, AXIS), vector_at(edges, edge, FACE)
-    outward, opening = vector_at(edges, edge, OUTWARD), wedge.openness * PI
-    upright = abs(axis[2]) > UPRIGHT
-    group = band_of(wedge.cos_skew) if upright else bin_of(HALF + HALF * wedge.cos_skew, GROUPS)
-    peaks = _peaks(scene.edges, edge, wedge, event, target)
-    angle, density, aimed = _aim(aims, table, group, u, opening, peaks)
+    outward = vector_at(edges, edge, OUTWARD)
+    angle, density, aimed = draw_angle(aims, table, scene.edges, edge, wedge, event.origin, u)
+    if density == ZERO:
+        return carrying(event, with_gain(event.field, ZERO)), aimed
     radial = along(scaled(face, cos(angle)), cross(axis, face), sin(angle))
     direction = along(scaled(axis, wedge.cos_skew), radial, wedge.sin_skew)
 
     # All four terms are exact where the ray comes down to the receivers. Elsewhere the one
     # nearest its shadow boundary scales the rest: see `rays.transition_gain`.
-    drop = (target.centre[2] - event.origin[2]) * direction[2]
+    drop = (aims.target.centre[2] - event.origin[2]) * direction[2]
     reach = drop / max(direction[2] * direction[2], f32(1e-6)) if drop > ZERO else event.radius
     reach = max(reach, ONE)
     span = reach * event.radius / (reach + event.radius)

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from raylaunch_kernels.geometry.grid import NO_FACET, Hit, distance_to_plane, first_hit
 from raylaunch_kernels.geometry.receivers import Receivers
 from raylaunch_kernels.numerics.jit import FAR, TWO, ZERO, i32, per_index, shared
-from raylaunch_kernels.numerics.randomness import mix
+from raylaunch_kernels.numerics.randomness import mix, uniform
 from raylaunch_kernels.numerics.vectors import Array, power_of
 from raylaunch_kernels.physics.medium import has_foliage, next_stretch
 from raylaunch_kernels.transport.bouncing import meet_surface
-from raylaunch_kernels.transport.events import Events
+from raylaunch_kernels.transport.events import Events, clear_rows
 from raylaunch_kernels.transport.rays import (
     DIRECT,
     ELEMENT,
@@ -26,20 +26,19 @@ from raylaunch_kernels.transport.rays import (
     with_history,
 )
 from raylaunch_kernels.transport.scene import Scene
-from raylaunch_kernels.transport.scoring import NO_WORTH, score, span_among_receivers
-from raylaunch_kernels.transport.strips import light_passed_edges
+from raylaunch_kernels.transport.scoring import NO_SHARES, score, span_among_receivers
+from raylaunch_kernels.transport.strips import NO_SPAN, Span, hit_and_strips, pass_edges
 from raylaunch_kernels.transport.tallies import Tallies
 
 AT_FOLIAGE = -2  # in place of a facet: the leg ends at a border of foliage, and the ray goes on
 
 
 class Generation(NamedTuple):
-    """The rays of one pass. Ray i leaves its events in rows i and size + i."""
+    """The rays of one pass."""
 
     rays: Buffer
-    size: int
     key: int
-    worth: Array  # per ray, the two sums of `scoring.Worth`
+    shares: Array  # out: per ray, the two sums of `scoring.Shares`
 
 
 @shared
@@ -59,11 +58,18 @@ def in_foliage(ray: Ray, leafy: float) -> Ray:
 
 
 @shared
-def find_leg(scene: Scene, receivers: Receivers, ray: Ray, known: int) -> tuple[Hit, float]:
-    """Its end, and 1 if it runs through foliage. A leg that can change nothing has no length."""
+def find_leg(scene: Scene, receivers: Receivers, ray: Ray, known: int) -> tuple[Hit, float, Span]:
+    """Its end, 1 if it runs through foliage, and where it crosses the strips of edges.
+
+    A leg that can change nothing has no length.
+    """
     rules, leafy = scene.rules, ZERO
     if known != NO_FACET:
-        return Hit(distance_to_plane(scene.grid, known, ray.origin, ray.direction), known), leafy
+        return (
+            Hit(distance_to_plane(scene.grid, known, ray.origin, ray.direction), known),
+            leafy,
+            NO_SPAN,
+        )
     border = reach = FAR
     may_bounce = ray.history.bounces < rules.reflections
     if not (
@@ -71,22 +77,32 @@ def find_leg(scene: Scene, receivers: Receivers, ray: Ray, known: int) -> tuple[
     ):
         enter, reach = span_among_receivers(receivers, ray, FAR)
         if not enter < reach:
-            return Hit(ZERO, i32(NO_FACET)), leafy
+            return Hit(ZERO, i32(NO_FACET)), leafy, NO_SPAN
         border = reach
     if has_foliage(scene.canopy):
         border, leafy = next_stretch(scene.canopy, ray.origin, ray.direction, reach)
     # A little further, so that the next stretch cannot start behind a wall.
-    hit = first_hit(scene.grid, ray.origin, ray.direction, border + TWO * scene.grid.skin)
+    far = border + TWO * scene.grid.skin
+    # Edges absorb whatever the limit on their number, so raising that only ever adds paths.
+    if is_launched(ray) and rules.diffractions:
+        hit, strips = hit_and_strips(scene, ray, far)
+    else:
+        hit, strips = first_hit(scene.grid, ray.origin, ray.direction, far), NO_SPAN
     if hit.facet == NO_FACET:
         hit = Hit(border, i32(AT_FOLIAGE if border < reach else NO_FACET))
-    return hit, leafy
+    return hit, leafy, strips
 
 
 @shared
-def scored_span(receivers: Receivers, ray: Ray, end: float) -> tuple[float, float]:
-    if not is_launched(ray):
+def scored_span(rules: Rules, receivers: Receivers, ray: Ray, end: float) -> tuple[float, float]:
+    if not is_launched(ray) or ray.history.bounces < rules.fewest_bounces:
         return ZERO, ZERO
     return span_among_receivers(receivers, ray, end)
+
+
+@shared
+def luck_of(key: int, leg: int) -> float:
+    return uniform(mix(key, leg), -4)
 
 
 @shared
@@ -96,10 +112,12 @@ def goes_on(rules: Rules, ray: Ray, hit: Hit) -> bool:
 
 
 @shared
-def past_leg(scene: Scene, events: Events, row: int, ray: Ray, hit: Hit, key: int, leg: int) -> Ray:
+def past_leg(
+    scene: Scene, events: Events, owner: int, ray: Ray, hit: Hit, key: int, leg: int
+) -> Ray:
     if hit.facet == AT_FOLIAGE:
         return advanced(ray, hit.distance)
-    return meet_surface(scene, events, row, ray, hit, mix(key, -2 - leg))
+    return meet_surface(scene, events, owner, ray, hit, mix(key, -2 - leg))
 
 
 @per_index
@@ -113,20 +131,17 @@ def follow(
 ) -> None:
     """Carry one ray through the city, scoring each leg, until it escapes or is spent."""
     ray, key, rules = load(generation.rays, index), mix(generation.key, index), scene.rules
-    edge_row, known = generation.size + index, generation.rays.integers[index, ELEMENT]
-    events.weights[index] = events.weights[edge_row] = ZERO
-    worth, leg = NO_WORTH, 0
+    known, shares, leg = generation.rays.integers[index, ELEMENT], NO_SHARES, 0
+    clear_rows(events, index)
     while power_of(ray.field) > ZERO:
-        hit, leafy = find_leg(scene, receivers, ray, known)
+        hit, leafy, strips = find_leg(scene, receivers, ray, known)
         ray, known = in_foliage(ray, leafy), i32(NO_FACET)
-        span = scored_span(receivers, ray, hit.distance)
+        if strips[0] < strips[1]:
+            hit = pass_edges(scene, events, index, ray, hit, strips, mix(key, leg))
+        span = scored_span(rules, receivers, ray, hit.distance)
         if span[0] < span[1]:
-            worth = score(scene, receivers, tallies, ray, span, worth)
-        if may_diffract(rules, ray):
-            light_passed_edges(
-                scene.grid, scene.edges, events, edge_row, ray, hit.distance, rules, key
-            )
+            shares = score(scene, receivers, tallies, ray, span, shares, luck_of(key, leg))
         if not goes_on(rules, ray, hit):
             break
         ray, leg = past_leg(scene, events, index, ray, hit, key, leg), leg + 1
-    generation.worth[index, 0], generation.worth[index, 1] = worth
+    generation.shares[index, 0], generation.shares[index, 1] = shares

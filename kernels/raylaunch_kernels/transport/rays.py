@@ -28,6 +28,7 @@ class Rules(NamedTuple):
     diffractions: int
     scattering: int
     transmission: int
+    fewest_bounces: int  # a path with fewer is followed but not scored
 
 
 class History(NamedTuple):

@@ -10,13 +10,24 @@ import math
 from raylaunch_kernels.geometry.grid import INDOORS, OPEN_SKY, shelter_of
 from raylaunch_kernels.geometry.profiles import HULL, STATE, Profile, S, Z, find_profile
 from raylaunch_kernels.geometry.receivers import Receivers, point_in_cell
-from raylaunch_kernels.numerics.jit import ONE, TAU, TWO, ZERO, f32, i32, per_index, shared
+from raylaunch_kernels.numerics.jit import (
+    HALF,
+    ONE,
+    TAU,
+    TWO,
+    ZERO,
+    f32,
+    i32,
+    per_index,
+    shared,
+    u64,
+)
+from raylaunch_kernels.numerics.randomness import GOLDEN, PLASTIC_1, PLASTIC_2, fraction
 from raylaunch_kernels.numerics.vectors import (
     UP,
     Array,
     Vector,
     along,
-    clamp,
     dot,
     minus,
     norm,
@@ -38,7 +49,7 @@ from raylaunch_kernels.transport.tallies import (
     departure_of,
 )
 
-_MOST_POINTS, _MOST_TRIES = f32(16), f32(800)
+_MOST_POINTS, _MOST_TRIES = f32(16), 800
 
 
 @shared
@@ -82,12 +93,26 @@ def over_profile(
 
 
 @shared
-def _points_to_try(receivers: Receivers, cell: int, lit_share: float) -> int:
+def _points_wanted(receivers: Receivers, cell: int, lit_share: float) -> int:
+    """One for each square of 2 m that is outdoors, and more where the shadow ends in the cell."""
     across = max(receivers.size[0], receivers.size[1]) / TWO
-    wanted = clamp(across * across, f32(8) if lit_share > ZERO else ONE, _MOST_POINTS)
+    whole = min(across * across, _MOST_POINTS) * receivers.outdoor[cell]
+    return i32(math.ceil(max(whole, f32(8) if lit_share > ZERO else ONE)))
+
+
+@shared
+def _centred_term(sample: int, step: int) -> float:
+    return fraction(u64(sample) * step + (u64(1) << u64(63))) - HALF
+
+
+@shared
+def _sample_point(receivers: Receivers, cell: int, sight: Sight, sample: int, count: int) -> Vector:
+    """A lattice fills a cell that is wholly outdoors. In others a sequence starts at the centre."""
+    offset = lattice_point(sample, count, sight.depth)
     if receivers.outdoor[cell] < ONE:
-        wanted = min(max(wanted, f32(3) / receivers.outdoor[cell]), _MOST_TRIES)
-    return i32(math.ceil(wanted))
+        rise = sight.depth * _centred_term(sample, GOLDEN)
+        offset = (_centred_term(sample, PLASTIC_1), _centred_term(sample, PLASTIC_2), rise)
+    return point_in_cell(receivers, cell, offset)
 
 
 @per_index
@@ -104,17 +129,19 @@ def tally_rooftops(
     receivers.chained[cell] = ZERO
     if receivers.outdoor[cell] == ZERO or sight.lit_share[cell] == ONE or not source.open_sky:
         return
-    count, centre = (
-        _points_to_try(receivers, cell, sight.lit_share[cell]),
-        point_in_cell(receivers, cell, CENTRE),
-    )
-    outdoors = 0
-    for sample in range(count):
-        point = point_in_cell(receivers, cell, lattice_point(sample, count, sight.depth))
-        outdoors += shelter_of(scene.grid, point) != INDOORS
+    count = tries = outdoors = _points_wanted(receivers, cell, sight.lit_share[cell])
+    if receivers.outdoor[cell] < ONE:
+        tries = outdoors = i32(0)
+        while outdoors < count and tries < _MOST_TRIES:
+            point = _sample_point(receivers, cell, sight, tries, count)
+            tries, outdoors = (
+                i32(tries + 1),
+                i32(outdoors + (shelter_of(scene.grid, point) != INDOORS)),
+            )
     weight, chained = receivers.outdoor[cell] / f32(max(outdoors, 1)), 0
-    for sample in range(count):
-        point = point_in_cell(receivers, cell, lattice_point(sample, count, sight.depth))
+    centre = point_in_cell(receivers, cell, CENTRE)
+    for sample in range(tries):
+        point = _sample_point(receivers, cell, sight, sample, count)
         if shelter_of(scene.grid, point) != OPEN_SKY or sees(scene, source, point):
             continue
         profile = profile_to(scene, source, point, False, scratch)

@@ -1,50 +1,79 @@
 """Diffuse rays from events on rough surfaces.
 
-Directions come from a mixture of the lobe, the horizon, the receivers and what has been learnt.
+Directions come from a mixture of the lobe, the horizon, the receivers and the zone's table.
 The weight divides by the whole mixture's density, so the aim changes the noise and not the mean.
 """
 
 import math
 
+import numpy as np
+
 from raylaunch_kernels.geometry.grid import SURFACE, facing_normal
-from raylaunch_kernels.numerics.jit import HALF, ONE, TAU, TINY, TWO, ZERO, f32, shared
-from raylaunch_kernels.numerics.randomness import uniform
-from raylaunch_kernels.numerics.sines import cos, sin
+from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TAU, TINY, ZERO, f32, i32, shared
+from raylaunch_kernels.numerics.sines import atan2, cos, sin
 from raylaunch_kernels.numerics.vectors import (
-    Field,
     Vector,
     around,
-    component,
     dot,
-    exponential,
-    field_from,
     minus,
     mirrored,
-    polarisation_basis,
     scaled,
-    times,
     unit,
     with_gain,
 )
-from raylaunch_kernels.physics.lobes import lobe_density, sample_lobe
+from raylaunch_kernels.physics.lobes import lobe_density, repolarised, sample_lobe
 from raylaunch_kernels.physics.reflection import CROSS_SHARE
-from raylaunch_kernels.transport.aiming import (
-    Aimed,
-    Aims,
-    Target,
-    draw_direction,
-    is_learnt,
-    look_up_direction,
-)
+from raylaunch_kernels.transport.aiming import Aimed, Aims, bin_of, chance_of, draw_bin
 from raylaunch_kernels.transport.rays import OFF_ROOFS, SCATTERED, Ray, after
 from raylaunch_kernels.transport.scene import Scene
 
-LEARNT_SHARE, _TARGET_SHARE = f32(0.6), f32(0.2)
+_TABLE_SHARE, _TARGET_SHARE, _OF_LOBE = f32(0.6), f32(0.2), f32(0.7)  # the last is of the rest
 _WIDEST_CAP = f32(0.1)  # 1 − cos of the half-angle within which the receivers are a small target
 # Near the horizon, the density in z = sin(elevation) is 1 / (|z| + _HORIZON).
 _HORIZON = f32(0.03)
 _HORIZON_SPAN = f32(math.log(1 + 1 / _HORIZON))
 _DOWNWARD = f32(0.7)
+# A table's bins are sectors of azimuth in bands of z. The second row serves level surfaces.
+_SECTORS = 8
+_BANDS = np.array(
+    [
+        [-1, -0.75, -0.5, -0.28, -0.12, -0.03, 0.06, 0.35, 1],
+        [0, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.85, 1],
+    ],
+    np.float32,
+)
+
+
+@shared
+def _fan_of(normal: Vector) -> tuple[int, float, float, float]:
+    """The row of _BANDS, the x and y of the sectors' middle, and the radians that they span."""
+    if abs(normal[2]) < f32(0.05):
+        x, y, _ = unit((normal[0], normal[1], ZERO))
+        return i32(0), x, y, PI
+    return i32(normal[2] > f32(0.95)), ONE, ZERO, TAU
+
+
+@shared
+def _from_table(aims: Aims, table: int, normal: Vector, u: float, v: float) -> Vector:
+    (row, x, y, span), (number, across) = _fan_of(normal), draw_bin(aims, table, u)
+    band = number // _SECTORS
+    z = _BANDS[row, band] + v * (_BANDS[row, band + 1] - _BANDS[row, band])
+    turn = span * ((f32(number % _SECTORS) + across) / f32(_SECTORS) - HALF)
+    flat = math.sqrt(max(ONE - z * z, ZERO))
+    ahead, aside = flat * cos(turn), flat * sin(turn)
+    return ahead * x - aside * y, ahead * y + aside * x, z
+
+
+@shared
+def _bin_at(normal: Vector, direction: Vector) -> tuple[int, float]:
+    """The bin of a direction and its solid angle, which is 0 if no bin holds the direction."""
+    (row, x, y, span), (east, north, z) = _fan_of(normal), direction
+    part, band = HALF + atan2(north * x - east * y, east * x + north * y) / span, 0
+    for border in range(1, _BANDS.shape[1] - 1):
+        band += z > _BANDS[row, border]
+    solid_angle = (_BANDS[row, band + 1] - _BANDS[row, band]) * span / f32(_SECTORS)
+    held = ZERO <= part <= ONE and z >= _BANDS[row, 0]
+    return i32(band * _SECTORS + bin_of(part, _SECTORS)), solid_angle if held else ZERO
 
 
 @shared
@@ -62,21 +91,6 @@ def _horizon_density(z: float) -> float:
 
 
 @shared
-def repolarised(
-    field: Field, specular: Vector, direction: Vector, crossed: float, key: int
-) -> Field:
-    """Vertical stays vertical and horizontal stays horizontal, but for the `crossed` share."""
-    before, later = polarisation_basis(specular), polarisation_basis(direction)
-    up, across = component(field, before[0]), component(field, before[1])
-    if crossed > ZERO:  # at a random phase, so that the two parts add as powers
-        kept = math.sqrt(ONE - crossed)
-        swap = times(exponential(ZERO, TAU * uniform(key, -2)), math.sqrt(crossed))
-        back = complex(swap.real, -swap.imag)
-        up, across = times(up, kept) + swap * across, times(across, kept) - back * up
-    return field_from(up, later[0], across, later[1])
-
-
-@shared
 def scatter(
     scene: Scene,
     aims: Aims,
@@ -85,12 +99,11 @@ def scatter(
     facet: int,
     point: tuple[float, float],
     key: int,
-    target: Target,
 ) -> tuple[Ray, Aimed]:
     """A diffuse ray from an event that holds the specular direction and the scattered field."""
     specular, surface = event.direction, scene.grid.labels[facet, SURFACE]
     normal = facing_normal(scene.grid, facet, scaled(specular, -ONE))
-    learnt = LEARNT_SHARE if is_learnt(aims.groups, table) else ZERO
+    learnt, target = _TABLE_SHARE, aims.target
     towards = minus(target.centre, event.origin)
     cap = max(HALF * target.radius * target.radius / max(dot(towards, towards), TINY), f32(2e-5))
     towards = unit(towards)
@@ -98,19 +111,21 @@ def scatter(
     rest = ONE - learnt - direct
     u, v = (point[0] - learnt - direct) / rest, point[1]
     if point[0] < learnt:
-        direction = draw_direction(aims, table, point[0] / learnt, v)
+        direction = _from_table(aims, table, normal, point[0] / learnt, v)
     elif u < ZERO:
         direction = around(towards, ONE - cap * (point[0] - learnt) / direct, TAU * v)
-    elif u < HALF:
-        direction = sample_lobe(scene.materials, surface, normal, specular, (TWO * u, v), key)
+    elif u < _OF_LOBE:
+        direction = sample_lobe(scene.materials, surface, normal, specular, (u / _OF_LOBE, v), key)
     else:
-        direction = _near_horizon(TWO * u - ONE, v)
+        direction = _near_horizon((u - _OF_LOBE) / (ONE - _OF_LOBE), v)
         if dot(direction, normal) < ZERO:
             direction = mirrored(direction, normal)
     lobe = lobe_density(scene.materials, surface, normal, specular, direction)
     low = _horizon_density(direction[2]) + _horizon_density(mirrored(direction, normal)[2])
-    aimed, solid_angle = look_up_direction(aims, table, direction)
-    density = learnt * aimed.chance / solid_angle + rest * HALF * (lobe + low)
+    number, solid_angle = _bin_at(normal, direction)
+    density = rest * (_OF_LOBE * lobe + (ONE - _OF_LOBE) * low)
+    if solid_angle > ZERO:
+        density += learnt * chance_of(aims, table, number) / solid_angle
     miss = minus(direction, towards)
     if HALF * dot(miss, miss) < cap or (point[0] >= learnt and u < ZERO):
         density += direct / (TAU * cap)
@@ -119,4 +134,4 @@ def scatter(
     field = with_gain(field, lobe / max(density, TINY))
     history = after(event.history, SCATTERED, 0, 0, OFF_ROOFS)
     ray = Ray(event.origin, direction, field, event.length, ZERO, ZERO, ZERO, history)
-    return ray, Aimed(aimed.group, aimed.sector, density * solid_angle)
+    return ray, Aimed(number, density * solid_angle)

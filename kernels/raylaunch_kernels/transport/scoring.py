@@ -10,7 +10,14 @@ from raylaunch_kernels.geometry.grid import (
     step_on_axis,
 )
 from raylaunch_kernels.geometry.profiles import lies_along
-from raylaunch_kernels.geometry.receivers import TILE, Receivers, floor_at
+from raylaunch_kernels.geometry.receivers import (
+    MEAN_PATH,
+    PER_DENSITY,
+    PER_VARIANCE,
+    TILE,
+    Receivers,
+    floor_at,
+)
 from raylaunch_kernels.numerics.jit import FAR, HALF, ONE, TAU, TINY, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.numerics.simd import fetch_early
 from raylaunch_kernels.numerics.vectors import Vector, along, clamp, minus, norm, power_of
@@ -19,6 +26,7 @@ from raylaunch_kernels.transport.rays import (
     CHAINED,
     IN_PLANE,
     OFF_ROOFS,
+    REFLECTED,
     TRANSMITTED,
     Ray,
     transition_gain,
@@ -32,26 +40,33 @@ from raylaunch_kernels.transport.tallies import (
     add_to_cell,
     add_to_delays,
     angles_of,
+    row_of,
 )
 
 _SLIVER = f32(0.3)
 _MOST_FETCHED = 64
+# A diffuse score under this share of a cell's power plays Russian roulette, with at least this
+# chance. Most of a long, level ray's scores are such, and writing them would take half of a run.
+_FAINT, _LEAST_CHANCE = f32(0.02), f32(0.125)
 
 
-class Worth(NamedTuple):
+class Shares(NamedTuple):
     """Sums over cells of what a ray added to each, as a share of the cell's expected power."""
 
-    signed: float  # with each cell's random sign: its square estimates Σ share² for a family
-    squares: float
+    total: float
+    squares: float  # what the ray adds to the sum of the cells' relative variances
 
 
-NO_WORTH = Worth(ZERO, ZERO)
+NO_SHARES = Shares(ZERO, ZERO)
 
 
 class Sums(NamedTuple):
-    """A ray's worth, and what one leg owes the pool: once a leg, few threads wait on one bin."""
+    """A ray's shares, and what this leg has yet to add to the sums that are pooled over the region.
 
-    signed: float
+    Those get one addition for each leg, so that few threads wait on one bin.
+    """
+
+    total: float
     squares: float
     pool: Vector  # density, times the distance along the leg, and times its square
 
@@ -63,6 +78,7 @@ class Track(NamedTuple):
     angles: Angles
     density_per_metre: float
     centre_of_wave: Vector
+    luck: float  # a uniform random number, for the Russian roulette of faint scores
 
 
 @shared
@@ -117,36 +133,43 @@ def _score_cell(
     centre: Vector,
     span: tuple[float, float],
     sums: Sums,
-    plain: bool,
+    simple: bool,
 ) -> Sums:
     ray, middle = track.ray, HALF * (span[0] + span[1])
     cell = u32(layer * receivers.counts[0] * receivers.counts[1] + column)
     # A cell's value is for its outdoor part. Rays get indoors through slabs, and through the gaps
     # of a mesh, which matters where that part is small.
     doubtful = ONE if ray.history.mechanism == TRANSMITTED else _SLIVER
-    if receivers.outdoor[u32(cell)] < doubtful:
-        if receivers.outdoor[u32(cell)] == ZERO:
+    if receivers.outdoor[cell] < doubtful:
+        if receivers.outdoor[cell] == ZERO:
             return sums
         if is_indoors(scene.grid, along(ray.origin, ray.direction, middle)):
             return sums
     density, history = track.density_per_metre * (span[1] - span[0]), ray.history
-    if not plain:
+    # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
+    path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
+    importance, pooling = receivers.importance, not simple and tallies.angle_bins > 0
+    late = path - importance[cell, MEAN_PATH]
+    worth = importance[cell, PER_DENSITY] * (ONE + importance[cell, PER_VARIANCE] * late * late)
+    if history.mechanism != REFLECTED and not pooling:
+        chance = clamp(density * worth * (ONE / _FAINT), _LEAST_CHANCE, ONE)
+        if chance < track.luck:
+            return sums
+        density /= chance
+    if not simple:
         foliage = history.foliage + history.leafy * middle
         density *= surviving(scene.absorption, ray.length + middle, foliage)
         density *= transition_gain(ray, middle)
         if history.roofs != OFF_ROOFS:
             density *= ONE - _share_of_chain(scene, receivers, cell, ray)
-    # Delays are taken at the cell's centre, so that one path has one delay however large the cell.
-    path = ray.length - ray.radius + norm(minus(centre, track.centre_of_wave))
-    add_to_cell(tallies, cell, ray.history.mechanism, density, path, track.angles)
+    add_to_cell(tallies, cell, history.mechanism, density, path, track.angles)
     pool = sums.pool
-    if not plain and len(tallies.angles):
+    if pooling:
         inside = density * f32(receivers.shares[column])
         add_to_delays(tallies, inside, ray.length + middle)
         pool = (pool[0] + inside, pool[1] + inside * middle, pool[2] + inside * middle * middle)
-    share = density * f32(receivers.sensitivity[u32(cell)])
-    share = clamp(share, -receivers.largest_share, receivers.largest_share)
-    return Sums(sums.signed + share, sums.squares + share * share, pool)
+    share = min(density * worth, receivers.largest_share)
+    return Sums(sums.total + share, sums.squares + share * share, pool)
 
 
 @shared
@@ -159,13 +182,13 @@ def _score_column(
     y: int,
     span: tuple[float, float],
     sums: Sums,
-    plain: bool,
+    simple: bool,
 ) -> Sums:
     ray, size, layers = track.ray, receivers.size, receivers.counts[2]
     column = u32(y * receivers.counts[0] + x)
     east = receivers.low[0] + (f32(x) + HALF) * size[0]
     north = receivers.low[1] + (f32(y) + HALF) * size[1]
-    if plain:
+    if simple:
         centre = (east, north, receivers.low[2] + HALF * size[2])
         return _score_cell(scene, receivers, tallies, track, column, 0, centre, span, sums, True)
     # Heights in layers above this column's floor, where the ray enters and leaves it.
@@ -203,7 +226,7 @@ def _fetch_cells(
     pace = max(abs(east) + abs(north), TINY)
     east, north = east / pace, north / pace
     for _ in range(min(i32((span[1] - span[0]) * pace) + 1, _MOST_FETCHED)):
-        first = (i32(y) * nx + i32(x)) * MOMENTS
+        first = row_of(tallies, i32(y) * nx + i32(x), ray.history.mechanism) * MOMENTS
         fetch_early(tallies.moments, first)
         fetch_early(tallies.moments, first + MOMENTS // 2)
         x, y = x + east, y + north
@@ -216,18 +239,19 @@ def score(
     tallies: Tallies,
     ray: Ray,
     span: tuple[float, float],
-    worth: Worth,
-) -> Worth:
-    """Tally the ray between two distances, and add to its worth."""
+    shares: Shares,
+    luck: float,
+) -> Shares:
+    """Tally the ray between two distances, and add to its shares."""
     history, flat = ray.history, receivers.counts[2] == 1 and not receivers.sloping
     lossless = scene.absorption.per_metre + history.foliage + history.leafy == ZERO
-    if flat and len(tallies.moments):
+    if flat and (history.mechanism == REFLECTED or luck < _LEAST_CHANCE):
         _fetch_cells(receivers, tallies, ray, span)
     # The common case gets a loop of its own, from which the compiler drops all the rest.
     if flat and lossless and ray.nearness == ZERO and history.roofs == OFF_ROOFS:
         if not len(tallies.angles):
-            return score_cells(scene, receivers, tallies, ray, span, worth, True)
-    return score_cells(scene, receivers, tallies, ray, span, worth, False)
+            return score_cells(scene, receivers, tallies, ray, span, shares, luck, True)
+    return score_cells(scene, receivers, tallies, ray, span, shares, luck, False)
 
 
 @shared
@@ -237,9 +261,10 @@ def score_cells(
     tallies: Tallies,
     ray: Ray,
     span: tuple[float, float],
-    worth: Worth,
-    plain: bool,
-) -> Worth:
+    shares: Shares,
+    luck: float,
+    simple: bool,
+) -> Shares:
     enter, leave = span
     size, low, (nx, ny, _) = receivers.size, receivers.low, receivers.counts
     origin, direction, inverse = ray.origin, ray.direction, reciprocal(ray.direction)
@@ -248,22 +273,23 @@ def score_cells(
         angles_of(ray.history.departure, direction),
         power_of(ray.field) / (size[0] * size[1] * size[2]),
         along(origin, direction, -ray.radius),
+        luck,
     )
-    sums = Sums(worth.signed, worth.squares, (ZERO, ZERO, ZERO))
+    sums = Sums(shares.total, shares.squares, (ZERO, ZERO, ZERO))
     x, exit_x = cell_on_axis(origin[0] - low[0], direction[0], inverse[0], enter, size[0], nx)
     y, exit_y = cell_on_axis(origin[1] - low[1], direction[1], inverse[1], enter, size[1], ny)
     while enter < leave and 0 <= x < nx and 0 <= y < ny:
         exit_ = min(min(exit_x, exit_y), leave)
         if exit_ > enter:
             sums = _score_column(
-                scene, receivers, tallies, track, x, y, (enter, exit_), sums, plain
+                scene, receivers, tallies, track, x, y, (enter, exit_), sums, simple
             )
             enter = exit_
         least = min(exit_x, exit_y)
         x, exit_x = step_on_axis(x, exit_x, least, inverse[0], size[0])
         y, exit_y = step_on_axis(y, exit_y, least, inverse[1], size[1])
-    if not plain and sums.pool[0] > ZERO:
+    if not simple and sums.pool[0] > ZERO:
         mean, square = sums.pool[1] / sums.pool[0], sums.pool[2] / sums.pool[0]
         path, variance = ray.length + mean, square - mean * mean
         add_to_angles(tallies, ray.history.mechanism, sums.pool[0], path, variance, track.angles)
-    return Worth(sums.signed, sums.squares)
+    return Shares(sums.total, sums.squares)

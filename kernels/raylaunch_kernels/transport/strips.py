@@ -1,8 +1,13 @@
-"""Diffracting edges, and how passing rays light them.
+"""How passing rays light the edges, and what that takes from them.
 
 A ray cannot hit a line, so an edge catches the rays that pass through a narrow strip beside it, on
 its open side. A ray of power P in a strip of width w gives the edge P / (w sin β), the product of
 power density and edge length that the Keller cone then carries away.
+
+What the cone carries past the shadow boundary is missing from the wave that passes. For a knife
+edge it is the power in a band √(L / πk) wide, where L = s·s′/(s + s′) and s and s′ are the legs on
+either side. So a ray is absorbed with a chance that falls from 1 at the edge to 0 at twice that
+distance. Without this, each of a row of level roofs would add power and take none.
 """
 
 import math
@@ -21,15 +26,21 @@ from raylaunch_kernels.geometry.edges import (
     is_crest,
 )
 from raylaunch_kernels.geometry.grid import (
-    Grid,
+    NO_FACET,
+    Hit,
     advance,
     clip_to_box,
+    loose_hit,
+    nearest_in_cube,
     reciprocal,
     slot_of,
     walk_from,
 )
-from raylaunch_kernels.numerics.jit import ONE, PI, TAU, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.numerics.jit import FAR, ONE, PI, TAU, TWO, ZERO, f32, i32, shared, u32
+from raylaunch_kernels.numerics.randomness import mix, uniform
+from raylaunch_kernels.numerics.simd import LANES, lowest_lane, passed_lines
 from raylaunch_kernels.numerics.vectors import (
+    Vector,
     along,
     cross,
     dot,
@@ -39,8 +50,7 @@ from raylaunch_kernels.numerics.vectors import (
     vector_at,
     with_gain,
 )
-from raylaunch_kernels.transport.aiming import band_of
-from raylaunch_kernels.transport.events import Events, bid, edge_element, keep, offer, site_of
+from raylaunch_kernels.transport.events import Events, edge_element, offer
 from raylaunch_kernels.transport.rays import (
     CHAINED,
     DIRECT,
@@ -52,6 +62,12 @@ from raylaunch_kernels.transport.rays import (
     carrying,
     transition_gain,
 )
+from raylaunch_kernels.transport.scene import Scene
+from raylaunch_kernels.transport.zones import edge_zone
+
+NO_EDGE = -1
+Span = tuple[float, float]  # two distances along a ray; it is empty unless the first is less
+NO_SPAN = (FAR, ZERO)
 
 
 @shared
@@ -61,33 +77,23 @@ def strip_width(radius: float, wavenumber: float) -> float:
 
 
 @shared
-def _as_event(
-    edges: Edges, rules: Rules, events: Events, edge: int, arriving: Ray
-) -> tuple[Ray, int]:
-    """The event, with no power if it comes from inside the wedge, and its site."""
+def light_edge(
+    scene: Scene, events: Events, owner: int, edge: int, arriving: Ray, key: int
+) -> None:
+    """Offer a ray that stands on an edge, with density × length as its power, as an event."""
+    edges = scene.edges
     opening, gain = PI * edges.table[edge, OPENNESS], ONE
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
     clearance = min(incidence, opening - incidence) * arriving.radius
     if clearance < ON_FACE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
         if clearance < -ON_FACE:
-            gain = ZERO
-        elif arriving.history.diffractions + arriving.history.bounces > 0:
+            return  # it comes from inside the wedge
+        if arriving.history.diffractions + arriving.history.bounces > 0:
             # A wave that set out along this face already holds its own reflection: halve the field.
             gain = f32(0.25)
-    outward, direction = vector_at(edges.table, edge, OUTWARD), arriving.direction
-    kind = 2 * (band_of(direction[2]) // 3) + (dot(direction, outward) > ZERO)
-    kind = 2 * kind + (arriving.history.bounces < rules.reflections)
-    site = site_of(events, arriving.origin, outward, -1 - kind)
-    return carrying(arriving, with_gain(arriving.field, gain)), site
-
-
-@shared
-def light_edge(
-    edges: Edges, rules: Rules, events: Events, row: int, edge: int, arriving: Ray, key: int
-) -> None:
-    """Offer a ray that stands on an edge, with density × length as its power, as an event."""
-    event, site = _as_event(edges, rules, events, edge, arriving)
-    offer(events, row, event, edge_element(edge), site, key)
+    event = carrying(arriving, with_gain(arriving.field, gain))
+    zone = edge_zone(events.zones, scene.rules, edges, edge, event)
+    offer(events, owner, event, edge_element(edge), zone, key)
 
 
 @shared
@@ -133,48 +139,112 @@ def _caught(edges: Edges, rules: Rules, edge: int, ray: Ray) -> Ray:
 
 
 @shared
-def light_passed_edges(
-    grid: Grid,
-    edges: Edges,
-    events: Events,
-    row: int,
-    ray: Ray,
-    reach: float,
-    rules: Rules,
-    key: int,
-) -> None:
-    """Offer an event at each edge whose strip this leg of the ray crosses."""
-    inverse = reciprocal(ray.direction)
+def _strip_in_cube(
+    scene: Scene, slot: int, ray: Ray, moment: Vector, first: float, last: float
+) -> tuple[int, float]:
+    """The first edge whose strip the ray crosses between two distances, or NO_EDGE; and where."""
+    edges, wavenumber, nearest = scene.edges, scene.rules.wavenumber, i32(NO_EDGE)
+    entry, end = i32(edges.starts[u32(slot)]), i32(edges.starts[u32(slot + 1)])
+    while entry < end:
+        widest = strip_width(ray.radius + last, wavenumber) + f32(16) * scene.grid.skin
+        mask = passed_lines(edges.lines, entry, end - entry, ray.direction, moment, widest)
+        while mask:
+            edge, mask = edges.numbers[u32(entry + lowest_lane(i32(mask)))], u32(mask & (mask - 1))
+            distance, place, gap = _passing(edges, edge, ray)
+            beside = (place > ZERO) & (place < edges.table[edge, LENGTH]) & (gap > ZERO)
+            if beside & (distance >= first) & (distance < last):
+                if gap < strip_width(ray.radius + distance, wavenumber):
+                    nearest, last = i32(edge), distance
+        entry = i32(entry + LANES)
+    return nearest, last
+
+
+@shared
+def _next_strip(scene: Scene, ray: Ray, start: float, reach: float) -> tuple[int, float]:
+    """As `_strip_in_cube`, through all the cubes on the way."""
+    grid, inverse = scene.grid, reciprocal(ray.direction)
     enter, leave = clip_to_box(grid.low, grid.high, ray.origin, inverse)
-    leave = min(leave, reach)
-    if not enter < leave:
-        return
-    nearest = TAU / rules.wavenumber - ray.radius  # within a wavelength it is the same obstacle
+    enter, leave, moment = max(enter, start), min(leave, reach), cross(ray.direction, ray.origin)
     walk = walk_from(grid, ray.origin, ray.direction, inverse, enter)
-    winner, winning = i32(0), ZERO  # stored after the loop, which then needs far fewer registers
     while walk.entered < leave:
         slot = slot_of(grid, walk.cube)
         if slot >= 0:
             # Several cubes list an edge; the one that holds the nearest approach counts it.
-            first = max(walk.entered, nearest)
             last = min(min(walk.exits[0], walk.exits[1]), min(walk.exits[2], leave))
-            for entry in range(edges.starts[u32(slot)], edges.starts[u32(slot + 1)]):
-                edge = edges.numbers[u32(entry)]
-                distance, place, gap = _passing(edges, edge, ray)
-                near = (gap > ZERO) & (gap < f32(WIDEST_STRIP))
-                beside = (place > ZERO) & (place < edges.table[edge, LENGTH])
-                if near & beside & (distance >= first) & (distance < last):
-                    width = strip_width(ray.radius + distance, rules.wavenumber)
-                    # The rooftop chain lights the crests for paths that have only come over crests.
-                    if gap < width and (
-                        ray.history.roofs == OFF_ROOFS or not is_crest(edges, edge)
-                    ):
-                        caught = _caught(edges, rules, edge, ray)
-                        event, site = _as_event(edges, rules, events, edge, caught)
-                        weight = bid(events, row, event, site, key)
-                        if weight > ZERO:
-                            winner, winning = edge, weight
+            edge, distance = _strip_in_cube(
+                scene, slot, ray, moment, max(walk.entered, enter), last
+            )
+            if edge != NO_EDGE:
+                return edge, distance
         walk = advance(grid, walk, slot, ray.origin, ray.direction, inverse)
-    if winning > ZERO:
-        event, site = _as_event(edges, rules, events, winner, _caught(edges, rules, winner, ray))
-        keep(events, row, event, edge_element(winner), site, winning)
+    return i32(NO_EDGE), reach
+
+
+@shared
+def _nearest_allowed(scene: Scene, ray: Ray) -> float:
+    """An edge within a wavelength of where the ray spread from is the same obstacle."""
+    return max(TAU / scene.rules.wavenumber - ray.radius, ZERO)
+
+
+@shared
+def hit_and_strips(scene: Scene, ray: Ray, reach: float) -> tuple[Hit, Span]:
+    """As `grid.first_hit`, and a span of the ray that holds all the strips which it crosses.
+
+    Most legs cross none, and then this one walk through the grid is all that they need.
+    """
+    grid, origin, direction = scene.grid, ray.origin, ray.direction
+    hit, inverse = loose_hit(grid, origin, direction, reach, 0), reciprocal(direction)
+    enter, leave = clip_to_box(grid.low, grid.high, origin, inverse)
+    first, last, moment = FAR, ZERO, cross(direction, origin)
+    walk, nearest = walk_from(grid, origin, direction, inverse, enter), _nearest_allowed(scene, ray)
+    while walk.entered < min(leave, hit.distance):
+        slot = slot_of(grid, walk.cube)
+        if slot >= 0:
+            hit = nearest_in_cube(grid, slot, walk, origin, direction, hit, 0)
+            end = min(min(walk.exits[0], walk.exits[1]), min(walk.exits[2], hit.distance))
+            edge, distance = _strip_in_cube(
+                scene, slot, ray, moment, max(walk.entered, nearest), end
+            )
+            if edge != NO_EDGE:
+                first, last = min(first, distance), end
+        walk = advance(grid, walk, slot, origin, direction, inverse)
+    return hit, (first, last)
+
+
+@shared
+def _passing_chance(scene: Scene, edge: int, ray: Ray, hit: Hit) -> float:
+    distance, _, gap = _passing(scene.edges, edge, ray)
+    before = ray.radius + distance
+    beyond = max(hit.distance - distance, ZERO) if hit.facet >= 0 else f32(1e9)
+    return gap / (
+        TWO * math.sqrt(before * beyond / (before + beyond) / (PI * scene.rules.wavenumber))
+    )
+
+
+@shared
+def pass_edges(
+    scene: Scene, events: Events, owner: int, ray: Ray, hit: Hit, span: Span, key: int
+) -> Hit:
+    """Light each edge whose strip this leg crosses, until one absorbs the ray. Gives the leg's end.
+
+    A ray that has met no edge yet goes on all the same, and only lights no more on this leg. The
+    paths without diffraction then stay those of plain ray optics.
+    """
+    rules, history = scene.rules, ray.history
+    start = max(span[0] - scene.grid.skin, _nearest_allowed(scene, ray))
+    while True:
+        edge, distance = _next_strip(scene, ray, start, min(span[1], hit.distance))
+        if edge == NO_EDGE:
+            return hit
+        # The rooftop chain lights the crests for paths that have only come over crests.
+        by_chain = history.roofs != OFF_ROOFS and is_crest(scene.edges, edge)
+        if history.diffractions < rules.diffractions and not by_chain:
+            light_edge(
+                scene, events, owner, edge, _caught(scene.edges, rules, edge, ray), mix(key, edge)
+            )
+        chance = _passing_chance(scene, edge, ray, hit)
+        if by_chain:  # no cone gives the lit side its half back, so only the shadow's half is taken
+            chance = f32(0.25) + f32(1.125) * chance
+        if uniform(mix(key, edge), 2) > chance:
+            return Hit(distance, i32(NO_FACET)) if history.diffractions else hit
+        start = distance + max(distance * f32(2e-7), f32(1e-6))

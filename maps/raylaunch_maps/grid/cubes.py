@@ -12,7 +12,7 @@ import psutil
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from raylaunch_kernels.geometry.edges import AXIS, LENGTH, START, WIDEST_STRIP
+from raylaunch_kernels.geometry.edges import AXIS, LENGTH, OUTWARD, START, WIDEST_STRIP
 from raylaunch_kernels.geometry.grid import BRICK, CUBES_PER_BRICK, FACET_COLUMNS
 from raylaunch_kernels.numerics.jit import entry, shared
 from raylaunch_kernels.numerics.simd import LANES
@@ -170,10 +170,28 @@ def cube_lists(
     return starts, filed.items[np.argsort(slots, kind="stable")].astype(np.uint32)
 
 
+def edge_lists(bricks: NDArray[np.int32], filed: CubeEntries, table: Floats) -> dict[str, Any]:
+    """The fields of `Edges` that list each cube's edges."""
+    starts, numbers = cube_lists(bricks, filed)
+    axis = table[:, AXIS : AXIS + 3]
+    crossed = (np.cross(table[:, it : it + 3], axis) for it in (START, OUTWARD))
+    return {
+        "starts": starts,
+        "numbers": numbers,
+        "lines": _by_entry(np.hstack([axis, *crossed]), numbers),
+    }
+
+
+def _by_entry(table: Any, numbers: NDArray[np.uint32]) -> NDArray[np.float32]:
+    """The listed rows of a table as columns, with spare ones for a SIMD load at the end."""
+    columns = np.zeros((table.shape[1], len(numbers) + LANES), np.float32)
+    for row, column in zip(columns, table.T, strict=True):
+        row[: len(numbers)] = column.astype(np.float32)[numbers]
+    return columns
+
+
 def facet_lists(bricks: NDArray[np.int32], filed: CubeEntries, table: Any) -> dict[str, Any]:
     """The fields of `Grid` that list each cube's facets."""
     starts, numbers = cube_lists(bricks, filed)
-    planes = np.zeros((4, len(numbers) + LANES), np.float32)
-    for row, column in zip(planes, table.T, strict=False):
-        row[: len(numbers)] = column.astype(np.float32)[numbers]
+    planes = _by_entry(table[:, :4], numbers)
     return {"facet_starts": starts, "facet_numbers": numbers, "planes": planes}

@@ -134,7 +134,9 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
     bricks = cubes.index_bricks(lattice, facets, near)
     grid = grid._replace(bricks=bricks, **cubes.facet_lists(bricks, facets, grid.facets))
     edges = Edges(
-        wedges.astype(np.float32), grid.labels[faces, SURFACE], *cubes.cube_lists(bricks, near)
+        wedges.astype(np.float32),
+        grid.labels[faces, SURFACE],
+        **cubes.edge_lists(bricks, near, wedges),
     )
     terrain = corners[labels[:, FLAGS] & IS_GROUND != 0] if level is None else corners[:0]
     crests, canopy = (

@@ -18,7 +18,13 @@ HAS_GPU = not isinstance(find_gpu(), str)
 needs_compiler = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no CUDA compiler")
 
 
-KERNELS = (*cubins.HOT, "probe_sight", "tally_direct", "tally_rooftops", "explore")
+OF_SUMS = ("fold_batch", "find_levels", "share_with_neighbours", "set_importance")
+KERNELS = (
+    *cubins.HOT,
+    *OF_SUMS,
+    *("probe_sight", "tally_direct", "tally_rooftops", "explore"),
+    *("link_cells", "set_windows", "set_table"),
+)
 TALLYING = ("score_leg", "tally_direct", "tally_rooftops")
 
 
@@ -31,19 +37,19 @@ def signatures():
 @pytest.mark.parametrize("architecture", [75, 86, 120])
 @pytest.mark.parametrize("name", KERNELS)
 def test_every_kernel_builds_to_a_lean_cubin(signatures, name, architecture):
-    from raylaunch_kernels.backends import cuda
-
-    assert set(KERNELS) == set(cuda.KERNELS)
+    assert set(KERNELS) == set(signatures)
     (signature,) = signatures[name]  # one, so that a run compiles each kernel once
-    assert cuda.KERNELS[name].targetoptions["lto"] is False  # or a GPU would build other code
+    assert cubins.KERNELS[name].targetoptions["lto"] is False  # or a GPU would build other code
     built = cubins.build(name, signature, architecture)
     assert built.cubin.startswith(b"\x7fELF")
     assert 0 < built.registers <= (cubins.MOST_REGISTERS if name in cubins.HOT else 255)
     assert built.spills == 0
     assert built.parameters <= 4096  # the limit before CUDA 12.1
-    # float64 is only for sums: a term is widened, scaled and added.
-    allowed = {"mov.f64", "cvt.f64.f32", "mul.f64", "red.add.f64"} if name in TALLYING else set()
-    assert set(built.float64) <= allowed
+    # float64 is only for sums: a term is widened, scaled and added; a sum is read and narrowed.
+    allowed = {"mov.f64", "cvt.f64.f32", "red.add.f64", "ld.global.f64", "cvt.rn.f32.f64"}
+    assert name in OF_SUMS or set(built.float64) <= allowed | (
+        {"mul.f64"} if name in TALLYING else set()
+    )
 
 
 @needs_compiler

@@ -45,7 +45,7 @@ def enlarged(xp: Any, receivers: Receivers, antenna: Vector) -> Receivers | None
         shares=one,
         outdoor=one,
         chained=0 * one,
-        sensitivity=f32(1e30) * one,
+        importance=xp.asarray([[1e30, 0, 0]], np.float32),
         largest_share=f32(1),
     )
 

@@ -12,13 +12,13 @@ from itertools import islice
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from raylaunch.engine import remote, state
-from raylaunch.engine.batches import PLAN, Shift, Yield
+from raylaunch.engine import state
+from raylaunch.engine.distributed import remote
+from raylaunch.engine.estimates.sums import Sums
+from raylaunch.engine.executors import Task, credits_of, inputs_of
 from raylaunch.engine.jobs import Job, code_digest
-from raylaunch.engine.sums import Sums
 from raylaunch.engine.waves import Launcher
 from raylaunch.scene.city import City
-from raylaunch_kernels.backends.backend import map_arrays
 from raylaunch_kernels.transport.tallies import Tallies
 from raylaunch_maps.basics.errors import InputError
 
@@ -29,7 +29,7 @@ except ImportError as error:
 
 ALL_GPUS = "gpus"
 _WAIT = 30  # seconds for a scheduler, or for its first worker
-_ATTEMPTS, _LONGEST_SHIFT = 4, 32  # of a task whose data were lost; and waves
+_ATTEMPTS, _LONGEST_TASK = 4, 32  # of a task whose data were lost; and waves
 _RESUME = "Once the cluster is back, the same run goes on from any progress that it has saved."
 _log = logging.getLogger("raylaunch")
 
@@ -183,30 +183,33 @@ class Cluster:
                 warnings.warn(message, stacklevel=5)
             yield sums
 
-    def crew(self, job: Job) -> "ClusterCrew":
-        return ClusterCrew(self, job)
+    def executor(self, job: Job) -> "ClusterExecutor":
+        return ClusterExecutor(self, job)
 
 
 def _constant(*arguments: Any) -> Callable[[], Any]:
     return lambda: arguments
 
 
-class ClusterCrew:
+class ClusterExecutor:
     def __init__(self, cluster: Cluster, job: Job) -> None:
         self.cluster, self.job, self.wave = cluster, job, cluster.wave
 
-    def shift_size(self, waves: int) -> int:
-        return min(math.ceil(waves / self.cluster.workers), _LONGEST_SHIFT)
+    def waves_per_task(self, waves: int) -> int:
+        return min(math.ceil(waves / self.cluster.workers), _LONGEST_TASK)
 
-    def run(self, launcher: Launcher, tallies: Tallies, shifts: Iterable[Shift]) -> Iterator[Yield]:
-        client, xp = self.cluster.client, launcher.backend.xp
-        plan = remote.Plan(self.job, launcher.size, state.taken(launcher.backend, launcher, PLAN))
+    def run(self, launcher: Launcher, tallies: Tallies, tasks: Iterable[Task]) -> Iterator[int]:
+        client, backend = self.cluster.client, launcher.backend
+        plan = remote.Plan(
+            self.job, launcher.guide.size, state.copied(backend, inputs_of(launcher))
+        )
         parcel = Parcel(client, plan)
 
-        def task(shift: Shift) -> Any:
-            return remote.run_shift, lambda: (parcel.sent(client, plan), remote.Box(shift))
+        def call(task: Task) -> Any:
+            return remote.run_task, lambda: (parcel.sent(client, plan), remote.Box(task))
 
-        for found, sums in self.cluster.in_order(map(task, shifts)):
-            for lanes, part in zip(tallies[:5], sums, strict=True):
-                lanes[0] += xp.asarray(part)
-            yield found._replace(lessons=[map_arrays(xp.asarray, it) for it in found.lessons])
+        for traced, credits, sums in self.cluster.in_order(map(call, tasks)):
+            for lanes, part in zip(tallies[:4], sums, strict=True):
+                lanes[0] += backend.xp.asarray(part)
+            state.fill(backend, credits_of(launcher), credits, add=True)
+            yield traced

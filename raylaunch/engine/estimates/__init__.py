@@ -1,0 +1,1 @@
+"""From the tallies of independent batches to each cell's value and its standard error."""

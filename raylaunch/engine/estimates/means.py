@@ -1,0 +1,106 @@
+"""Weighted means of independent batches, and those of a sweep's whole region."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raylaunch.engine.estimates.sums import drain
+from raylaunch.results import statistics
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.estimation.folding import GROUPS, SPREADS, Share, Totals, fold_batch
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.transport.tallies import MOMENTS, Tallies
+from raylaunch_maps.basics.surfaces import Floats
+
+
+class _Weights(NamedTuple):
+    sums: Array  # on the host
+
+
+class _Histograms(NamedTuple):
+    angles: Array
+    delays: Array
+
+
+class BatchMeans:
+    """Sums over independent batches, which are dealt into groups of about equal weight."""
+
+    def __init__(self, backend: Backend, exact: Array, rows: int) -> None:
+        zeros, self.backend = backend.xp.zeros, backend
+        self.totals = Totals(
+            exact, zeros((rows, MOMENTS)), zeros((rows, GROUPS), "f4"), zeros((len(exact), SPREADS))
+        )
+        self.weights = np.zeros(GROUPS + 1)  # of each group, and the sum of the batches' squares
+
+    @property
+    def weight(self) -> float:
+        return float(self.weights[:GROUPS].sum())
+
+    def add(self, lanes: Array, waves: int, weight: float) -> None:
+        """`lanes` hold the sums of a batch's waves, and are left empty."""
+        group = int(self.weights[:GROUPS].argmin())
+        self.weights[group] += weight
+        self.weights[GROUPS] += weight * weight
+        lanes, share = (
+            lanes.reshape(-1, *self.totals.moments.shape),
+            Share(group, 1 / waves, weight, self.weight),
+        )
+        self.backend.run(fold_batch, len(self.totals.exact), lanes, self.totals, share)
+
+    def arrays(self, name: str) -> dict[str, Any]:
+        """All that it has added up, as `state` takes it."""
+        return {name: self.totals, f"{name} weights": _Weights(self.weights)}
+
+    def mean_moments(self) -> Array:
+        """[row, MOMENTS] of the launched paths."""
+        return self.totals.moments / (self.weight or 1)
+
+    def moved(self, power: Array, cells: Any = slice(None)) -> Array:
+        """[cell, SPREADS]: the standard error of each spread², in these cells of this power."""
+        xp, freedom = self.backend.xp, self.weight**2 - self.weights[GROUPS]
+        return (
+            xp.sqrt(self.totals.scatter[cells] / (freedom or 1))
+            / xp.maximum(power, 1e-100)[:, None]
+        )
+
+    def group_weights(self) -> Array:
+        """As `denoising.find_levels` takes them."""
+        shares = self.weights[:GROUPS] / (self.weight or 1)
+        factor = 1 / math.sqrt(max(1 - float(shares @ shares), 1e-9))
+        return self.backend.xp.asarray([*shares, 1 / (self.weight or 1), factor], np.float32)
+
+
+class RegionEstimate(BatchMeans):
+    """A sweep's sums over its whole region, as one cell. `exact` holds the exact terms."""
+
+    def __init__(self, backend: Backend, exact: Tallies) -> None:
+        super().__init__(backend, exact.pooled.reshape(-1, MOMENTS).sum(axis=0).reshape(1, -1), 1)
+        self._exact = _Histograms(drain(exact.angles), drain(exact.delays))
+        self._launched = _Histograms(*map(backend.xp.zeros_like, self._exact))
+
+    def add_pooled(self, tallies: Tallies, waves: int, weight: float) -> None:
+        self.add(tallies.pooled, waves, weight)
+        for total, lanes in zip(self._launched, (tallies.angles, tallies.delays), strict=True):
+            total += drain(lanes) * (weight / waves)
+
+    def arrays(self, name: str) -> dict[str, Any]:
+        return super().arrays(name) | {f"{name} histograms": self._launched}
+
+    def histograms(self) -> list[Array]:
+        pairs = zip(self._exact, self._launched, strict=True)
+        return [exact + launched / (self.weight or 1) for exact, launched in pairs]
+
+    def pooled(self) -> tuple[Floats, float, Floats]:
+        """On the host: the moments, the variance of the power, and the errors of the spreads."""
+        host = self.backend.to_host
+        moments, weights = self.mean_moments() + self.totals.exact, host(self.group_weights())
+        groups = host(self.totals.groups)[0].astype(float)
+        deviations = (groups - weights[:GROUPS] * groups.sum()) * weights[GROUPS:].prod()
+        moved = host(self.moved(statistics.total_power(moments)))[0]
+        squares = statistics.squared_spreads(host(moments))[:, 0]
+        return (
+            host(moments)[0],
+            deviations @ deviations,
+            np.sqrt(squares + moved) - np.sqrt(squares),
+        )

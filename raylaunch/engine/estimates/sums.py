@@ -1,0 +1,96 @@
+"""Tallies on the device, and their totals on the host."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.numerics.jit import f32, i32
+from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.transport.tallies import MOMENTS, Tallies
+from raylaunch_maps.basics.errors import check_fits
+from raylaunch_maps.basics.surfaces import Floats
+
+DELAY_BINS = 8192
+
+
+class Bins(NamedTuple):
+    """The histograms of a sweep."""
+
+    angles: int  # over the 180° of elevation
+    path: float  # metres of path length in a delay bin
+
+
+class Pooled(NamedTuple):
+    """A sweep's sums over its whole region."""
+
+    moments: Floats  # [MOMENTS]
+    variance: float  # of the power
+    spread_errors: Floats
+    angles: Floats  # [departure bin, arrival bin]
+    delays: Floats
+
+
+class Sums(NamedTuple):
+    """Power densities of a unit isotropic source, 1/r² in free space, over whole cells."""
+
+    moments: Floats  # [cell, MOMENTS]
+    variance: Floats  # per cell, of its power, as it is stated
+    scatter: Floats  # the part of that which the cell's own batches show
+    spread_errors: Floats  # [cell, spread], in metres and radians
+    lit_share: Floats
+    rays: int  # from the antenna, without the pilots
+    traced: int  # all, with the pilots and the rays from events
+    pooled: Pooled | None
+
+    def flat(self) -> dict[str, Any]:
+        """As arrays by name, to store."""
+        own = self._asdict()
+        pooled = own.pop("pooled")
+        return own | {
+            f"pooled_{name}": it for name, it in (pooled._asdict() if pooled else {}).items()
+        }
+
+    @staticmethod
+    def from_flat(arrays: dict[str, Any]) -> "Sums":
+        own = {name: it if it.ndim else it.item() for name, it in arrays.items()}
+        pooled = [own.pop(f"pooled_{name}") for name in Pooled._fields if f"pooled_{name}" in own]
+        return Sums(**own, pooled=Pooled(*pooled) if pooled else None)
+
+
+def new_tallies(backend: Backend, cells: int, bins: Bins | None, diffuse: bool | None) -> Tallies:
+    """With `diffuse`, each cell has a second row for those paths.
+
+    None is for the exact terms, in whose passes no two threads add to one cell.
+    """
+    count = bins.angles if bins else 0
+    rows = cells * (2 if diffuse else 1)
+    sizes = (rows * MOMENTS, count**2, count * MOMENTS, DELAY_BINS * bool(bins))
+    of_cells = 1 if diffuse is None else backend.lanes(8 * sizes[0], False)
+    pooled = backend.lanes(8 * sum(sizes[1:]), True)
+    shapes = list(zip((of_cells, pooled, pooled, pooled), sizes, strict=True))
+    needed = 8 * sum(size * (copies + 1) for copies, size in shapes)
+    check_fits(
+        needed, backend.free_memory(), f"Tallying on {backend.description}", "Use fewer cells."
+    )
+    moments, angles, pool, delays = (_aligned(backend.xp, *shape) for shape in shapes)
+    shared = [of_cells] * (diffuse is not None) + [pooled] * bool(bins)
+    contended = any(lanes < backend.threads for lanes in shared)
+    path = f32(bins.path if bins else 1)
+    return Tallies(
+        moments, angles, pool, delays, i32(rows - cells), i32(count), path, i32(contended)
+    )
+
+
+def _aligned(xp: Any, lanes: int, size: int) -> Array:
+    """Zeros that start on a cache line, as a GPU's always do."""
+    zeros = xp.zeros(lanes * size + 8)
+    start = -zeros.ctypes.data // 8 % 8 if xp is np else 0
+    return zeros[start : start + lanes * size].reshape(lanes, size)
+
+
+def drain(lanes: Array) -> Array:
+    """The sum over the lanes, which are then cleared."""
+    total = lanes.sum(axis=0)
+    lanes.fill(0)
+    return total

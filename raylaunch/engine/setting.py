@@ -1,0 +1,30 @@
+"""What the passes of one job read, on the device."""
+
+from dataclasses import dataclass
+
+from raylaunch.engine.guiding.zones import ZoneLayout
+from raylaunch.scene.settings import Tracing
+from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.geometry.receivers import Receivers
+from raylaunch_kernels.physics.pattern import Source
+from raylaunch_kernels.transport.scene import Scene
+
+
+@dataclass(frozen=True)
+class Setting:
+    backend: Backend
+    scene: Scene
+    source: Source
+    receivers: Receivers
+    layout: ZoneLayout
+    tracing: Tracing
+    pooling: bool  # a sweep, which has distributions over its whole region
+
+    @property
+    def diffracts(self) -> bool:
+        return bool(self.scene.rules.diffractions and len(self.scene.edges.table))
+
+    @property
+    def branches(self) -> bool:
+        """Whether rays leave events that launch more rays."""
+        return self.diffracts or bool(self.scene.rules.scattering)

@@ -1,0 +1,60 @@
+"""What a stated limit on reflections cuts off, from one more wave that has no limit."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from raylaunch.engine.batches import Batches
+from raylaunch.engine.effort import EVENT_RAYS
+from raylaunch.engine.jobs import EVENTS_IN_A_WAVE
+from raylaunch.engine.waves import Wave
+from raylaunch.results.statistics import total_power
+from raylaunch.scene.settings import Tracing
+from raylaunch_kernels.numerics.jit import i32
+from raylaunch_kernels.transport.tallies import MOMENTS
+from raylaunch_maps.basics.errors import InputWarning
+
+_NOTABLE_DB = 1.0
+_SHARE_OF_RAYS, _FEWEST_RAYS = 1 / 40, 1024
+_TILES = 8  # along each side of the map
+_LARGEST_RATIO = 100.0  # so that one ray cannot speak for a whole tile
+
+
+def warn_of_truncation(batches: Batches) -> None:
+    """Call it last, with the cells' levels up to date. It leaves the tallies filled."""
+    limit = batches.setting.tracing.reflections
+    if limit and (lost := _median_loss_db(batches, limit)) > _NOTABLE_DB:
+        warnings.warn(
+            f"reflections={limit} leaves out paths that would add about {lost:.1f} dB to a typical "
+            "cell, and would widen its spreads. State no limit to follow them all.",
+            InputWarning,
+            stacklevel=8,
+        )
+
+
+def _median_loss_db(batches: Batches, limit: int) -> float:
+    """One wave is too noisy for single cells, so the median is over tiles of them."""
+    setting, progress = batches.setting, batches.effort.progress
+    rules = setting.scene.rules._replace(
+        reflections=i32(Tracing().most_reflections), fewest_bounces=i32(limit + 1)
+    )
+    size = max(math.ceil(_SHARE_OF_RAYS * progress.rays), min(_FEWEST_RAYS, progress.rays))
+    size = min(size, progress.largest_wave * EVENTS_IN_A_WAVE // EVENT_RAYS)
+    wave = Wave(
+        (setting.tracing.seed, 2), 0, 1, size, EVENT_RAYS * size * setting.branches, 1, False
+    )
+    unlimited = replace(setting, scene=setting.scene._replace(rules=rules))
+    progress.traced += batches.launcher.run(wave, batches.tallies, unlimited)
+
+    host, (nx, ny, _) = setting.backend.to_host, setting.receivers.counts
+    power = host(batches.cells.noise.level * setting.receivers.outdoor * batches.cells.counted)
+    if not len(cells := np.flatnonzero(power)):
+        return 0.0
+    moments = batches.tallies.moments.reshape(-1, len(power), MOMENTS)
+    beyond = host(total_power(moments).sum(axis=0))
+    tiles = cells // nx % ny * _TILES // ny * _TILES + cells % nx * _TILES // nx
+    counts = np.bincount(tiles)
+    means = np.bincount(tiles, np.minimum(beyond[cells] / power[cells], _LARGEST_RATIO))
+    return 10 * math.log10(1 + np.median((means / np.maximum(counts, 1))[tiles]))

@@ -1,0 +1,161 @@
+"""Short runs against a converged map: they may be noisy, but they must say so."""
+
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import shapely
+
+import raylaunch as rl
+from raylaunch.engine import executors, solving
+from scenes import (
+    AIR,
+    CONCRETE,
+    at_point,
+    city_of,
+    decibels,
+    fresnel,
+    friis,
+    grid_town,
+    mast,
+    only,
+    scene_of,
+    screen,
+)
+
+THREE = rl.Tracing(reflections=3)
+CELL = 4
+
+
+@pytest.fixture(scope="module")
+def district():
+    return rl.load_map("example:district?blocks=4")
+
+
+@pytest.fixture(scope="module")
+def converged(district):
+    tracing = replace(THREE, rays=2_500_000, seed=77, denoise=False)
+    return rl.coverage(district, mast(), tracing, CELL)
+
+
+def against(result, converged, name="path_gain_db", error="path_gain_error_db"):
+    """For each outdoor cell, the difference and the joint error. One with no value is far off."""
+    outdoor = (converged["outdoor_fraction"] > 0).values & converged[name].notnull().values
+    off = np.nan_to_num((result[name] - converged[name]).values[outdoor], nan=-np.inf)
+    joint = np.nan_to_num(np.hypot(result[error], converged[error]).values[outdoor])
+    return off, np.maximum(joint, 0.01), outdoor
+
+
+def test_short_runs_are_honest_and_the_default_stop_is_right(district, converged):
+    """One test, so that only one worker makes the converged map."""
+    darkest = converged["path_gain_db"] < converged["path_gain_db"].quantile(0.2)
+    for rays in (1e4, 3e4, 1e5, 3e5, None):
+        result = rl.coverage(district, mast(), replace(THREE, rays=rays), CELL)
+        off, joint, outdoor = against(result, converged)
+        claimed = result["status"].values[outdoor] == 0
+        assert claimed.any(), rays
+        assert np.mean(abs(off[claimed]) > 3) <= 0.01, rays
+        assert np.mean(abs(off) > 3 * joint) <= 0.03, rays
+        assert result["path_gain_error_db"].where(darkest).min() > 0.01, rays
+        for kind, unit in (("delay", "ns"), ("eaoa", "deg"), ("aod", "deg")):
+            names = (f"{kind}_spread_{unit}", f"{kind}_spread_error_{unit}")
+            moved, error, _ = against(result, converged, *names)
+            assert np.mean(abs(moved) > 3 * error) <= 0.05, (rays, kind)
+    assert np.mean(abs(off) < 1) >= 0.9
+    assert abs(np.median(off[darkest.values[outdoor]])) < 0.5
+    moved = against(result, converged, "delay_spread_ns", "delay_spread_error_ns")[0]
+    assert np.mean(abs(moved) < 0.2 * converged["delay_spread_ns"].values[outdoor]) >= 0.8
+
+
+def test_denoising_moves_power_between_cells_and_makes_none(crossroad):
+    tracing = replace(THREE, rays=2000)
+    plain, shared = (
+        rl.coverage(crossroad, mast(), replace(tracing, guided=False, denoise=it), 1)
+        for it in (False, True)
+    )
+    for name in ("diffracted_gain_db", "scattered_gain_db"):
+        before, after = (10 ** (it[name] / 10) * it["outdoor_fraction"] for it in (plain, shared))
+        assert float(after.sum()) == pytest.approx(float(before.sum()), rel=1e-4)
+        assert abs(plain[name] - shared[name]).median() > 0.05
+    np.testing.assert_allclose(shared["reflected_gain_db"], plain["reflected_gain_db"], atol=1e-6)
+
+
+def test_denoising_takes_no_power_through_a_thin_wall():
+    """Only one bounce, off a rough ground, so nothing can get behind the wall."""
+    rough = replace(CONCRETE, scattering=0.8)
+    city = scene_of([screen(20.3, 60)], AIR, ground=rough)
+    tracing = only(reflections=1, scattering=True, rays=2000)
+    result = rl.coverage(city, mast(), tracing, 2, area=(10, -20, 30, 20))
+    assert result["scattered_gain_db"].sel(x=slice(0, 22)).notnull().all()
+    assert result["path_gain_db"].sel(x=slice(22, 30)).isnull().all()
+
+
+def test_with_no_limit_a_metal_canyon_has_all_of_its_images():
+    half = 5.0
+    walls = [(shapely.box(-50, y, 450, y + 4), 60) for y in (half, -half - 4)]
+    city = city_of(walls, material={"ground": AIR, "building": rl.Material(1, 30)})
+    free = rl.Tracing(diffractions=0, scattering=False, rays=200_000)
+    cell = at_point(city, mast(), free, 300, 0, 10, 2)
+    order = np.arange(-100, 101)
+    length = np.hypot(300, 2 * half * order)
+    echo = abs(fresnel(rl.Material(1, 30), abs(2 * half * order) / length)[0]) ** (2 * abs(order))
+    assert cell["path_gain_db"] == pytest.approx(decibels((echo * friis(length)).sum()), abs=0.2)
+    assert cell.attrs["reflections"] == 100
+
+
+def test_a_limit_on_reflections_warns_only_if_it_cuts_off_much():
+    city, transmitter = grid_town(4, 60, street=12), mast(frequency=9e9)
+
+    def mapped(limit):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            result = rl.coverage(city, transmitter, rl.Tracing(reflections=limit, rays=100_000), 6)
+        return result["path_gain_db"], [str(it.message)[:12] for it in caught]
+
+    (few, warned), (many, silent), (every, also_silent) = map(mapped, (2, 12, None))
+    assert (every - few).median() > 2
+    assert warned == ["reflections="]
+    assert abs((every - many).median()) < 0.3
+    assert silent == also_silent == []
+
+
+def test_a_budget_in_seconds_ends_the_run_by_the_clock(crossroad, monkeypatch):
+    """The clock here runs with the rays, so the machine's speed does not matter."""
+    now, work, reports = [0.0], executors.work, []
+
+    def timed(launcher, tallies, task):
+        now[0] += 1e-3 * task.first.size * task.waves
+        return work(launcher, tallies, task)
+
+    monkeypatch.setattr(executors, "work", timed)
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(solving, "part_of", lambda *_: lambda done: reports.append((now[0], done)))
+    result = rl.coverage(crossroad, mast(), rl.Tracing(seconds=40), 4)
+    assert 36 < now[0] <= 40
+    assert result.attrs["rays"] > 25_000
+    now[0], reports[:] = 0.0, []
+    assert (
+        rl.coverage(crossroad, mast(), rl.Tracing(seconds=1e4, rays=16_000), 4).attrs["rays"]
+        == 16_000
+    )
+    assert [done for _, done in reports] == pytest.approx(
+        [at / now[0] for at, _ in reports], abs=0.03
+    )
+
+
+def test_a_long_run_of_the_released_version_agrees_where_roofs_are_uneven():
+    """The file has its gains from 6·10⁶ rays, in the cells whose stated error was under 0.3 dB."""
+    stored = np.load(Path(__file__).parents[1] / "released/83e2e72/district_long_run.npy")
+    result = rl.coverage(
+        rl.load_map("example:district"),
+        mast(),
+        replace(THREE, rays=400_000),
+        10,
+        area=(-200, -200, 200, 200),
+    )
+    off = (result["path_gain_db"].values - stored)[np.isfinite(stored)]
+    assert len(off) > 700
+    assert abs(np.median(off)) < 0.3
+    assert np.mean(abs(off) < 1) > 0.8

@@ -26,6 +26,7 @@ from raylaunch_maps.basics.errors import InputWarning
 _LESSON_GROWTH = 1.3  # the guide learns whenever the batches' rays have grown by this factor
 _MEMORY = (0.05, 0.3, 0.5, 0.8)  # what it keeps of its credits after the first batches, and later
 _SCOUTING_WAVES = 3
+_CAUTION = 0.7  # on the largest share of a score, where weights have a long tail
 _SPREADS_MET = 0.8  # by default, this share of the delay spreads must be within 20%
 
 
@@ -47,23 +48,21 @@ class Batches:
 
     def run(self, executor: Executor, slot: Slot, report: Report) -> None:
         effort = self.effort
+        effort.progress.largest_wave = executor.wave
         if saved := slot.saved_state():
             self._restore(saved)
             resume_at(report, effort.share_done(0) or 0)
         elif self.setting.tracing.guided:
-            self._scout(executor)
+            self._scout()
         while True:
             batch, progress = effort.next_batch(), effort.progress
-            progress.largest_wave = progress.largest_wave or executor.wave
             first = self._first_wave(batch)
             tasks = list(self._tasks(first, executor.waves_per_task(first.waves)))
             for task, traced in zip(
                 tasks, executor.run(self.launcher, self.tallies, tasks), strict=True
             ):
-                progress.waves, progress.traced = (
-                    progress.waves + task.waves,
-                    progress.traced + traced,
-                )
+                progress.waves += task.waves
+                progress.traced += traced
                 if progress.waves == first.waves and self._end_batch(batch, first):
                     return
                 if done := effort.share_done(progress.waves * first.size):
@@ -80,29 +79,28 @@ class Batches:
         largest = math.sqrt((progress.rays + batch.rays) / size + 1 + min(batch.number, 2))
         teaches = tracing.guided and progress.rays + batch.rays < self.effort.most_rays
         budget = math.ceil(batch.event_rays / waves)
-        largest *= 0.7 if self.setting.branches else 1
+        largest *= _CAUTION if self.setting.branches else 1
         return Wave((tracing.seed, 1, batch.number), 0, waves, size, budget, largest, teaches)
 
     def _tasks(self, first: Wave, each: int) -> Iterator[Task]:
         for number in range(self.effort.progress.waves, first.waves, each):
             yield Task(first._replace(number=number), min(each, first.waves - number))
 
-    def _scout(self, executor: Executor) -> None:
+    def lone_wave(self, key: tuple[int, ...], rays: int, teaches: bool) -> Wave:
+        """One that is part of no batch, with at most this many rays from the antenna."""
+        size = min(rays, self.effort.progress.largest_wave * EVENTS_IN_A_WAVE // EVENT_RAYS)
+        budget = EVENT_RAYS * size * self.setting.branches
+        return Wave((self.setting.tracing.seed, *key), 0, 1, size, budget, 1, teaches)
+
+    def _scout(self) -> None:
         """A few receivers far away are easily missed, so first aim at a large cell around them."""
         setting, guide = self.setting, self.launcher.guide
         self.cells.set_importance(0)
         if wide := priors.enlarged(setting.backend.xp, setting.receivers, setting.source.position):
-            size = min(self.effort.first_batch, executor.wave * EVENTS_IN_A_WAVE // EVENT_RAYS)
             for number in range(_SCOUTING_WAVES if setting.branches else 1):
-                seed, budget = (
-                    (setting.tracing.seed, 0, number),
-                    EVENT_RAYS * size * setting.branches,
-                )
-                self.effort.progress.traced += self.launcher.run(
-                    Wave(seed, 0, 1, size, budget, 1, True),
-                    self.tallies,
-                    replace(setting, receivers=wide),
-                )
+                wave = self.lone_wave((0, number), self.effort.first_batch, teaches=True)
+                traced = self.launcher.run(wave, self.tallies, replace(setting, receivers=wide))
+                self.effort.progress.traced += traced
                 guide.learn(_MEMORY[number])
             for lanes in self.tallies[:4]:
                 lanes.fill(0)

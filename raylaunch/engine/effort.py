@@ -15,7 +15,7 @@ _FIRST_IF_SPECULAR = 1 << 16  # its guide has fine bins, which small pilots woul
 _GROWTH = 0.2  # a later batch has this share of all rays before it
 # Pilots are batches for the guide. With these weights they count only until the first true batch.
 _PILOTS = (1e-8, 1e-7, 3e-7)
-_LEARNT = 11  # from this batch on, the guide has improved no further and all rays weigh 1
+_LEARNT = 11  # from this batch on, all rays weigh 1; earlier ones are less well aimed
 _SMALLEST_TIMED = 256  # rays
 
 
@@ -49,10 +49,8 @@ class Effort:
     def __init__(self, tracing: Tracing, cells: int, branches: bool, began: float) -> None:
         self.tracing, self.progress, self._began = tracing, Progress(), began
         self.most_rays = tracing.rays or tracing.max_rays
-        first = max(_FIRST_BATCH, _FIRST_PER_CELL * cells)
-        self.first_batch = math.ceil(
-            min(first if branches else max(first, _FIRST_IF_SPECULAR), self.most_rays / GROUPS)
-        )
+        first = max(_FIRST_BATCH if branches else _FIRST_IF_SPECULAR, _FIRST_PER_CELL * cells)
+        self.first_batch = math.ceil(min(first, self.most_rays / GROUPS))
         self._pilots = _PILOTS[not branches :] if tracing.guided else ()
         exploring = _LEAST_PER_CELL * cells / self.most_rays
         self._event_rays = max(EVENT_RAYS, exploring) * branches
@@ -63,7 +61,7 @@ class Effort:
         """Finished batches, without the pilots."""
         return self.progress.batches - len(self._pilots)
 
-    def tick(self) -> None:
+    def _tick(self) -> None:
         now = time.monotonic()
         self.progress.seconds, self._began = self.progress.seconds + now - self._began, now
 
@@ -90,19 +88,15 @@ class Effort:
 
     def _rays_in_time(self) -> float:
         """Those that the budget of time still has room for, and a few in any case."""
-        self.tick()
-        left, pace = (
-            (self.tracing.seconds or 0) - self.progress.seconds,
-            self.progress.seconds_per_ray,
-        )
+        self._tick()
+        left = (self.tracing.seconds or 0) - self.progress.seconds
+        pace = self.progress.seconds_per_ray
         return max(0.95 * left / pace if pace else 0.0, _SMALLEST_TIMED * GROUPS)
 
     def end_batch(self, batch: Batch) -> None:
         progress = self.progress
-        progress.batches, progress.rays = (
-            batch.number + 1,
-            progress.rays + batch.rays * (not batch.is_pilot),
-        )
+        progress.batches = batch.number + 1
+        progress.rays += 0 if batch.is_pilot else batch.rays
         progress.seconds_per_ray = (time.monotonic() - self._batch_began) / batch.rays
         progress.waves = progress.planned = 0
 
@@ -110,7 +104,7 @@ class Effort:
     def is_spent(self) -> bool:
         """Whether the rays or the time have run out. A run has a batch for each group at least."""
         progress, seconds = self.progress, self.tracing.seconds
-        self.tick()
+        self._tick()
         if self.counted < GROUPS:
             return False
         return progress.rays >= self.most_rays or (
@@ -120,7 +114,7 @@ class Effort:
     def share_done(self, rays_in_batch: float) -> float | None:
         """Of the run's time, as far as can be told."""
         progress, total = self.progress, float(self.most_rays)
-        self.tick()
+        self._tick()
         if self.tracing.stops_at_tolerance:
             if not progress.needed:
                 return None

@@ -7,9 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from raylaunch.engine.batches import Batches
-from raylaunch.engine.effort import EVENT_RAYS
-from raylaunch.engine.jobs import EVENTS_IN_A_WAVE
-from raylaunch.engine.waves import Wave
 from raylaunch.results.statistics import total_power
 from raylaunch.scene.settings import Tracing
 from raylaunch_kernels.numerics.jit import i32
@@ -41,10 +38,7 @@ def _median_loss_db(batches: Batches, limit: int) -> float:
         reflections=i32(Tracing().most_reflections), fewest_bounces=i32(limit + 1)
     )
     size = max(math.ceil(_SHARE_OF_RAYS * progress.rays), min(_FEWEST_RAYS, progress.rays))
-    size = min(size, progress.largest_wave * EVENTS_IN_A_WAVE // EVENT_RAYS)
-    wave = Wave(
-        (setting.tracing.seed, 2), 0, 1, size, EVENT_RAYS * size * setting.branches, 1, False
-    )
+    wave = batches.lone_wave((2,), size, teaches=False)
     unlimited = replace(setting, scene=setting.scene._replace(rules=rules))
     progress.traced += batches.launcher.run(wave, batches.tallies, unlimited)
 

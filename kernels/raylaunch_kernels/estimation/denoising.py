@@ -5,6 +5,9 @@ they differ by no more than their noise can explain. It is conserved. Each group
 the same steps, so their scatter is still the noise. A cell that is precise is left alone, and so a
 long run tends to the same map with or without this. Direct and specular paths, whose beams have
 sharp borders, are never shared.
+
+Later steps join cells that lie further apart, as in the à trous wavelet transform. A trial step
+tells where that is safe: if it changes the cells by more than their noise, it would blur the map.
 """
 
 import math
@@ -14,6 +17,7 @@ from raylaunch_kernels.estimation.folding import GROUPS, Totals, power_in
 from raylaunch_kernels.geometry.grid import Grid, is_clear, is_indoors
 from raylaunch_kernels.geometry.receivers import Receivers, place_of, point_in_cell
 from raylaunch_kernels.numerics.jit import (
+    HALF,
     ONE,
     TINY,
     TWO,
@@ -37,7 +41,7 @@ LEVEL_COLUMNS = DEVIATIONS + GROUPS
 EAST, NORTH, WHOLE = 1, 2, 4
 
 _RATE = f32(0.2)  # the most that one step swaps with one neighbour
-_EXPLAINED = f32(3)  # a squared difference of this many variances halves the flow
+_EXPLAINED = f32(10)  # a squared difference of this many variances halves the flow
 _RIM = f32(0.499)
 
 
@@ -45,7 +49,9 @@ class Step(NamedTuple):
     """One step reads the tables of the diffuse rows that are `before`, and writes those `after`."""
 
     links: Array
+    stride: int  # cells between two that share
     enough: float  # the relative variance at which a cell needs no more
+    freedom: Array  # per cell, a factor from 0 to 1 on its flows
     before: Array
     after: Array
     moments_before: Array  # of whole cells; empty if only the levels are wanted
@@ -126,7 +132,21 @@ def _conductance(step: Step, one: int, other: int) -> float:
     variance = (a * levels[one, RELATIVE]) ** 2 + (b * levels[other, RELATIVE]) ** 2
     needed = clamp(TWO * variance / step.enough - ONE, ZERO, ONE)
     contrast = (a - b) * (a - b) / max(variance * _EXPLAINED, TINY)
-    return _RATE * needed / (ONE + min(contrast, f32(1e9)) ** 2)
+    freedom = min(step.freedom[one], step.freedom[other])
+    return _RATE * needed * freedom / (ONE + min(contrast, f32(1e9)) ** 2)
+
+
+@shared
+def _partner(step: Step, cell: int, hop: int, link: int) -> int:
+    """The cell that is a stride of such hops away, or −1 if a wall or the map's rim comes first."""
+    for _ in range(step.stride):
+        other = cell + hop
+        if other < 0 or not step.links[u32(min(cell, other))] & link:
+            return -1
+        if not step.links[u32(cell)] & step.links[u32(other)] & WHOLE:
+            return -1
+        cell = other
+    return cell
 
 
 @shared
@@ -155,13 +175,11 @@ def share_with_neighbours(index: int, receivers: Receivers, step: Step) -> None:
     for column in range(MOMENTS * with_moments):
         step.moments_after[cell, column] = 0.0
     for side in range(4):
-        way, bit = 1 - 2 * (side & 1), EAST if side < 2 else NORTH
-        other = index + way * (1 if side < 2 else nx)
-        if other < 0 or not step.links[u32(min(index, other))] & bit:
+        way = 1 - 2 * (side & 1)
+        other = _partner(step, index, way * (1 if side < 2 else nx), EAST if side < 2 else NORTH)
+        if other < 0:
             continue
-        other = u32(other)
-        if not step.links[cell] & step.links[other] & WHOLE:
-            continue
+        other, apart = u32(other), f32(way * step.stride)
         volume = receivers.outdoor[other]
         flow = _conductance(step, cell, other) * min(outdoor, volume)
         if flow > ZERO:
@@ -169,7 +187,7 @@ def share_with_neighbours(index: int, receivers: Receivers, step: Step) -> None:
             for column in range(LEVEL_COLUMNS):
                 after[cell, column] += flow / outdoor * before[other, column]
             if with_moments:
-                offset = (f32(way) * width * f32(side < 2), f32(way) * depth * f32(side > 1), ZERO)
+                offset = (apart * width * f32(side < 2), apart * depth * f32(side > 1), ZERO)
                 _take_moments(step, cell, other, flow / volume, offset)
     for column in range(LEVEL_COLUMNS):
         after[cell, column] += (ONE - swapped) * before[cell, column]
@@ -177,3 +195,23 @@ def share_with_neighbours(index: int, receivers: Receivers, step: Step) -> None:
         step.moments_after[cell, column] += (ONE - swapped) * step.moments_before[cell, column]
     after[cell, SHARED], after[cell, EXACT] = after[cell, SHARED] + swapped, before[cell, EXACT]
     _set_relative(after, cell)
+
+
+@per_index
+def judge_trial(
+    index: int, receivers: Receivers, step: Step, specular: Array, found: Array
+) -> None:
+    """`found` gets the square of a step's change to each cell, and the part that noise explains.
+
+    Both are relative to the cell's whole power, of which `specular` has the other rows of levels.
+    """
+    cell, before, after = u32(index), step.before, step.after
+    level = HALF * (before[cell, LEVEL] + after[cell, LEVEL]) + before[cell, EXACT]
+    per_level, noise = ONE / max(level + specular[cell, LEVEL], f32(1e-36)), ZERO
+    for column in range(DEVIATIONS, LEVEL_COLUMNS):
+        noise += ((after[cell, column] - before[cell, column]) * per_level) ** 2
+    change = ((after[cell, LEVEL] - before[cell, LEVEL]) * per_level) ** 2
+    found[0, cell], found[1, cell] = (
+        change * receivers.outdoor[cell],
+        noise * receivers.outdoor[cell],
+    )

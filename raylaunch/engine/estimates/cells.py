@@ -3,6 +3,7 @@
 import numpy as np
 
 from raylaunch.engine.estimates import errors
+from raylaunch.engine.estimates.denoiser import Denoiser
 from raylaunch.engine.estimates.means import BatchMeans
 from raylaunch.engine.setting import Setting
 from raylaunch.results import statistics
@@ -10,14 +11,11 @@ from raylaunch.results.statistics import DB_PER_RELATIVE_ERROR
 from raylaunch_kernels.estimation import denoising
 from raylaunch_kernels.estimation.folding import SPREADS
 from raylaunch_kernels.estimation.importance import set_importance
-from raylaunch_kernels.numerics.jit import f32
 from raylaunch_kernels.numerics.vectors import Array
-from raylaunch_kernels.transport.tallies import MOMENTS
 from raylaunch_maps.basics.surfaces import Floats
 
-_DENOISING_STEPS = 6  # an even number, so that the two tables end as they began
-_ENOUGH = (0.2 / DB_PER_RELATIVE_ERROR) ** 2  # a relative variance that needs no denoising
 _EXACT_WEIGHT = 0.1  # a strong direct path must not starve the echoes that make a cell's spreads
+_USUAL_MISS = 0.8  # of a spread, as a share of its stated error
 _NO_POWER = np.float32(1e-30)
 _CONVERGED, _HOPEFUL = 0.1**2, 0.35**2  # relative variances between which a cell matters most
 _RAYS_TO_SEARCH_A_CELL, _RAYS_TO_SEARCH_A_PLACE = 10_000, 60
@@ -37,15 +35,9 @@ class CellEstimate(BatchMeans):
         )
         self._layers = errors.Layers(xp, (receivers.outdoor > 0).reshape(receivers.counts[::-1]))
         self._levels = xp.zeros((len(self.totals.moments), denoising.LEVEL_COLUMNS), np.float32)
-        self._kept = xp.ones(
-            self.cells, np.float32
-        )  # the share of the variance that denoising left
-        self._links = None
-        if setting.branches and setting.tracing.denoise and not setting.pooling:
-            self._links = xp.empty(self.cells, np.uint8)
-            backend.run(
-                denoising.link_cells, self.cells, setting.scene.grid, receivers, self._links
-            )
+        self._kept = xp.ones(self.cells, "f4")  # the share of the variance that denoising left
+        denoises = setting.branches and setting.tracing.denoise and not setting.pooling
+        self._denoiser = Denoiser(setting, self._layers) if denoises else None
 
     def _find_levels(self) -> None:
         arguments = (self.setting.receivers, self.totals, self.group_weights(), self._levels)
@@ -54,27 +46,14 @@ class CellEstimate(BatchMeans):
     def update(self, traced: int, diffuse: Array | None = None) -> None:
         """Judge the cells after this many rays. Any moments of the `diffuse` rows are denoised."""
         self._find_levels()
-        if self._links is not None:
-            self._denoise(self.backend.xp.zeros((0, MOMENTS)) if diffuse is None else diffuse)
+        if self._denoiser:
+            self._kept = self._denoiser.run(self._levels, diffuse)
         places = len(self.setting.layout.firsts)
         needed = _RAYS_TO_SEARCH_A_CELL * self.cells + _RAYS_TO_SEARCH_A_PLACE * places
         size = float(self.setting.receivers.size[0])
         self.noise = errors.relative_variance(
             self._layers, self._levels, self._shadowed, size, traced / needed
         )
-
-    def _denoise(self, moments: Array) -> None:
-        xp, own = self.backend.xp, self._levels[self.cells :]
-        levels, sums = [own, xp.zeros_like(own)], [moments, xp.zeros_like(moments)]
-        before = own[:, denoising.RELATIVE] + np.float32(0.01)
-        for _ in range(_DENOISING_STEPS):
-            step = denoising.Step(self._links, f32(_ENOUGH), *levels, *sums)
-            self.backend.run(
-                denoising.share_with_neighbours, self.cells, self.setting.receivers, step
-            )
-            levels.reverse()
-            sums.reverse()
-        self._kept = xp.minimum((own[:, denoising.RELATIVE] + np.float32(0.01)) / before, 1) ** 2
 
     def set_importance(self, traced: int | None) -> None:
         """One over each cell's power, as in FW-CADIS. With no `traced`, the last update serves."""
@@ -100,7 +79,7 @@ class CellEstimate(BatchMeans):
         )
         own = xp.minimum(noise.own * (noise.level / level) ** 2, 1)
         variance = around(xp.where(noise.launched > 0, own, np.float32(1)), 2)
-        if self._links is None:  # an unsure cell is likely too dark, so its neighbours stand in
+        if not self._denoiser:  # an unsure cell is likely too dark, so its neighbours stand in
             known = noise.launched > 0
             typical = around(xp.log(level / _NO_POWER) * known, 1) / xp.maximum(
                 around(known * np.float32(1), 1), 1e-3
@@ -122,10 +101,13 @@ class CellEstimate(BatchMeans):
         return self._share_of(self.noise.stated <= (error_db / DB_PER_RELATIVE_ERROR) ** 2)
 
     def share_of_spreads_met(self) -> float:
-        """The share of the delay spreads that their stated errors put within 20% or 1 ns."""
+        """The share of the delay spreads that are likely to be within 20% or 1 ns.
+
+        Their stated errors allow for a long tail, so the usual miss is smaller than they are.
+        """
         xp = self.backend.xp
         (spreads,), (found,) = self._spreads(self._merged(self.mean_moments()), 1)
-        ratio = xp.maximum(0.2 * spreads, 0.3) / xp.maximum(found, 1e-9)
+        ratio = xp.maximum(0.2 * spreads, 0.3) / xp.maximum(_USUAL_MISS * found, 1e-9)
         return self._share_of(xp.tanh(0.85 * ratio))  # about the normal distribution's share
 
     def _merged(self, launched: Array) -> Array:

@@ -18,7 +18,9 @@ _NEAR, _FAR = 2, 7  # cells on each side that count as a cell's surroundings
 _FEW_RAYS = 0.6  # a relative error above which a cell's power has come from a ray or two
 # Factors on relative variances. See `relative_variance` for their terms.
 _OWN, _PATCHY, _UNEXPLORED, _STRAYS, _SHORT_RUN, _VERY_SHORT = 1.1, 4.0, 40.0, 1.5, 3.0, 8.0
-_BLUR = 5e-4  # for each metre of the side of a cell that is wholly swapped with its neighbours
+# In a cell that is wholly swapped with its neighbours: for each metre of its side, and for the
+# variance of the logarithm of the power around it.
+_BLUR_OF_SIZE, _BLUR_OF_SLOPE = 2.5e-4, 0.06
 _LARGEST = 50.0  # about 30 dB
 
 
@@ -83,7 +85,7 @@ def relative_variance(
         patchy = layers.around(unsure, _NEAR) ** 2
         # The rooftop chain has no noise, which says nothing of the routes that rays have missed.
         stated += patchy * (_PATCHY * share**2 + _UNEXPLORED * chained**2)
-        stated += _BLUR * cell_size * share**2 * levels[cells:, SHARED]
+        stated += _blur(layers, diffuse, cell_size) * share**2 * levels[cells:, SHARED]
         # The more of the shadow is still noisy, the more of the rest only seems not to be.
         dark = layers.outdoor.ravel() & (shadowed > 0)
         noisy = float((xp.minimum(own + chained**2 * unsure, 1) * dark).sum()) / max(
@@ -93,6 +95,14 @@ def relative_variance(
     stated += _OWN * own
     # A cell that is far off is so by a factor, which a first-order error understates.
     return Noise(level, specular + diffuse, own, xp.minimum(stated * (1 + stated), _LARGEST))
+
+
+def _blur(layers: Layers, level: Array, cell_size: float) -> Array:
+    """Sharing is furthest off where the power falls steeply, as at the foot of a wall."""
+    xp = layers.xp
+    logarithm = xp.log(xp.maximum(level, np.float32(1e-30)))
+    variance = layers.around(logarithm**2, 1) - layers.around(logarithm, 1) ** 2
+    return _BLUR_OF_SIZE * cell_size + _BLUR_OF_SLOPE * xp.clip(variance, 0, 1)
 
 
 def spread_errors(layers: Layers, spreads: Array, moved: Array, noise: Noise, kept: Array) -> Array:

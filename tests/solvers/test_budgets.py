@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import shapely
+import xarray as xr
 
 import raylaunch as rl
+from converged_district import SPREADS, STORED, district_map
 from raylaunch.engine import executors, solving
 from scenes import (
     AIR,
@@ -27,18 +29,11 @@ from scenes import (
 )
 
 THREE = rl.Tracing(reflections=3)
-CELL = 4
 
 
 @pytest.fixture(scope="module")
-def district():
-    return rl.load_map("example:district?blocks=4")
-
-
-@pytest.fixture(scope="module")
-def converged(district):
-    tracing = replace(THREE, rays=2_500_000, seed=77, denoise=False)
-    return rl.coverage(district, mast(), tracing, CELL)
+def converged():
+    return xr.load_dataset(STORED)
 
 
 def against(result, converged, name="path_gain_db", error="path_gain_error_db"):
@@ -49,25 +44,44 @@ def against(result, converged, name="path_gain_db", error="path_gain_error_db"):
     return off, np.maximum(joint, 0.01), outdoor
 
 
-def test_short_runs_are_honest_and_the_default_stop_is_right(district, converged):
-    """One test, so that only one worker makes the converged map."""
-    darkest = converged["path_gain_db"] < converged["path_gain_db"].quantile(0.2)
-    for rays in (1e4, 3e4, 1e5, 3e5, None):
-        result = rl.coverage(district, mast(), replace(THREE, rays=rays), CELL)
-        off, joint, outdoor = against(result, converged)
-        claimed = result["status"].values[outdoor] == 0
-        assert claimed.any(), rays
-        assert np.mean(abs(off[claimed]) > 3) <= 0.01, rays
-        assert np.mean(abs(off) > 3 * joint) <= 0.03, rays
-        assert result["path_gain_error_db"].where(darkest).min() > 0.01, rays
-        for kind, unit in (("delay", "ns"), ("eaoa", "deg"), ("aod", "deg")):
-            names = (f"{kind}_spread_{unit}", f"{kind}_spread_error_{unit}")
-            moved, error, _ = against(result, converged, *names)
-            assert np.mean(abs(moved) > 3 * error) <= 0.05, (rays, kind)
+def darkest_fifth(converged):
+    return converged["path_gain_db"] < converged["path_gain_db"].quantile(0.2)
+
+
+def assert_honest(result, converged):
+    off, joint, outdoor = against(result, converged)
+    claimed = result["status"].values[outdoor] == 0
+    assert claimed.any()
+    assert np.mean(abs(off[claimed]) > 3) <= 0.01
+    assert np.mean(abs(off) > 3 * joint) <= 0.03
+    assert result["path_gain_error_db"].where(darkest_fifth(converged)).min() > 0.01
+    for kind, unit in SPREADS:
+        names = (f"{kind}_spread_{unit}", f"{kind}_spread_error_{unit}")
+        moved, error, _ = against(result, converged, *names)
+        assert np.mean(abs(moved) > 3 * error) <= 0.05, kind
+
+
+@pytest.mark.parametrize("rays", [1e4, 3e4, 1e5, 3e5])
+def test_short_runs_are_honest(converged, rays):
+    assert_honest(district_map(rays=rays), converged)
+
+
+def test_the_default_stop_is_honest_and_right(converged):
+    result = district_map()
+    assert_honest(result, converged)
+    off, _, outdoor = against(result, converged)
     assert np.mean(abs(off) < 1) >= 0.9
-    assert abs(np.median(off[darkest.values[outdoor]])) < 0.5
+    assert abs(np.median(off[darkest_fifth(converged).values[outdoor]])) < 0.5
     moved = against(result, converged, "delay_spread_ns", "delay_spread_error_ns")[0]
     assert np.mean(abs(moved) < 0.2 * converged["delay_spread_ns"].values[outdoor]) >= 0.8
+
+
+def test_denoising_brings_a_short_run_nearer_to_the_converged_map(converged):
+    plain, shared = (
+        np.mean(abs(against(district_map(rays=1e5, denoise=it), converged)[0]) < 1)
+        for it in (False, True)
+    )
+    assert shared > plain + 0.05
 
 
 def test_denoising_moves_power_between_cells_and_makes_none(crossroad):

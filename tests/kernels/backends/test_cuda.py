@@ -23,7 +23,7 @@ KERNELS = (
     *cubins.HOT,
     *OF_SUMS,
     *("probe_sight", "tally_direct", "tally_rooftops", "explore"),
-    *("link_cells", "set_windows", "set_table"),
+    *("link_cells", "judge_trial", "set_windows", "set_table"),
 )
 TALLYING = ("score_leg", "tally_direct", "tally_rooftops")
 

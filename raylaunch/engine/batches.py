@@ -95,7 +95,7 @@ class Batches:
     def _scout(self) -> None:
         """A few receivers far away are easily missed, so first aim at a large cell around them."""
         setting, guide = self.setting, self.launcher.guide
-        self.cells.set_importance(0)
+        self.cells.set_importance(self.effort.progress)
         if wide := priors.enlarged(setting.backend.xp, setting.receivers, setting.source.position):
             for number in range(_SCOUTING_WAVES if setting.branches else 1):
                 wave = self.lone_wave((0, number), self.effort.first_batch, teaches=True)
@@ -115,7 +115,7 @@ class Batches:
         judged = self.setting.tracing.stops_at_tolerance and effort.counted >= 3
         learns = first.teaches and (batch.is_pilot or progress.rays >= progress.next_lesson)
         if judged:
-            cells.update(progress.traced)
+            cells.update(progress)
             if self._has_converged():
                 return True
         if effort.is_spent:
@@ -123,7 +123,7 @@ class Batches:
         if learns:
             progress.next_lesson = _LESSON_GROWTH * progress.rays
             self.launcher.guide.learn(_MEMORY[min(batch.number, len(_MEMORY) - 1)])
-            cells.set_importance(None if judged else progress.traced)
+            cells.set_importance(None if judged else progress)
         return False
 
     def _has_converged(self) -> bool:

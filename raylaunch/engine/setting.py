@@ -28,3 +28,11 @@ class Setting:
     def branches(self) -> bool:
         """Whether rays leave events that launch more rays."""
         return self.diffracts or bool(self.scene.rules.scattering)
+
+    @property
+    def has_narrow_routes(self) -> bool:
+        """Whether rays can turn at anything but a level ground, so that a few may miss a route."""
+        grid = self.scene.grid
+        return self.diffracts or bool(
+            self.scene.rules.reflections and len(grid.facets) > grid.loose
+        )

@@ -67,7 +67,7 @@ class Simulation:
             batches = Batches(setting, tallies, cells, region, began)
             batches.run(executor, slot, report)
         progress = batches.effort.progress if batches else Progress()
-        of_cells = cells.final(progress.traced)
+        of_cells = cells.final(progress)
         if batches:
             warn_of_truncation(batches)
         report(1.0)

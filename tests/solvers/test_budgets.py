@@ -66,6 +66,15 @@ def test_short_runs_are_honest(converged, rays):
     assert_honest(district_map(rays=rays), converged)
 
 
+@pytest.mark.parametrize("rays", [1, 100, 1000])
+def test_a_handful_of_rays_converges_no_cell_among_buildings(converged, rays):
+    """Even a lit cell owes more than half of its power to echoes that so few rays miss."""
+    result = district_map(rays=rays)
+    off, joint, outdoor = against(result, converged)
+    assert not (result["status"].values[outdoor] == 0).any()
+    assert np.mean(abs(off) > 3 * joint) <= 0.03
+
+
 def test_the_default_stop_is_honest_and_right(converged):
     result = district_map()
     assert_honest(result, converged)

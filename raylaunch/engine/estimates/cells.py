@@ -1,7 +1,10 @@
 """The weighted mean of a run's batches in each cell, with its errors."""
 
+import math
+
 import numpy as np
 
+from raylaunch.engine.effort import Progress
 from raylaunch.engine.estimates import errors
 from raylaunch.engine.estimates.denoiser import Denoiser
 from raylaunch.engine.estimates.means import BatchMeans
@@ -19,6 +22,7 @@ _USUAL_MISS = 0.8  # of a spread, as a share of its stated error
 _NO_POWER = np.float32(1e-30)
 _CONVERGED, _HOPEFUL = 0.1**2, 0.35**2  # relative variances between which a cell matters most
 _RAYS_TO_SEARCH_A_CELL, _RAYS_TO_SEARCH_A_PLACE = 10_000, 60
+_NARROW_ROUTE = 1e-3  # the share of the antenna's rays that a strong echo may take
 
 
 class CellEstimate(BatchMeans):
@@ -43,24 +47,25 @@ class CellEstimate(BatchMeans):
         arguments = (self.setting.receivers, self.totals, self.group_weights(), self._levels)
         self.backend.run(denoising.find_levels, len(self._levels), *arguments)
 
-    def update(self, traced: int, diffuse: Array | None = None) -> None:
-        """Judge the cells after this many rays. Any moments of the `diffuse` rows are denoised."""
+    def update(self, progress: Progress, diffuse: Array | None = None) -> None:
+        """Judge the cells after these rays. Any moments of the `diffuse` rows are denoised."""
         self._find_levels()
         if self._denoiser:
             self._kept = self._denoiser.run(self._levels, diffuse)
         places = len(self.setting.layout.firsts)
         needed = _RAYS_TO_SEARCH_A_CELL * self.cells + _RAYS_TO_SEARCH_A_PLACE * places
         size = float(self.setting.receivers.size[0])
+        missed = math.exp(-_NARROW_ROUTE * progress.rays) * self.setting.has_narrow_routes
         self.noise = errors.relative_variance(
-            self._layers, self._levels, self._shadowed, size, traced / needed
+            self._layers, self._levels, self._shadowed, size, progress.traced / needed, missed
         )
 
-    def set_importance(self, traced: int | None) -> None:
-        """One over each cell's power, as in FW-CADIS. With no `traced`, the last update serves."""
+    def set_importance(self, progress: Progress | None) -> None:
+        """One over each cell's power, as in FW-CADIS. With None, the last update serves."""
         xp, setting, receivers = self.backend.xp, self.setting, self.setting.receivers
         if setting.branches or setting.pooling:
-            if traced is not None:
-                self.update(traced)
+            if progress is not None:
+                self.update(progress)
             per_density = self._cautious_importance()
         else:  # specular rays have no long tail of weights, so their mean can be trusted
             self._find_levels()
@@ -130,10 +135,10 @@ class CellEstimate(BatchMeans):
             )
         return spreads, found
 
-    def final(self, traced: int) -> tuple[Floats, Floats, Floats, Floats]:
+    def final(self, progress: Progress) -> tuple[Floats, Floats, Floats, Floats]:
         """On the host: the first four fields of `Sums`."""
         host, launched = self.backend.to_host, self.mean_moments()
-        self.update(traced, launched[self.cells :])
+        self.update(progress, launched[self.cells :])
         moments = self._merged(launched)
         found = self._spreads(moments, SPREADS)[1].T
         squared = statistics.total_power(moments) ** 2

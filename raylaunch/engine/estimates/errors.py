@@ -59,11 +59,12 @@ class Noise(NamedTuple):
 
 
 def relative_variance(
-    layers: Layers, levels: Array, shadowed: Array, cell_size: float, search: float
+    layers: Layers, levels: Array, shadowed: Array, cell_size: float, search: float, missed: float
 ) -> Noise:
     """From the table of `denoising`, and the share of each cell that the antenna does not see.
 
     `search` is how many times the rays would have sufficed to find any route into a cell.
+    `missed` is the chance that so few have left the antenna that none took a strong echo's route.
     """
     xp, cells = layers.xp, len(shadowed)
     specular, of_specular, exact = (levels[:cells, it].copy() for it in (LEVEL, RELATIVE, EXACT))
@@ -92,7 +93,7 @@ def relative_variance(
             int(dark.sum()), 1
         )
         stated += _SHORT_RUN * noisy**2 * (share + chained) ** 2 + _VERY_SHORT * noisy**4 * shadowed
-    stated += _OWN * own
+    stated += _OWN * own + missed
     # A cell that is far off is so by a factor, which a first-order error understates.
     return Noise(level, specular + diffuse, own, xp.minimum(stated * (1 + stated), _LARGEST))
 

@@ -97,7 +97,7 @@ class Tracing:
         rays: Rays from the antenna. Edges and rough surfaces launch about eight times as many,
             and a map launches some for each cell, however few are asked for.
         tolerance_db: In place of `rays`: go on until 95% of the cells that are reached have a
-            standard error this small. With neither, `coverage` goes on until 93% are within 1 dB
+            standard error this small. With neither, `coverage` goes on until 94% are within 1 dB
             and 80% of the delay spreads within 20%, `sweep` takes 700,000 rays for each height,
             and `paths` takes a million.
         seconds: A budget of wall time for each map, or each height of a sweep. Alone, it is used
@@ -172,7 +172,7 @@ class Tracing:
     @property
     def converged_share(self) -> float:
         """The share of the reached cells that must converge. Courtyards make the last ones dear."""
-        return 0.93 if self.tolerance_db is None else 0.95
+        return 0.94 if self.tolerance_db is None else 0.95
 
 
 @dataclass(frozen=True)

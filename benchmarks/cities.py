@@ -24,6 +24,8 @@ SITES = {
     "etoile": ((-90.0, 45.0, 10.0), (-400.0, -320.0, 400.0, 320.0)),
     "florence": ((0.0, 0.0, 10.0), (-400.0, -400.0, 400.0, 400.0)),
     "san_francisco": ((0.0, 0.0, 10.0), (-400.0, -400.0, 400.0, 400.0)),
+    # The stated errors were fitted without this map, so that it can check them.
+    "helsinki.osm": ((386_004.0, 6_671_992.0, 10.0), (385_700, 6_671_700, 386_300, 6_672_300)),
 }
 
 
@@ -46,11 +48,11 @@ def paris(footprints: str | Path) -> tuple[rl.City, rl.Transmitter]:
 
 
 class Scene:
-    """One of Sionna RT's cities or the Paris footprints, with its mast, and warm kernels."""
+    """One of the `SITES`, or else the Paris footprints, with its mast, and warm kernels."""
 
     def __init__(self, path: Path, device: str, cell: float = CELL, scattering: float = 0) -> None:
         self.name, self.device, self.cell, self.area = path.stem, device, cell, None
-        if path.suffix == ".xml":
+        if self.name in SITES:
             (x, y, height), self.area = SITES[self.name]
             self.city = rl.load_map(path)
             self.mast = rl.Transmitter(x=x, y=y, height=height, frequency=FREQUENCY)
@@ -79,7 +81,7 @@ def scene_path(text: str) -> Path:
 def truth_parser(description: str | None) -> argparse.ArgumentParser:
     """The command line of a script that judges maps by a converged one."""
     parser = argparse.ArgumentParser(description=description)
-    scenes = f"the APUR footprints, or one of Sionna RT's scenes: {', '.join(SITES)}"
+    scenes = f"the APUR footprints, or a map with one of these names: {', '.join(SITES)}"
     parser.add_argument("scene", type=scene_path, help=scenes)
     parser.add_argument("--converged-rays", type=float, default=3e7)
     parser.add_argument(
@@ -110,7 +112,7 @@ def converged(make: Callable[..., Cells], name: str, rays: float, keep: Path | N
 def sionna_parser(description: str | None, sionna_rays: float) -> argparse.ArgumentParser:
     """The command line of a script that runs beside Sionna RT."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("scene", type=scene_path, help=f"as Sionna RT ships it: {', '.join(SITES)}")
+    parser.add_argument("scene", type=scene_path, help="one of the scenes that Sionna RT ships")
     parser.add_argument("--sionna-python", required=True, help="a Python that has sionna-rt")
     parser.add_argument("--sionna-rays", type=float, default=sionna_rays)
     parser.add_argument("--device", default="cpu", choices=("cpu", "cuda"), help="for both")

@@ -23,7 +23,7 @@ from raylaunch_kernels.estimation.folding import GROUPS
 from raylaunch_kernels.transport.tallies import Tallies
 from raylaunch_maps.basics.errors import InputWarning
 
-_LESSON_GROWTH = 1.3  # the guide learns whenever the batches' rays have grown by this factor
+_UPDATE_GROWTH = 1.3  # the guide learns whenever the batches' rays have grown by this factor
 _MEMORY = (0.05, 0.3, 0.5, 0.8)  # what it keeps of its credits after the first batches, and later
 _SCOUTING_WAVES = 3
 _CAUTION = 0.7  # on the largest share of a score, where weights have a long tail
@@ -113,7 +113,7 @@ class Batches:
             self.region.add_pooled(self.tallies, first.waves, batch.weight)
         effort.end_batch(batch._replace(rays=first.size * first.waves))
         judged = self.setting.tracing.stops_at_tolerance and effort.counted >= 3
-        learns = first.teaches and (batch.is_pilot or progress.rays >= progress.next_lesson)
+        learns = first.teaches and (batch.is_pilot or progress.rays >= progress.next_update)
         if judged:
             cells.update(progress)
             if self._has_converged():
@@ -121,7 +121,7 @@ class Batches:
         if effort.is_spent:
             return True
         if learns:
-            progress.next_lesson = _LESSON_GROWTH * progress.rays
+            progress.next_update = _UPDATE_GROWTH * progress.rays
             self.launcher.guide.learn(_MEMORY[min(batch.number, len(_MEMORY) - 1)])
             cells.set_importance(None if judged else progress)
         return False
@@ -131,19 +131,25 @@ class Batches:
         tracing, effort, progress = self.setting.tracing, self.effort, self.effort.progress
         share, wanted = self.cells.share_within(tracing.converged_db), tracing.converged_share
         growth = _growth_needed(share, wanted)
+        spreads = 1.0
         if tracing.tolerance_db is None and not self.setting.pooling and growth < 2:
-            growth = max(growth, _growth_needed(self.cells.share_of_spreads_met(), _SPREADS_MET))
+            spreads = self.cells.share_of_spreads_met()
+            growth = max(growth, _growth_needed(spreads, _SPREADS_MET))
         progress.needed = progress.rays * growth
         if effort.counted >= GROUPS and growth <= 1:
             return True
-        if share < wanted and effort.is_spent:
+        if growth > 1 and effort.is_spent:
             limit = f"max_rays = {tracing.max_rays:,}"
             if progress.rays < effort.most_rays:
                 limit = f"seconds = {tracing.seconds:g}"
+            missed = (
+                f"{share:.0%} of the reached cells are within {tracing.converged_db:g} dB. "
+                "The others are marked as not converged"
+                if share < wanted
+                else f"only {spreads:.0%} of the delay spreads are likely to be within 20%"
+            )
             warnings.warn(
-                f"After {limit}, {share:.0%} of the reached cells are within "
-                f"{tracing.converged_db:g} dB. The others are marked as not converged. "
-                f"Raise {limit.split()[0]}, or use larger cells.",
+                f"After {limit}, {missed}. Raise {limit.split()[0]}, or use larger cells.",
                 InputWarning,
                 stacklevel=9,
             )
@@ -177,7 +183,10 @@ class Batches:
 def _growth_needed(share: float, wanted: float) -> float:
     """The factor on the rays that takes a share of the cells to the wanted one.
 
-    In the benchmarks' cities, the odds of a cell grow about as the rays to the power 0.65.
+    In the benchmarks' cities, the odds of a cell grow about as the rays to the power 1.5 until
+    they are 4 to 1. The cells that are left then are the hard ones, and the power is 0.75.
     """
-    odds = np.clip([share, wanted], 0.01, 1 - 1e-9)
-    return float(np.divide(*(odds / (1 - odds))[::-1]) ** (1 / 0.65))
+    shares = np.clip([share, wanted], 0.01, 1 - 1e-9)
+    odds = shares / (1 - shares) / 4
+    now, then = odds ** (1 / np.where(odds < 1, 1.5, 0.75))
+    return float(then / now)

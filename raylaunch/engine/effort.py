@@ -1,10 +1,10 @@
 """How large each batch of a run is, when the run ends, and how long it has left."""
 
 import math
-import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from raylaunch.engine import clock
 from raylaunch.scene.settings import Tracing
 from raylaunch_kernels.estimation.folding import GROUPS
 
@@ -37,7 +37,7 @@ class Progress:
     rays: int = 0  # from the antenna, without the pilots
     traced: int = 0  # all, with the pilots and the rays from events
     largest_wave: int = 0  # rays; it stays the same if the run resumes on another device
-    next_lesson: float = 0.0  # the rays at which the guide learns again
+    next_update: float = 0.0  # the rays at which the guide learns again
     needed: float = 0.0  # the rays that the tolerance is expected to take; 0 if not yet known
     seconds: float = 0.0
     seconds_per_ray: float = 0.0  # in the last batch
@@ -62,12 +62,12 @@ class Effort:
         return self.progress.batches - len(self._pilots)
 
     def _tick(self) -> None:
-        now = time.monotonic()
+        now = clock.now()
         self.progress.seconds, self._began = self.progress.seconds + now - self._began, now
 
     def next_batch(self) -> Batch:
         progress, is_pilot = self.progress, self.counted < 0
-        self._batch_began = time.monotonic()
+        self._batch_began = clock.now()
         progress.planned = rays = progress.planned or self._size()
         weight = self._pilots[progress.batches] if is_pilot else 1.0
         if self.tracing.guided and not is_pilot:
@@ -97,7 +97,7 @@ class Effort:
         progress = self.progress
         progress.batches = batch.number + 1
         progress.rays += 0 if batch.is_pilot else batch.rays
-        progress.seconds_per_ray = (time.monotonic() - self._batch_began) / batch.rays
+        progress.seconds_per_ray = (clock.now() - self._batch_began) / batch.rays
         progress.waves = progress.planned = 0
 
     @property

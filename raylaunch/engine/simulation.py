@@ -1,14 +1,15 @@
 """A run for one antenna: the exact terms, and then batches of launched rays."""
 
 import math
-import time
 
 import numpy as np
 
+from raylaunch.engine import clock
 from raylaunch.engine.batches import Batches
 from raylaunch.engine.checkpoints import Slot
 from raylaunch.engine.effort import Progress
 from raylaunch.engine.estimates.cells import CellEstimate
+from raylaunch.engine.estimates.errors import unseen_in_region
 from raylaunch.engine.estimates.means import RegionEstimate
 from raylaunch.engine.estimates.sums import Pooled, Sums, new_tallies
 from raylaunch.engine.executors import Executor
@@ -51,12 +52,8 @@ class Simulation:
         )
 
     def run(self, job: Job, report: Report, executor: Executor, slot: Slot) -> Sums:
-        began, backend, rules, setting = (
-            time.monotonic(),
-            self.backend,
-            self.scene.rules,
-            self.setting(job),
-        )
+        began = clock.now()
+        backend, rules, setting = self.backend, self.scene.rules, self.setting(job)
         exact = new_tallies(backend, self.cells, self.bins, None)
         coarsest = math.radians(job.transmitter.beamwidth) / _SAMPLES_PER_BEAM
         lit_share = self._tally_exact_terms(setting.source, coarsest, exact)
@@ -74,7 +71,8 @@ class Simulation:
         pooled, bins = None, int(exact.angle_bins)
         if region:
             angles, delays = map(backend.to_host, region.histograms())
-            pooled = Pooled(*region.pooled(), angles.reshape(bins, bins), delays)
+            unseen = unseen_in_region(cells.noise, cells.volumes)
+            pooled = Pooled(*region.pooled(unseen), angles.reshape(bins, bins), delays)
         return Sums(*of_cells, backend.to_host(lit_share), progress.rays, progress.traced, pooled)
 
     def _tally_exact_terms(self, source: Source, coarsest: float, tallies: Tallies) -> Array:

@@ -43,12 +43,14 @@ def _median_loss_db(batches: Batches, limit: int) -> float:
     progress.traced += batches.launcher.run(wave, batches.tallies, unlimited)
 
     host, (nx, ny, _) = setting.backend.to_host, setting.receivers.counts
-    power = host(batches.cells.noise.level * setting.receivers.outdoor * batches.cells.counted)
-    if not len(cells := np.flatnonzero(power)):
-        return 0.0
+    power = host(batches.cells.noise.level * setting.receivers.outdoor)
     moments = batches.tallies.moments.reshape(-1, len(power), MOMENTS)
     beyond = host(total_power(moments).sum(axis=0))
+    if not len(cells := np.flatnonzero((power + beyond) * host(batches.cells.counted))):
+        return 0.0
+    with np.errstate(divide="ignore", over="ignore"):  # the limit may have left a cell with nothing
+        ratios = np.minimum(beyond[cells] / power[cells], _LARGEST_RATIO)
     tiles = cells // nx % ny * _TILES // ny * _TILES + cells % nx * _TILES // nx
     counts = np.bincount(tiles)
-    means = np.bincount(tiles, np.minimum(beyond[cells] / power[cells], _LARGEST_RATIO))
+    means = np.bincount(tiles, ratios)
     return 10 * math.log10(1 + np.median((means / np.maximum(counts, 1))[tiles]))

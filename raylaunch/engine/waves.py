@@ -24,7 +24,8 @@ from raylaunch_kernels.transport.relaunch import launch_from_events
 from raylaunch_kernels.transport.tallies import Tallies
 
 _FIRST_SHARE = 0.35  # of the budget that is left, for each generation until the guide has learnt
-# No ray counts as noisier than this many cells that it gave the largest share.
+# The guide credits a ray with no more noise than a score of the largest share in this many cells,
+# so that one lucky ray cannot draw all others after it.
 _NOISIEST, _NOISIEST_IF_SPECULAR = 20, 100
 _UNIT_SIZE = 1e4  # rays in a wave that has the weight 1 in the credits
 

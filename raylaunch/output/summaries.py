@@ -67,7 +67,7 @@ def _sweep(result: xr.Dataset) -> Summary:
     for name in list(_OF_SWEEP)[1:]:
         if error_name(name) in result:
             table[name] = _with_errors(result, name)
-    return Summary([], table.rename(columns=_OF_SWEEP))
+    return Summary(convergence.of_pooled(result).lines(), table.rename(columns=_OF_SWEEP))
 
 
 def _paths(result: xr.Dataset) -> Summary:

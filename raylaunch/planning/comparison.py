@@ -111,10 +111,8 @@ def compared(
             [_at_rows(it["path_gain_error_db"], rows) for it in _used(layers, dataset)], 0
         )
         dataset["predicted_error_db"] = "sample", errors
-        dataset["converged"] = (
-            "sample",
-            convergence.converged(errors, convergence.tolerance_of(first)),
-        )
+        within = convergence.converged(errors, convergence.tolerance_of(first))
+        dataset["converged"] = "sample", within & convergence.has_sound_errors(first)
     levels = np.array(list(models.values()))
     dataset = dataset.assign_coords(model=np.array(list(models), object)).assign(
         predicted_dbm=(("model", "sample"), levels),

@@ -14,7 +14,8 @@ from raylaunch.scene.settings import DEFAULT_TOLERANCE_DB
 from raylaunch_maps.basics.errors import InputWarning
 
 TRUSTED_SHARE = 0.8  # a result is unsure if less of what it rests on has converged
-_UNSURE = "The result is therefore unsure. Trace more rays, or use larger cells."
+_UNSURE = "The result is therefore unsure."
+_OLDER = "An earlier release traced this, and its stated errors can be far too small in shadow."
 
 
 class UnconvergedWarning(InputWarning):
@@ -24,13 +25,14 @@ class UnconvergedWarning(InputWarning):
 class Convergence(NamedTuple):
     share: float  # that has converged; NaN if the result rests on nothing
     sentence: str  # that says how much has not
+    remedy: str = "Trace more rays, or use larger cells."
 
     @property
     def unsure(self) -> bool:
         return self.share < TRUSTED_SHARE
 
     def __str__(self) -> str:
-        return f"{self.sentence} {_UNSURE}" if self.unsure else self.sentence
+        return f"{self.sentence} {_UNSURE} {self.remedy}" if self.unsure else self.sentence
 
     def lines(self) -> list[str]:
         """For a summary. There is nothing to say if all has converged."""
@@ -44,6 +46,11 @@ class Convergence(NamedTuple):
 
 def tolerance_of(result: xr.Dataset) -> float:
     return float(result.attrs.get("tolerance_db", DEFAULT_TOLERANCE_DB))
+
+
+def has_sound_errors(result: xr.Dataset) -> bool:
+    """The releases whose errors were the scatter of the batches alone did not record `denoise`."""
+    return "denoise" in result.attrs
 
 
 def converged(errors_db: Any, tolerance_db: float) -> Any:
@@ -92,6 +99,16 @@ def of_sweep(result: xr.Dataset) -> Convergence:
     return _told(share, f"Up to {_percent(1 - share)} of the reached receivers lie", result)
 
 
+def of_pooled(result: xr.Dataset) -> Convergence:
+    """Of a sweep's values for its whole region. One unconverged height makes the result unsure."""
+    errors, limit = result.get("path_gain_error_db"), tolerance_of(result)
+    if errors is None or not (count := int((errors > limit).sum())):
+        return Convergence(1.0, "")
+    heights = f"At {count} of the {errors.size} heights, the" if errors.size > 1 else "The"
+    sentence = f"{heights} region's gain has not converged to within {limit:g} dB."
+    return Convergence(0.0, sentence, "Trace more rays, or use a larger region.")
+
+
 def of_comparison(result: xr.Dataset) -> Convergence:
     if "converged" not in result:  # an older result
         return Convergence(math.nan, "")
@@ -111,4 +128,7 @@ def _percent(share: float) -> str:
 
 def _told(share: float, subject: str, result: xr.Dataset) -> Convergence:
     limit = f"{tolerance_of(result):g} dB"
-    return Convergence(share, f"{subject} in cells that have not converged to within {limit}.")
+    sentence = f"{subject} in cells that have not converged to within {limit}."
+    if has_sound_errors(result) or math.isnan(share):
+        return Convergence(share, sentence)
+    return Convergence(0.0, f"{sentence} {_OLDER}" if share < 1 else _OLDER, "Trace it again.")

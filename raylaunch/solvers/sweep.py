@@ -15,7 +15,7 @@ from raylaunch.engine.progress import progress_bar
 from raylaunch.engine.receivers import region_block
 from raylaunch.engine.solving import runner_for
 from raylaunch.inputs import checks
-from raylaunch.results import metadata, statistics
+from raylaunch.results import convergence, metadata, statistics
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Region, Tracing, Transmitter
 from raylaunch.solvers import placement
@@ -99,6 +99,7 @@ def sweep(
         "angle_bin": float(angle_bin),
         "delay_bin": float(delay_bin),
     }
+    convergence.of_pooled(dataset).warn()
     return metadata.labelled(dataset)
 
 
@@ -136,7 +137,7 @@ def _summary(
         "path_gain_error_db": statistics.error_db(pooled, region.variance),
         "received_power_dbm": gain + transmitter.power_dbm,
         **statistics.gains_by_mechanism(region.moments, gain),
-        **statistics.means_and_spreads(region.moments, region.variance),
+        **statistics.means_and_spreads(region.moments, region.scatter),
         **statistics.spread_errors(np.where(pooled > 0, region.spread_errors, np.nan)),
         **{f"receiver_{name}": over_reached(own[name]) for name in _RECEIVER_SPREADS},
         "reached_fraction": weights[reached].sum() / weights.sum(),

@@ -157,3 +157,13 @@ def test_a_stored_network_is_judged_by_the_error_of_its_sinr(release):
     area = result["outdoor_fraction"].where(result["best_server"] >= 0)
     share = float(area.where(result["sinr_error_db"] > 1).sum() / area.sum())
     assert f"At 1.5 m, {share:.1%} of the reached area" in rl.report(result).html
+
+
+def test_the_errors_of_a_release_that_understated_them_are_not_believed():
+    stored = rl.load_result(Path(__file__).parent / "83e2e72/coverage.nc")
+    stored["path_gain_error_db"] *= 0
+    caveat = "An earlier release traced this, and its stated errors can be far too small"
+    assert caveat in rl.report(stored).html
+    with pytest.warns(rl.InputWarning, match=f"{caveat}.*unsure. Trace it again."):
+        found = rl.compare(stored, Path(__file__).parent / "83e2e72/drive.csv")
+    assert not found["converged"].any()

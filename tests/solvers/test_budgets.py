@@ -3,16 +3,21 @@
 import time
 import warnings
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import shapely
 import xarray as xr
+from numba.core.compiler_lock import global_compiler_lock
 
 import raylaunch as rl
 from converged_district import SPREADS, STORED, district_map
 from raylaunch.engine import executors, solving
+from raylaunch.engine.estimates.cells import CellEstimate
+from raylaunch.engine.simulation import Simulation
+from raylaunch.output.summaries import summary
 from scenes import (
     AIR,
     CONCRETE,
@@ -85,6 +90,37 @@ def test_the_default_stop_is_honest_and_right(converged):
     assert np.mean(abs(moved) < 0.2 * converged["delay_spread_ns"].values[outdoor]) >= 0.8
 
 
+@pytest.mark.parametrize("rays", [300, 3000, 30_000])
+def test_a_short_sweep_of_a_region_in_deep_shadow_says_that_it_is_unsure(rays):
+    """The truth is a long map with another seed."""
+    city, area = rl.load_map("example:district"), (150, -170, 180, -140)
+    region = rl.Region(area=area, receivers=2000)
+    with pytest.warns(rl.InputWarning, match="region's gain has not converged"):
+        found = rl.sweep(city, mast(), replace(THREE, rays=rays), region=region)
+    assert "The result is therefore unsure" in str(summary(found))
+    gain, spread = long_map_of(area)
+    assert abs(found["path_gain_db"] - gain) < 3 * found["path_gain_error_db"]
+    assert abs(found["delay_spread_ns"] - spread) < 3 * found["delay_spread_error_ns"]
+
+
+@cache
+def long_map_of(area):
+    """The gain and the delay spread in one cell that is the whole area."""
+    tracing = replace(THREE, rays=500_000, seed=99)
+    cell = rl.coverage(rl.load_map("example:district"), mast(), tracing, 30, area=area)
+    return cell["path_gain_db"].item(), cell["delay_spread_ns"].item()
+
+
+def test_a_sweep_of_a_whole_map_converges_long_before_its_receivers():
+    city, region = rl.load_map("example:district"), rl.Region(receivers=20_000)
+    short, long = (
+        rl.sweep(city, mast(), replace(THREE, rays=rays, seed=rays), region=region)
+        for rays in (10_000, 200_000)
+    )
+    assert short["converged_fraction"] < 0.2
+    assert abs(short["path_gain_db"] - long["path_gain_db"]) < 3 * short["path_gain_error_db"] < 0.6
+
+
 def test_denoising_brings_a_short_run_nearer_to_the_converged_map(converged):
     plain, shared = (
         np.mean(abs(against(district_map(rays=1e5, denoise=it), converged)[0]) < 1)
@@ -144,8 +180,25 @@ def test_a_limit_on_reflections_warns_only_if_it_cuts_off_much():
     assert silent == also_silent == []
 
 
-def test_a_budget_in_seconds_ends_the_run_by_the_clock(crossroad, monkeypatch):
-    """The clock here runs with the rays, so the machine's speed does not matter."""
+def test_a_limit_warns_of_the_cells_that_it_leaves_with_nothing():
+    tracing = rl.Tracing(reflections=1, diffractions=0, scattering=False, rays=100_000)
+    city, transmitter = grid_town(4, 60, street=12), mast(frequency=9e9)
+    with pytest.warns(rl.InputWarning, match="reflections=1 leaves out"):
+        few = rl.coverage(city, transmitter, tracing, 6)
+    every = rl.coverage(city, transmitter, replace(tracing, reflections=None), 6)
+    assert few["path_gain_db"].count() < every["path_gain_db"].count() / 2
+
+
+def test_a_default_map_warns_if_its_rays_end_before_its_spreads_converge(crossroad, monkeypatch):
+    monkeypatch.setattr(CellEstimate, "share_within", lambda *_: 1.0)
+    monkeypatch.setattr(CellEstimate, "share_of_spreads_met", lambda _: 0.5)
+    with pytest.warns(rl.InputWarning, match="max_rays = 8,000, only 50% of the delay spreads"):
+        rl.coverage(crossroad, mast(), rl.Tracing(max_rays=8000), 4)
+
+
+@pytest.fixture
+def timing(monkeypatch):
+    """A clock that runs with the rays, so the machine's speed does not matter, and the reports."""
     now, work, reports = [0.0], executors.work, []
 
     def timed(launcher, tallies, task):
@@ -155,6 +208,32 @@ def test_a_budget_in_seconds_ends_the_run_by_the_clock(crossroad, monkeypatch):
     monkeypatch.setattr(executors, "work", timed)
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
     monkeypatch.setattr(solving, "part_of", lambda *_: lambda done: reports.append((now[0], done)))
+    return now, reports
+
+
+def test_the_default_stop_foretells_its_end(timing):
+    now, reports = timing
+    district_map()
+    assert reports[0][0] < now[0] / 2
+    foretold = np.array([at / done for at, done in reports]) / now[0]
+    assert 1 / 2.5 < foretold.min() <= foretold.max() < 2.5
+
+
+def test_compiling_kernels_takes_nothing_from_a_budget(crossroad, timing, monkeypatch):
+    now, tally = timing[0], Simulation._tally_exact_terms
+
+    def compiling(*arguments):
+        with global_compiler_lock:
+            now[0] += 100
+        return tally(*arguments)
+
+    monkeypatch.setattr(Simulation, "_tally_exact_terms", compiling)
+    assert rl.coverage(crossroad, mast(), rl.Tracing(seconds=40), 4).attrs["rays"] > 25_000
+    assert 136 < now[0] <= 140
+
+
+def test_a_budget_in_seconds_ends_the_run_by_the_clock(crossroad, timing):
+    now, reports = timing
     result = rl.coverage(crossroad, mast(), rl.Tracing(seconds=40), 4)
     assert 36 < now[0] <= 40
     assert result.attrs["rays"] > 25_000

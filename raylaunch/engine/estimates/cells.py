@@ -34,14 +34,18 @@ class CellEstimate(BatchMeans):
         backend, receivers, self.cells = setting.backend, setting.receivers, len(exact)
         super().__init__(backend, exact, self.cells * (1 + setting.branches))
         xp, self.setting, self._shadowed = backend.xp, setting, 1 - lit_share
-        self.counted = (receivers.outdoor > 0) & (
-            xp.tile(receivers.shares, int(receivers.counts[2])) > 0
-        )
+        self.counted = self.volumes > 0
         self._layers = errors.Layers(xp, (receivers.outdoor > 0).reshape(receivers.counts[::-1]))
         self._levels = xp.zeros((len(self.totals.moments), denoising.LEVEL_COLUMNS), np.float32)
         self._kept = xp.ones(self.cells, "f4")  # the share of the variance that denoising left
         denoises = setting.branches and setting.tracing.denoise and not setting.pooling
         self._denoiser = Denoiser(setting, self._layers) if denoises else None
+
+    @property
+    def volumes(self) -> Array:
+        """The share of each cell that is outdoors, and in a sweep's region."""
+        receivers = self.setting.receivers
+        return receivers.outdoor * self.backend.xp.tile(receivers.shares, int(receivers.counts[2]))
 
     def _find_levels(self) -> None:
         arguments = (self.setting.receivers, self.totals, self.group_weights(), self._levels)

@@ -10,8 +10,10 @@ from raylaunch.results import statistics
 from raylaunch_kernels.backends.backend import Backend
 from raylaunch_kernels.estimation.folding import GROUPS, SPREADS, Share, Totals, fold_batch
 from raylaunch_kernels.numerics.vectors import Array
-from raylaunch_kernels.transport.tallies import MOMENTS, Tallies
+from raylaunch_kernels.transport.tallies import MOMENTS, PATH, Tallies
 from raylaunch_maps.basics.surfaces import Floats
+
+_USUAL_ANGLE_SPREADS = np.radians([15, 15, 60, 60])  # of the elevations, and of the azimuths
 
 
 class _Weights(NamedTuple):
@@ -91,16 +93,21 @@ class RegionEstimate(BatchMeans):
         pairs = zip(self._exact, self._launched, strict=True)
         return [exact + launched / (self.weight or 1) for exact, launched in pairs]
 
-    def pooled(self) -> tuple[Floats, float, Floats]:
-        """On the host: the moments, the variance of the power, and the errors of the spreads."""
+    def pooled(self, unseen: float) -> tuple[Floats, float, float, Floats]:
+        """On the host: the first four fields of `Pooled`.
+
+        `unseen` is the relative variance of the power that the batches' scatter does not show.
+        """
         host = self.backend.to_host
         moments, weights = self.mean_moments() + self.totals.exact, host(self.group_weights())
         groups = host(self.totals.groups)[0].astype(float)
         deviations = (groups - weights[:GROUPS] * groups.sum()) * weights[GROUPS:].prod()
         moved = host(self.moved(statistics.total_power(moments)))[0]
-        squares = statistics.squared_spreads(host(moments))[:, 0]
-        return (
-            host(moments)[0],
-            deviations @ deviations,
-            np.sqrt(squares + moved) - np.sqrt(squares),
-        )
+        sums, scatter = host(moments)[0], deviations @ deviations
+        power, squares = statistics.total_power(sums), statistics.squared_spreads(sums[None])[:, 0]
+        # The paths that were missed may widen a spread, even one that reads 0.
+        missed = min(unseen, 1)
+        usual = np.array([sums[PATH] / (power or 1) / 2, *_USUAL_ANGLE_SPREADS])
+        errors = (np.sqrt(squares + moved) - np.sqrt(squares)) ** 2
+        errors += missed * squares + (missed * usual) ** 2
+        return sums, scatter + unseen * power**2, scatter, np.sqrt(errors)

@@ -25,7 +25,8 @@ class Pooled(NamedTuple):
     """A sweep's sums over its whole region."""
 
     moments: Floats  # [MOMENTS]
-    variance: float  # of the power
+    variance: float  # of the power, as it is stated
+    scatter: float  # the part of that which the batches show
     spread_errors: Floats
     angles: Floats  # [departure bin, arrival bin]
     delays: Floats

@@ -71,7 +71,7 @@ class Simulation:
         pooled, bins = None, int(exact.angle_bins)
         if region:
             angles, delays = map(backend.to_host, region.histograms())
-            unseen = unseen_in_region(cells.noise, cells.volumes)
+            unseen = unseen_in_region(cells.noise, cells.volumes, 1 - lit_share)
             pooled = Pooled(*region.pooled(unseen), angles.reshape(bins, bins), delays)
         return Sums(*of_cells, backend.to_host(lit_share), progress.rays, progress.traced, pooled)
 

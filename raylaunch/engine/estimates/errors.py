@@ -22,7 +22,8 @@ _OWN, _PATCHY, _UNEXPLORED, _STRAYS, _SHORT_RUN, _VERY_SHORT = 1.1, 4.0, 40.0, 1
 # variance of the logarithm of the power around it.
 _BLUR_OF_SIZE, _BLUR_OF_SLOPE = 2.5e-4, 0.06
 _LARGEST = 50.0  # about 30 dB
-_TOGETHER = 0.2  # a region's relative error, over the square of its cells' mean one
+# A region's relative error: over its cells' mean one in shadow, and over that mean's square.
+_TOGETHER_IN_SHADOW, _TOGETHER = 0.7, 0.2
 
 
 class Layers:
@@ -107,17 +108,19 @@ def _blur(layers: Layers, level: Array, cell_size: float) -> Array:
     return _BLUR_OF_SIZE * cell_size + _BLUR_OF_SLOPE * xp.clip(variance, 0, 1)
 
 
-def unseen_in_region(noise: Noise, volumes: Array) -> float:
+def unseen_in_region(noise: Noise, volumes: Array, shadowed: Array) -> float:
     """The relative variance of the power in all cells, beyond what its batches' scatter shows.
 
-    Cells that are nearly right err each by themselves, but those far off have missed the same
-    routes, and err together.
+    Cells in the open err each by themselves. Those in a shadow, and those that are far off, have
+    missed the same routes and err together.
     """
     power = (noise.level * volumes).astype(float)
     if not (whole := float(power.sum())):
         return 0.0
     parts = (noise.stated - noise.own).clip(0) ** 0.5 * power / whole
-    return min(float((parts**2).sum()) + (_TOGETHER * float(parts.sum()) ** 2) ** 2, _LARGEST)
+    in_shadow = float((parts * shadowed).sum() * (power * shadowed).sum()) / whole
+    together = max(_TOGETHER_IN_SHADOW * in_shadow, _TOGETHER * float(parts.sum()) ** 2)
+    return min(float((parts**2).sum()) + together**2, _LARGEST)
 
 
 def spread_errors(layers: Layers, spreads: Array, moved: Array, noise: Noise, kept: Array) -> Array:

@@ -109,5 +109,5 @@ class RegionEstimate(BatchMeans):
         missed = min(unseen, 1)
         usual = np.array([sums[PATH] / (power or 1) / 2, *_USUAL_ANGLE_SPREADS])
         errors = (np.sqrt(squares + moved) - np.sqrt(squares)) ** 2
-        errors += missed * squares + (missed * usual) ** 2
+        errors += missed * squares + (missed**2 * usual) ** 2
         return sums, scatter + unseen * power**2, scatter, np.sqrt(errors)

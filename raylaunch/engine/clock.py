@@ -7,7 +7,7 @@ from typing import Any
 from numba.core import event
 
 
-class _Compiling(event.Listener):
+class _Compiling(event.Listener):  # type: ignore[misc]
     """Adds up the time in which any thread has held the compiler's lock, or has waited for it."""
 
     def __init__(self) -> None:

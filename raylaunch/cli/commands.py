@@ -48,7 +48,7 @@ def demo(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Coverage and a height sweep on a generated district, with a report."""
-    tracing = {"rays": 250_000} | o.picked(locals(), ("rays", "device"))
+    tracing = {"rays": 400_000} | o.picked(locals(), ("rays", "device"))
     run_and_tell(
         parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet, {"overwrite": overwrite}
     )

@@ -23,6 +23,7 @@ _NO_POWER = np.float32(1e-30)
 _CONVERGED, _HOPEFUL = 0.1**2, 0.35**2  # relative variances between which a cell matters most
 _RAYS_TO_SEARCH_A_CELL, _RAYS_TO_SEARCH_A_PLACE = 10_000, 60
 _NARROW_ROUTE = 1e-3  # the share of the antenna's rays that a strong echo may take
+_AT_ONCE = 1 << 16  # cells, as a copy of all their moments would set the run's peak of memory
 
 
 class CellEstimate(BatchMeans):
@@ -130,9 +131,11 @@ class CellEstimate(BatchMeans):
         """[spread, cell]: the first few kinds of spread, and their standard errors."""
         xp, reached = self.backend.xp, self.backend.xp.flatnonzero(self.noise.level)
         spreads, moved, found = xp.zeros((3, count, self.cells), np.float32)
-        moments = moments[reached]
-        spreads[:, reached] = xp.sqrt(statistics.squared_spreads(moments, xp)[:count])
-        moved[:, reached] = self.moved(statistics.total_power(moments), reached).T[:count]
+        for start in range(0, len(reached), _AT_ONCE):
+            cells = reached[start : start + _AT_ONCE]
+            some = moments[cells]
+            spreads[:, cells] = xp.sqrt(statistics.squared_spreads(some, xp)[:count])
+            moved[:, cells] = self.moved(statistics.total_power(some), cells).T[:count]
         for kind in range(count):
             found[kind] = errors.spread_errors(
                 self._layers, spreads[kind], moved[kind], self.noise, self._kept

@@ -18,6 +18,7 @@ from raylaunch.planning import networks
 from raylaunch.planning.calibrating.applying import Correction
 from raylaunch.planning.calibrating.fitted import checked_calibration
 from raylaunch.planning.service import (
+    Interferers,
     Service,
     checked_service,
     decibels,
@@ -139,9 +140,11 @@ def advise(
     frequencies = np.array([site.frequency for _, site in masts[: len(sites)]])
     scores, converged = [], []
     for start in range(len(fixed), len(masts), len(varied)):
-        moments = np.stack([*others, *map(moments_of, range(start, start + len(varied)))], axis=2)
+        own = range(start, start + len(varied))
+        moments = np.stack([*others, *map(moments_of, own)], axis=2)
         scores.append(_jackknife(moments[:, :3], frequencies, outdoor, service))
-        converged.append(_converged(moments[:, 0], moments[:, 3], frequencies, outdoor, service))
+        on_masts = shared[[*range(len(fixed)), *own]]
+        converged.append(_converged(moments, on_masts, frequencies, outdoor, service))
     maps.finish()
 
     paired = bool(fixed) or tilts
@@ -266,16 +269,19 @@ def _jackknife(moments: Floats, *setting: Any) -> Floats:
 
 
 def _converged(
-    powers: Floats, variances: Floats, frequencies: Floats, outdoor: Floats, service: Service
+    moments: Floats, masts: Any, frequencies: Floats, outdoor: Floats, service: Service
 ) -> float:
-    """The share of the reached area whose SINR is within 1 dB, from [repeat, site, y, x].
+    """The share of the reached area whose SINR is within 1 dB, from [repeat, moment, site, y, x].
 
     Repeats that all miss a route agree with each other, and only their own variances tell of it.
     A repeat that misses a cell states no variance, and only the scatter tells of that.
+    Sites on one of the `masts` share their rays, so their errors add up as one.
     """
+    powers, variances = moments[:, 0], moments[:, 3]
     mean = powers.mean(axis=0)
     variance = np.maximum(variances.mean(axis=0), powers.var(axis=0, ddof=1)) / len(powers)
-    served = serve(mean, frequencies, service, statistics.error_db(mean, variance))
+    errors = statistics.error_db(mean, variance)
+    served = serve(mean, frequencies, service, errors, Interferers(mean, errors, masts))
     reached = outdoor * (served.signal > 0)
     return convergence.converged_share(served.sinr_error_db, reached, DEFAULT_TOLERANCE_DB)
 

@@ -4,6 +4,8 @@ The maps are of free space, which has no noise, and are given the errors that ea
 """
 
 import warnings
+from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -117,6 +119,16 @@ def test_advice_counts_a_noisy_interferer(city, spoil):
     with pytest.warns(rl.InputWarning, match="Up to 100.0%"):
         result = rl.advise(city, sites, only(), [19, 21], vary="a", cell=10, area=AREA)
     assert (result["converged_fraction"] == 0).all()
+
+
+@pytest.mark.parametrize(("apart", "converged"), [(0, 0), (0.01, 1)])
+def test_advice_adds_the_noise_of_interferers_on_one_mast_as_one(city, spoil, apart, converged):
+    """Four repeats leave 1.2 dB in each of two equal interferers, or 0.85 dB in a sum of two."""
+    spoil(20, 100, 2.4)
+    sites = {"a": site(), "b": site(20), "c": replace(site(20), y=apart)}
+    with nullcontext() if converged else pytest.warns(rl.InputWarning, match="Up to 100.0%"):
+        result = rl.advise(city, sites, only(), [19, 21], vary="a", repeats=4, cell=10, area=AREA)
+    assert (result["converged_fraction"] == converged).all()
 
 
 def test_a_noisy_map_says_so_in_its_summary_and_report(city):

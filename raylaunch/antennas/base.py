@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raylaunch.antennas.directions import Complexes, direction_of, polarisation_axes
+from raylaunch.antennas.directions import Complexes, direction_grid, direction_of, polarisation_axes
 from raylaunch.inputs import checks
 from raylaunch_maps.basics.errors import InputError, choices
 from raylaunch_maps.basics.surfaces import Floats
@@ -89,9 +89,7 @@ class Antenna(ABC):
 
     def sampled_directions(self) -> Floats:
         """[elevation, bearing, 3], from −90° and −180° to 90° and 180°, with both ends."""
-        per_degree = 2 if self.beamwidth > 4 else 4
-        elevations = np.linspace(-90, 90, 180 * per_degree + 1).clip(-89.99, 89.99)
-        return direction_of(np.linspace(-180, 180, 360 * per_degree + 1), elevations[:, None])
+        return direction_grid(0.5 if self.beamwidth > 4 else 0.25)
 
     def __repr__(self) -> str:
         shown = [

@@ -1,5 +1,7 @@
 """Unit vectors, their angles, and the two axes of polarisation across them."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -12,6 +14,13 @@ def direction_of(azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
     """[..., 3], from degrees clockwise from north and above the horizon."""
     turn, rise = np.broadcast_arrays(np.radians(azimuth), np.radians(elevation))
     return np.stack([np.cos(rise) * np.sin(turn), np.cos(rise) * np.cos(turn), np.sin(rise)], -1)
+
+
+def direction_grid(step: float) -> Floats:
+    """[elevation, bearing, 3] at most `step` degrees apart, from −90° and −180° to 90° and 180°."""
+    rows = math.ceil(180 / step)
+    elevations = np.linspace(-90, 90, rows + 1).clip(-89.99, 89.99)
+    return direction_of(np.linspace(-180, 180, 2 * rows + 1), elevations[:, None])
 
 
 def angles_of(directions: Floats) -> tuple[Floats, Floats]:

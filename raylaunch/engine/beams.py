@@ -1,6 +1,5 @@
 """Antennas at one place that share a run: which can, and the tables with which they do."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from raylaunch.antennas import Antenna
 from raylaunch.antennas.arrays import fields_of
-from raylaunch.antennas.directions import direction_of
+from raylaunch.antennas.directions import direction_grid
 
 MOST_IN_A_RUN = 128
 _ALIKE = 0.97  # of one antenna's power at its peak, the share in the other's polarisation
@@ -32,12 +31,6 @@ class Beams(NamedTuple):
 class Tables(NamedTuple):
     traced: NDArray[np.float32]  # as `Source.pattern`
     ratios: NDArray[np.float32]  # [elevation, bearing, antenna]: see `Receivers.beams`
-
-
-def _directions(step: float) -> NDArray[np.float64]:
-    rows = math.ceil(180 / step)
-    elevations = np.linspace(-90, 90, rows + 1).clip(-89.99, 89.99)
-    return direction_of(np.linspace(-180, 180, 2 * rows + 1), elevations[:, None])
 
 
 def _at_peaks(fields: NDArray[np.complex64]) -> NDArray[np.complex64]:
@@ -62,7 +55,7 @@ def sharing_runs(antennas: Sequence[Antenna]) -> list[list[int]]:
     """Their numbers in groups. A run traces one polarisation, so unlike ones get their own."""
     if len(antennas) == 1:
         return [[0]]
-    directions = _directions(min(5, *(it.beamwidth / 2 for it in antennas))).reshape(-1, 3)
+    directions = direction_grid(min(5, *(it.beamwidth / 2 for it in antennas))).reshape(-1, 3)
     fields, areas = fields_of(antennas, directions), np.hypot(*directions.T[:2])
     peaks, waiting, groups = _at_peaks(fields), np.arange(len(antennas)), []
     while len(waiting):
@@ -82,7 +75,7 @@ def sharing_runs(antennas: Sequence[Antenna]) -> list[list[int]]:
 @lru_cache(2)
 def tables_of(beams: Beams) -> Tables:
     width = beams.beamwidth
-    directions = _directions(1 if width >= 10 else 0.5 if width >= 4 else 0.25)
+    directions = direction_grid(1 if width >= 10 else 0.5 if width >= 4 else 0.25)
     fields = fields_of(beams.antennas, directions.reshape(-1, 3))
     jones, along = _common(fields)
     gains = np.vecdot(fields, fields).real

@@ -67,7 +67,8 @@ class Sums(NamedTuple):
     rays: int  # from the antenna, without the pilots
     traced: int  # all, with the pilots and the rays from events
     pooled: Pooled | None
-    beams: Any = None  # [antenna, quantity, cell] of a shared run: see `beams.BeamEstimate.final`
+    # [antenna, quantity, cell] of a shared run: see `departures.BeamEstimate.final`
+    beams: Any = None
     spectra: Any = None  # [spectrum, ELEVATIONS, BEARINGS], which add up to their cells' raw power
 
     def flat(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from raylaunch.antennas.base import Antenna
 from raylaunch.planning import scoring
+from raylaunch.planning.calibrating import laws
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.streets import folds_of, streets_of
 from raylaunch.results import convergence, metadata
@@ -110,12 +111,10 @@ def compared(
             streets_of(rows, test, projection.parse_crs(first.attrs["crs"])),
         )
         named = dict(zip(layers, predictions, strict=True))
-        span, gains = _geometry(rows, first, patterns)
-        models |= _calibrated(dataset, named, (span, gains), test)
+        (span, gains), groups = _geometry(rows, first, patterns), _groups(dataset)
+        models |= _calibrated(dataset, named, (span, gains), groups, test)
         if patterns and patterns.more_models:
-            more = patterns.more_models(
-                dataset, rows, _groups(dataset)[0], scoring.form(gains, span)
-            )
+            more = patterns.more_models(dataset, rows, groups[0], scoring.form(gains, span))
             models |= {name: it[0] for name, it in more.items()}
             deviations = {name: np.sqrt(it[1]) for name, it in more.items()}
     if "path_gain_error_db" in first:
@@ -213,21 +212,17 @@ def _of_samples(rows: Any, layer: xr.Dataset) -> xr.Dataset:
 
 
 def _geometry(rows: Any, layer: xr.Dataset, patterns: Patterns | None) -> tuple[Floats, Any]:
-    """10·log10 of the distance in space, and the antenna's gain along it if that is known."""
-    numbers = rows["number"].to_numpy()
-    rise = float(layer["rx_height"]) - layer["site_height"].to_numpy()[numbers]
-    if patterns is not None:
-        under_masts = patterns.ground(layer["site_x"].to_numpy(), layer["site_y"].to_numpy())
-        rise += np.nan_to_num(patterns.ground(rows["x"], rows["y"]) - under_masts[numbers])
-    flat = rows["distance"].to_numpy()
-    span = 10 * np.log10(np.maximum(np.hypot(flat, rise), 1))
+    """The distance in space in decibels, and the antenna's gain along it if that is known."""
+    numbers, (x, y) = rows["number"].to_numpy(), rows[["x", "y"]].to_numpy().T
+    masts = [layer[f"site_{name}"].to_numpy()[numbers] for name in ("x", "y", "height")]
+    ground = patterns.ground if patterns else lambda *_: 0.0
+    lines = laws.lines_over(ground, masts, x, y, float(layer["rx_height"]))
     if patterns is None:
-        return span, None
-    angles = np.degrees([np.arctan2(rows["dx"], rows["dy"]), np.arctan2(rise, flat)])
+        return lines.spans, None
     gains = np.empty(len(rows))
     for number, antenna in enumerate(patterns.antennas):
-        gains[numbers == number] = antenna.pattern_dbi(*angles[:, numbers == number])
-    return span, gains
+        gains[numbers == number] = laws.gains_dbi(antenna, lines.directions[numbers == number])
+    return lines.spans, gains
 
 
 def _groups(dataset: xr.Dataset) -> tuple[Any, Any]:
@@ -237,7 +232,7 @@ def _groups(dataset: xr.Dataset) -> tuple[Any, Any]:
 
 
 def _calibrated(
-    dataset: xr.Dataset, predictions: dict[str, Floats], geometry: Any, test: DriveTest
+    dataset: xr.Dataset, predictions: dict[str, Floats], geometry: Any, pairs: Any, test: DriveTest
 ) -> dict[str, Floats]:
     """The held-out levels of each model. The fits to all measurements go into `dataset`."""
     measured, (span, gains) = dataset["measured_dbm"].to_numpy(), geometry
@@ -247,7 +242,7 @@ def _calibrated(
             "All measurements lie on one street or in one square, so none can be held out. "
             "Name their streets in a column, or make block= (--block) smaller."
         )
-    groups, names = _groups(dataset)
+    groups, names = pairs
     if lone := sum(np.ptp(folds[groups == group]) == 0 for group in range(len(names))):
         warnings.warn(
             f"{lone} pairs of a site and a device were measured in one fold only. When that is "

@@ -21,7 +21,7 @@ class Lines(NamedTuple):
     directions: Floats
     spans: Floats  # 10·log10 of their lengths over the law's pivot
     lengths: Floats
-    at_pivot_db: float
+    at_pivot_db: float = 0.0
 
     def law_db(self, gains_dbi: Floats, exponent: float) -> Floats:
         return gains_dbi + self.at_pivot_db - exponent * self.spans
@@ -35,16 +35,22 @@ class Lines(NamedTuple):
         return (10 * np.log10(np.maximum(self.lengths / reach, 1))) ** 2
 
 
+def lines_over(ground: Any, mast: Any, x: Any, y: Any, height: float) -> Lines:
+    """`mast` has x, y and a height above the ground, as the receivers do. `ground` gives its z."""
+    rise = np.nan_to_num(ground(x, y) - ground(*mast[:2]))
+    lines = np.stack(np.broadcast_arrays(x - mast[0], y - mast[1], rise + height - mast[2]), -1)
+    lengths = np.maximum(np.linalg.norm(lines, axis=-1), 1e-9)
+    spans = 10 * np.log10(np.maximum(lengths, 1) / _PIVOT)
+    return Lines(lines / lengths[..., None], spans, lengths)
+
+
 def lines_to(
     city: City, mast: tuple[float, float, float], frequency: float, x: Any, y: Any, height: float
 ) -> Lines:
-    """`mast` has x, y and a height above the ground, as the receivers do."""
-    rise = np.nan_to_num(city.ground_height(x, y) - city.ground_height(*mast[:2]))
-    lines = np.stack(np.broadcast_arrays(x - mast[0], y - mast[1], rise + height - mast[2]), -1)
-    lengths = np.maximum(np.linalg.norm(lines, axis=-1), 1e-9)
+    """With the level of the law at this frequency."""
     free_space = 20 * np.log10(SPEED_OF_LIGHT / (4 * np.pi * frequency * _PIVOT))
-    spans = 10 * np.log10(np.maximum(lengths, 1) / _PIVOT)
-    return Lines(lines / lengths[..., None], spans, lengths, float(free_space + _AT_PIVOT_DB))
+    lines = lines_over(city.ground_height, mast, x, y, height)
+    return lines._replace(at_pivot_db=float(free_space + _AT_PIVOT_DB))
 
 
 def gains_dbi(antenna: Antenna, directions: Floats) -> Floats:

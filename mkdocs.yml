@@ -86,6 +86,7 @@ nav:
           - reference/results.md
           - reference/paths.md
           - reference/channels.md
+          - reference/exports.md
           - reference/networks.md
           - reference/drive-tests.md
           - reference/models.md

@@ -1,5 +1,6 @@
 """Paths as the arrays that link-level simulators take."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ import xarray as xr
 from raylaunch.channel.responses import turning
 from raylaunch.channel.selection import amplitudes, check_room
 from raylaunch.results.path_dataset import by_receiver
+from raylaunch_maps.basics.errors import InputWarning
 
 
 def to_sionna(
     paths: xr.Dataset, *, times: Any = None, excess: bool = True, batch: bool = True
 ) -> tuple[Any, Any]:
     """The baseband coefficients and the delays in seconds, as a Sionna channel model gives them.
+
+    The ports of `links` come in the order, and with the signs, of Sionna's `PlanarArray`.
 
     Args:
         times: Seconds, for paths that `channel.doppler` has set in motion.
@@ -24,7 +28,8 @@ def to_sionna(
         complex64 [1, rx, rx_port, 1, tx_port, path, time] and float32 [1, rx, 1, path]. A receiver
         with fewer paths than the most is filled up with zeros.
     """
-    groups, fields, (seconds, rates) = by_receiver(paths), amplitudes(paths), turning(paths, times)
+    groups, (seconds, rates) = by_receiver(paths), turning(paths, times)
+    fields = amplitudes(_in_sionnas_ports(paths))
     takers, senders = paths.sizes.get("rx_port", 1), paths.sizes.get("tx_port", 1)
     most, delays = max(1, *map(len, groups)), 1e-9 * paths["delay_ns"].to_numpy()
     shape = (len(groups), takers, 1, senders, most, len(seconds))
@@ -36,3 +41,20 @@ def to_sionna(
         a[receiver, :, 0, :, : len(rows)] = own[..., None] * turns
         tau[receiver, 0, : len(rows)] = delays[rows] - excess * delays[rows].min(initial=1)
     return (a[None], tau[None]) if batch else (a, tau)
+
+
+def _in_sionnas_ports(paths: xr.Dataset) -> xr.Dataset:
+    ported = paths[["amplitude"]]
+    for end in ("tx", "rx"):
+        if f"{end}_sionna_port" in ported.coords:
+            ported = ported * ported[f"{end}_sionna_sign"]
+            if f"{end}_port" in ported.dims:
+                ported = ported.sortby(f"{end}_sionna_port")
+        elif paths.sizes.get(f"{end}_port", 1) > 1:
+            warnings.warn(
+                f"These links do not say how their {end} ports lie, so the ports keep their order "
+                "and signs, which are not Sionna's. Pass them through mimo.links again.",
+                InputWarning,
+                stacklevel=3,
+            )
+    return ported

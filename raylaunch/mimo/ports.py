@@ -8,6 +8,7 @@ from raylaunch.antennas.base import checked_antenna
 from raylaunch.antennas.directions import Complexes, polarisation_axes
 from raylaunch.channel.selection import PORTS, check_room, powers
 from raylaunch.mimo import wavefronts
+from raylaunch.mimo.sionna_ports import port_coordinates
 from raylaunch.results import metadata
 from raylaunch.results.path_dataset import decibels, ends_of, receiver_rows
 from raylaunch.results.statistics import NS_PER_METRE
@@ -61,6 +62,8 @@ def links(
     linked = paths.drop_dims(PORTS, errors="ignore").assign(
         amplitude=(("path", *PORTS), amplitude), port_delay_ns=(("path", *PORTS), delay)
     )
+    for end, antenna in (("tx", sender), ("rx", taker)):
+        linked = linked.assign_coords(port_coordinates(end, antenna, steered))
     linked["gain_db"] = ("path", decibels(powers(linked)))
     linked.attrs = paths.attrs | {
         "antenna": repr(sender),

@@ -101,4 +101,5 @@ def test_sionnas_shapes_give_the_same_response(street):
     assert (a.shape, tau.shape) == ((1, 3, 2, 1, 4, most, 2), (1, 3, 1, most))
     found = np.einsum("rqspt,rp->rqst", a[0, :, :, 0], np.exp(-2e6j * np.pi * tau[0, :, 0]))
     expected = channel.frequency_response(links, FREQUENCY + 1e6, times=[0, 0.01])[..., 0]
+    expected = expected[:, ::-1]  # Sionna counts the columns from the other side
     np.testing.assert_allclose(found, expected, atol=3e-3 * abs(found).max())

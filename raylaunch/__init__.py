@@ -22,7 +22,6 @@ from raylaunch.planning.comparison import compare
 from raylaunch.planning.drive_tests import DriveTest
 from raylaunch.planning.networks import network
 from raylaunch.planning.service import Service
-from raylaunch.planning.sites import read_sites
 from raylaunch.results.subsets import subset
 from raylaunch.scene.city import City
 from raylaunch.scene.loading import load_map
@@ -30,6 +29,7 @@ from raylaunch.scene.media import Atmosphere, Clutter, Foliage
 from raylaunch.scene.settings import Region, Tracing, Transmitter
 from raylaunch.solvers.coverage import coverage, coverage_maps
 from raylaunch.solvers.paths import paths
+from raylaunch.solvers.sites import read_sites
 from raylaunch.solvers.sweep import sweep
 from raylaunch.studies.running import run_study
 from raylaunch_maps.basics.errors import InputError, InputWarning

@@ -10,8 +10,8 @@ from raylaunch.engine.checkpoints import Checkpoint, Held, clear_progress
 from raylaunch.inputs import typed_values
 from raylaunch.inputs.files import check_new, check_writable
 from raylaunch.output.formats import load_result
-from raylaunch.planning.sites import transmitter_of
 from raylaunch.scene.loading import load_map
+from raylaunch.solvers.sites import transmitter_of
 from raylaunch.studies import objects
 from raylaunch.studies.study_file import parse_study
 from raylaunch_maps.basics.errors import InputError

@@ -29,7 +29,6 @@ from raylaunch.planning.service import (
 )
 from raylaunch.planning.significance import LEVEL, p_values, standard_error
 from raylaunch.planning.site_maps import masts_of
-from raylaunch.planning.sites import Sites, named_sites, positions
 from raylaunch.results import convergence, metadata, statistics
 from raylaunch.results.layers import error_name
 from raylaunch.scene.city import City
@@ -37,6 +36,7 @@ from raylaunch.scene.settings import DEFAULT_TOLERANCE_DB, Tracing, Transmitter
 from raylaunch.solvers.coverage import Layer
 from raylaunch.solvers.placement import placed
 from raylaunch.solvers.shared_runs import Levels, Server, each_antenna
+from raylaunch.solvers.sites import Sites, named_sites, positions
 from raylaunch_maps.basics.errors import InputError, choices
 from raylaunch_maps.basics.surfaces import Floats
 

@@ -25,12 +25,12 @@ from raylaunch.planning.comparison import Patterns, compared
 from raylaunch.planning.drive_tests import SWAPPED, DriveTest, Samples
 from raylaunch.planning.service import Service
 from raylaunch.planning.site_maps import SiteMaps
-from raylaunch.planning.sites import Sites, named_sites, positions
 from raylaunch.results import convergence
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Tracing
 from raylaunch.solvers.coverage import Layer
 from raylaunch.solvers.shared_runs import Server, each_antenna
+from raylaunch.solvers.sites import Sites, named_sites, positions
 from raylaunch_maps.basics.errors import InputError, InputWarning, choices
 from raylaunch_maps.basics.surfaces import grown, plan_bounds
 

@@ -27,13 +27,13 @@ from raylaunch.planning.service import (
     share,
 )
 from raylaunch.planning.site_maps import SiteMaps, beams_of, masts_of
-from raylaunch.planning.sites import Sites, named_sites, positions
 from raylaunch.results import convergence, metadata
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Tracing
 from raylaunch.solvers.coverage import Layer, area_around
 from raylaunch.solvers.placement import area_on_map
 from raylaunch.solvers.shared_runs import Server, each_antenna
+from raylaunch.solvers.sites import Sites, named_sites, positions
 from raylaunch_kernels.backends.memory import available_memory
 from raylaunch_maps.basics.errors import InputWarning, check_fits
 from raylaunch_maps.basics.surfaces import grown

@@ -8,10 +8,10 @@ import numpy as np
 
 from raylaunch.antennas import Antenna, BeamGrid
 from raylaunch.planning.service import NO_SERVER, milliwatts
-from raylaunch.planning.sites import Sites, blamed_on
 from raylaunch.scene import north
 from raylaunch.scene.city import City
 from raylaunch.solvers.shared_runs import Levels
+from raylaunch.solvers.sites import Sites, blamed_on
 from raylaunch_maps.basics.errors import InputError, choices
 
 _KEPT = {

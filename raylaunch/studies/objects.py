@@ -12,7 +12,6 @@ from raylaunch.planning.calibration import calibrate
 from raylaunch.planning.drive_tests import DriveTest
 from raylaunch.planning.networks import network
 from raylaunch.planning.service import Service
-from raylaunch.planning.sites import Sites, blamed_on, read_sites, site_of, transmitter_of
 from raylaunch.scene.city import City
 from raylaunch.scene.loading import load_map
 from raylaunch.scene.media import Atmosphere, Clutter, Foliage
@@ -20,6 +19,7 @@ from raylaunch.scene.settings import Region, Tracing
 from raylaunch.scene.surface_materials import Named
 from raylaunch.solvers.coverage import coverage
 from raylaunch.solvers.paths import paths
+from raylaunch.solvers.sites import Sites, blamed_on, read_sites, site_of, transmitter_of
 from raylaunch.solvers.sweep import default_region, sweep
 from raylaunch.studies.sections import MapSection, MaterialSection
 from raylaunch.studies.study_file import Study, parse_study

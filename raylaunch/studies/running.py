@@ -18,11 +18,11 @@ from raylaunch.planning.calibrating.fitted import checked_calibration
 from raylaunch.planning.calibration import calibrate
 from raylaunch.planning.drive_tests import DriveTest
 from raylaunch.planning.networks import network
-from raylaunch.planning.sites import Sites, transmitter_of
 from raylaunch.scene.city import City
 from raylaunch.solvers.coverage import coverage
 from raylaunch.solvers.paths import paths, tracing_for_paths
 from raylaunch.solvers.receiver_points import placed_points
+from raylaunch.solvers.sites import Sites, transmitter_of
 from raylaunch.solvers.sweep import sweep
 from raylaunch.studies import objects as objects
 from raylaunch.studies.run_folder import RunFolder

@@ -14,12 +14,12 @@ from raylaunch.antennas.adjusted import upright
 from raylaunch.planning.calibrating import laws
 from raylaunch.planning.calibrating.fitted import Calibration, FittedSite, Pose, mechanisms_of
 from raylaunch.planning.service import Service, decibels
-from raylaunch.planning.sites import Sites, named_sites, positions
 from raylaunch.results import metadata
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Tracing, Transmitter
 from raylaunch.solvers.coverage import coverage
 from raylaunch.solvers.indoors import nearest_outdoors
+from raylaunch.solvers.sites import Sites, named_sites, positions
 from raylaunch_maps.basics.errors import InputError, InputWarning
 from raylaunch_maps.basics.surfaces import Floats
 

@@ -20,10 +20,10 @@ from raylaunch.antennas.directions import direction_of
 from raylaunch.planning.calibrating.fitted import Physics
 from raylaunch.planning.calibrating.laws import blurred
 from raylaunch.planning.service import decibels, milliwatts
-from raylaunch.planning.sites import Sites, positions
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Tracing
 from raylaunch.solvers.coverage import Layer, each_coverage
+from raylaunch.solvers.sites import Sites, positions
 from raylaunch_kernels.transport.pools.departures import BEARINGS, ELEVATIONS, HIGHEST, HORIZON
 from raylaunch_maps.basics.errors import InputError, InputWarning
 from raylaunch_maps.basics.surfaces import Floats, Integers

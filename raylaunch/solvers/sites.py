@@ -16,11 +16,10 @@ from raylaunch.inputs import header_units as units
 from raylaunch.inputs import points, typed_values
 from raylaunch.inputs.checks import Bounds
 from raylaunch.inputs.tables import Table, is_empty
-from raylaunch.planning import bearings
 from raylaunch.scene import north
 from raylaunch.scene.city import City
 from raylaunch.scene.settings import Transmitter
-from raylaunch.solvers import placement
+from raylaunch.solvers import bearings, placement
 from raylaunch_maps.basics import projection
 from raylaunch_maps.basics.errors import InputError, InputWarning, choices
 

@@ -26,6 +26,7 @@ from raylaunch.results.subsets import subset
 from raylaunch.scene.city import City
 from raylaunch.scene.loading import load_map
 from raylaunch.scene.media import Atmosphere, Clutter, Foliage
+from raylaunch.scene.route import Route
 from raylaunch.scene.settings import Region, Tracing, Transmitter
 from raylaunch.solvers.coverage import coverage, coverage_maps
 from raylaunch.solvers.paths import paths
@@ -50,6 +51,7 @@ __all__ = [
     "Isotropic",
     "Material",
     "Region",
+    "Route",
     "Service",
     "Tracing",
     "Transmitter",

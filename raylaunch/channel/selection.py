@@ -1,5 +1,6 @@
 """Parts of a dataset of paths, and the frame that is put around what is made from one."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,52 +8,84 @@ import xarray as xr
 
 from raylaunch.inputs import checks
 from raylaunch.results import metadata
-from raylaunch.results.path_dataset import by_receiver, receiver_rows
-from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch.results.lazy_columns import blocks, paths_at
+from raylaunch.results.path_dataset import check_paths, has_transmitters
+from raylaunch.results.transmitters import are_from, numbers_in, of_transmitters
+from raylaunch_maps.basics.errors import InputError
 from raylaunch_maps.basics.limits import check_memory
-from raylaunch_maps.basics.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 PORTS = ("rx_port", "tx_port")
 
 
 def select(
-    paths: xr.Dataset, receivers: Any = None, *, where: Any = None, strongest: int | None = None
+    paths: xr.Dataset,
+    receivers: Any = None,
+    *,
+    transmitter: Any = None,
+    where: Any = None,
+    strongest: int | None = None,
 ) -> xr.Dataset:
     """Some of the paths, as a dataset that every function here takes.
 
     Args:
         receivers: A receiver's number or name, or a list of them.
+        transmitter: A number or a name, which gives what `paths` would for that one alone; or a
+            list of them, which keeps the dimension `tx`.
         where: True for each path to keep, such as `paths.diffractions == 0`.
-        strongest: The most to keep for each receiver.
+        strongest: The most to keep for each receiver and transmitter.
     """
-    kept = np.ones(len(receiver_rows(paths)), bool)
-    if where is not None:
-        if np.shape(where) != kept.shape or np.asarray(where).dtype != bool:
-            raise InputError(f"where must be True or False for each of the {len(kept):,} paths.")
-        kept &= np.asarray(where)
+    check_paths(paths)
+    count = paths.sizes["path"]
+    if where is not None and (np.shape(where) != (count,) or np.asarray(where).dtype != bool):
+        raise InputError(f"where must be True or False for each of the {count:,} paths.")
+    most = None if strongest is None else checks.whole("strongest", strongest, 1)
+    kept = np.ones(count, bool) if where is None else np.array(where)
     if receivers is not None:
-        paths = paths.sel(rx=_numbers(paths, receivers))
-        kept &= np.isin(paths["receiver"], paths["rx"])
-    paths = paths.isel(path=kept)
-    if strongest is None:
-        return paths
-    most, power = checks.whole("strongest", strongest, 1), powers(paths)
-    best = [rows[np.argsort(-power[rows], kind="stable")[:most]] for rows in by_receiver(paths)]
-    return paths.isel(path=np.sort(np.concatenate(best)))
+        paths = paths.sel(rx=numbers_in(paths, "rx", receivers))
+    for rows in blocks(count):
+        there = np.isin(paths["receiver"].variable[rows].to_numpy(), paths["rx"])
+        if receivers is None and not there.all():
+            raise InputError("Some paths have no receiver. Select with raylaunch.channel.select.")
+        kept[rows] &= there
+    if transmitter is not None:
+        kept &= are_from(paths, transmitter)
+    if most is not None:
+        for rows in whole_links(paths):
+            if len(own := np.flatnonzero(kept[rows])):
+                part = paths.isel(path=rows)
+                kept[rows][own] = _ranks(link_numbers(part)[own], powers(part)[own]) < most
+    paths = paths_at(paths, np.flatnonzero(kept))
+    return paths if transmitter is None else of_transmitters(paths, transmitter)
 
 
-def _numbers(paths: xr.Dataset, receivers: Any) -> list[int]:
-    numbers, names = paths["rx"].to_numpy(), paths["rx_name"].to_numpy()
-    found: list[int] = []
-    for wanted in np.atleast_1d(np.array(receivers, object)).tolist():
-        matches = numbers[(names if isinstance(wanted, str) else numbers) == wanted]
-        if not len(matches):
-            known = choices(str(wanted), map(str, names[:20]))
-            raise InputError(f"There is no receiver {wanted!r}. {known}")
-        found += matches.tolist()
-    if not found:
-        raise InputError("Select at least one receiver.")
-    return list(dict.fromkeys(found))
+def _ranks(links: Integers, power: Floats) -> Integers:
+    """Of each path in its link, from 0 for the strongest."""
+    order, ranks = np.lexsort((-power, links)), np.empty(len(links), np.int64)
+    ranks[order] = np.arange(len(links)) - np.searchsorted(links[order], links[order])
+    return ranks
+
+
+def link_numbers(paths: xr.Dataset) -> Integers:
+    """For each path, a number that rises with its transmitter's and then with its receiver's."""
+    receivers = paths["receiver"].to_numpy().astype(np.int64)
+    if not has_transmitters(paths):
+        return receivers
+    return receivers + (paths["transmitter"].to_numpy().astype(np.int64) << 32)
+
+
+def whole_links(paths: xr.Dataset) -> list[slice]:
+    """Slices of about a block of paths that part no link. Paths in another order get one slice."""
+    count, cuts, last = paths.sizes["path"], [0], -1
+    for rows in blocks(count):
+        links = link_numbers(paths.isel(path=rows))
+        steps = np.diff(links, prepend=last)
+        if (steps < 0).any():
+            return [slice(0, count)]
+        if rows.start and steps.any():
+            cuts.append(rows.start + int((steps > 0).argmax()))
+        last = links.max(initial=last)
+    return [slice(start, stop) for start, stop in pairwise([*cuts, count])]
 
 
 def amplitudes(paths: xr.Dataset) -> Any:

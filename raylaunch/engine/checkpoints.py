@@ -95,6 +95,9 @@ class Journal:
             )
         logging.getLogger("raylaunch").info("Resuming from %s", path.parent)
 
+    def holds(self, name: str) -> bool:
+        return bool(self.folder and (self.folder / f"progress-{name}.npz").exists())
+
     def read(self, name: str) -> dict[str, Any]:
         if not (self.folder and (path := self.folder / f"progress-{name}.npz").exists()):
             return {}

@@ -60,19 +60,23 @@ def code_digest() -> str:
     packages = ("raylaunch", "raylaunch_maps", "raylaunch_kernels")
     folders = [Path(import_module(name).__path__[0]) for name in packages]
     paths = [path for it in folders for path in sorted(it.rglob("*.py"), key=Path.as_posix)]
-    return _digest((version("raylaunch"), *(path.read_text("utf-8") for path in paths)))
+    return digest_of((version("raylaunch"), *(path.read_text("utf-8") for path in paths)))
+
+
+def map_digest(city: City) -> str:
+    geometry = city.geometry
+    shape = (geometry.grid.facets, geometry.grid.labels, geometry.canopy.facets, geometry.origin)
+    return digest_of((*shape, city.materials, city.foliage, city.clutter))
 
 
 def fingerprint(city: City, jobs: list[Job]) -> dict[str, str]:
     """A digest of each thing that a result depends on."""
-    geometry, blocks = city.geometry, [job.block for job in jobs]
-    shape = (geometry.grid.facets, geometry.grid.labels, geometry.canopy.facets, geometry.origin)
+    blocks = [job.block for job in jobs]
     kinds = dict.fromkeys(job.transmitter.antenna or Isotropic() for job in jobs)
-    antennas = [_digest((pack_antenna(antenna)[2],)) for antenna in kinds]
+    antennas = [digest_of((pack_antenna(antenna)[2],)) for antenna in kinds]
     shared = dict.fromkeys(job.beams for job in jobs if job.beams)
-    antennas += [_digest((*tables_of(beams), beams.servers)) for beams in shared]
+    antennas += [digest_of((*tables_of(beams), beams.servers)) for beams in shared]
     parts = {
-        "map": (*shape, city.materials, city.foliage, city.clutter),
         "transmitter": (*antennas, [(job.transmitter, job.antenna) for job in jobs]),
         "tracing": tuple(replace(job.tracing, device="auto") for job in jobs),
         "receivers": (
@@ -82,10 +86,10 @@ def fingerprint(city: City, jobs: list[Job]) -> dict[str, str]:
         ),
         "version of raylaunch": (code_digest(),),
     }
-    return {name: _digest(items) for name, items in parts.items()}
+    return {"map": map_digest(city)} | {name: digest_of(items) for name, items in parts.items()}
 
 
-def _digest(items: tuple[Any, ...]) -> str:
+def digest_of(items: tuple[Any, ...]) -> str:
     digest = hashlib.sha256()
     for item in items:
         digest.update(item.tobytes() if hasattr(item, "tobytes") else repr(item).encode())

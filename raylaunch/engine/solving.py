@@ -119,7 +119,7 @@ def runner_for(city: City, jobs: list[Job], scheduler: Any, checkpoint: Any) -> 
             )  # dask is an extra, and slow
 
             client = stack.enter_context(connected(scheduler))
-            cluster = Cluster(client, city, jobs, journal.save_waiting)
+            cluster = Cluster(client, city, device, journal.save_waiting)
             device = "cpu" if cluster.name == "cpu" else "auto"
         try:
             yield Runner(city, jobs, choose_backend(device), cluster, journal)

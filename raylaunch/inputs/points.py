@@ -80,7 +80,10 @@ def _read_geojson(path: Path, heights: tuple[str, ...]) -> tuple[Table, Any]:
         for number, feature in enumerate(content.get("features", [content]), 1):
             shape = feature.get("geometry", feature) or {"type": "Point", "coordinates": []}
             if shape.get("type") not in ("Point", "MultiPoint"):
-                raise InputError(f"{path}: feature {number} is not a point. Remove it.")
+                route = ", or take the file as a route (--route)" * (
+                    "Line" in str(shape.get("type"))
+                )
+                raise InputError(f"{path}: feature {number} is not a point. Remove it{route}.")
             many = shape["type"] == "MultiPoint"
             points = shape["coordinates"] if many else [shape["coordinates"]]
             for point in (it or [None, None] for it in points or [[]]):

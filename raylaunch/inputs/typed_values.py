@@ -42,7 +42,10 @@ def _scaled(units: dict[str, float], kind: str, example: str) -> Callable[[Any],
 metres = _scaled(LENGTHS, "a length", "12.5 m, 40 ft or 1.2 km")
 degrees = _scaled(ANGLES, "an angle", "6.5 deg")
 decibels = _scaled({"db": 1}, "in decibels", "7.5 dB")
-seconds = _scaled({"s": 1, "min": 60, "h": 3600}, "a time", "30 s, 2.5 min or 1 h")
+seconds = _scaled({"ms": 1e-3, "s": 1, "min": 60, "h": 3600}, "a time", "30 s, 2.5 min or 1 h")
+speed = _scaled(
+    {"m/s": 1, "km/h": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600}, "a speed", "14 m/s or 50 km/h"
+)
 nanoseconds = _scaled({"ns": 1, "us": 1e3, "ps": 1e-3}, "a time", "2.5 ns")
 
 

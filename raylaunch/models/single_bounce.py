@@ -13,7 +13,7 @@ from raylaunch.antennas.base import checked_antenna
 from raylaunch.channel.selection import check_room
 from raylaunch.inputs import checks
 from raylaunch.results import metadata
-from raylaunch.results.path_dataset import Courses, path_table
+from raylaunch.results.path_dataset import Courses, path_columns, path_table
 from raylaunch.solvers.receiver_points import Points
 from raylaunch_kernels.exact.fields import Waves
 from raylaunch_kernels.exact.routes import NOTHING, REFLECTION, SCATTERING, TERMINAL
@@ -193,7 +193,7 @@ class _Link:
         frequency = checks.number("frequency", self.frequency, 1e7, 1e12, "Hz")
         ends = np.tile(end, (runs, 1))
         points = Points(ends, ends[:, 2], [f"run {n}" for n in range(runs)], np.zeros(runs, bool))
-        dataset = path_table(receiver, courses, waves, antennas, frequency)
+        dataset = path_table(path_columns(receiver, courses, waves, antennas, frequency))
         dataset = dataset.assign_coords(points.coordinates()).assign(
             indoor=("rx", points.indoor),
             omitted_paths=("rx", np.zeros(runs, int)),

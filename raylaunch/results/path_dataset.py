@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from raylaunch.antennas import Antenna
-from raylaunch.antennas.directions import Complexes, angles_of, direction_of
+from raylaunch.antennas.directions import Complexes, angles_of, direction_of, polarisation_axes
 from raylaunch.results.statistics import NS_PER_METRE
 from raylaunch.scene.settings import SPEED_OF_LIGHT
 from raylaunch_kernels.exact.fields import Waves
@@ -16,6 +16,12 @@ from raylaunch_maps.basics.surfaces import Floats, Integers
 
 INTERACTIONS = ("none", "antenna", "reflection", "diffraction", "crest", "scattering")
 _POLARIZATIONS = ["vertical", "horizontal"]
+_INNER = {  # the dimensions after `path`
+    "jones": ("received", "sent"),
+    "vertices": ("vertex", "axis"),
+    "interactions": ("vertex",),
+    "normals": ("vertex", "axis"),
+}
 
 
 class Courses(NamedTuple):
@@ -26,10 +32,24 @@ class Courses(NamedTuple):
     normals: Floats  # of a bounce, and the axis of an edge
 
 
-def between(waves: Waves, sender: Antenna, receiver: Antenna) -> Complexes:
-    """Each path's Jones matrix as the two antennas take it."""
-    sent, taken = sender.field(waves.departures), receiver.field(waves.arrivals)
+def between(
+    waves: Waves, sender: Antenna, receiver: Antenna, headings: Floats | None = None
+) -> Complexes:
+    """Each path's Jones matrix as the two antennas take it. `headings` turn the receiver."""
+    sent = sender.field(waves.departures)
+    if headings is None:
+        taken = receiver.field(waves.arrivals)
+    else:
+        rays = _turned(waves.arrivals, -headings)
+        vectors = _turned(receiver.own_field(rays @ receiver.axes.T) @ receiver.axes, headings)
+        taken = np.einsum("pac,pc->pa", polarisation_axes(waves.arrivals), vectors)
     return np.einsum("pr,prs,ps->p", taken, waves.jones, sent)
+
+
+def _turned(vectors: Any, degrees: Floats) -> Any:
+    """Clockwise about the vertical."""
+    (x, y, z), cosine, sine = vectors.T, np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.column_stack([cosine * x + sine * y, cosine * y - sine * x, z])
 
 
 def decibels(power: Any) -> Any:
@@ -37,22 +57,24 @@ def decibels(power: Any) -> Any:
         return 10 * np.log10(power)
 
 
-def path_table(
+def path_columns(
     receiver: Integers,
     courses: Courses,
     waves: Waves,
     antennas: tuple[Antenna, Antenna],
     frequency: float,
-) -> xr.Dataset:
+    headings: Floats | None = None,
+) -> dict[str, Any]:
+    """`headings` are the degrees by which each path's receiving antenna is turned clockwise."""
     wavelength, kinds = SPEED_OF_LIGHT / frequency, courses.kinds
     factors = wavelength / (4 * np.pi) * np.exp(-2j * np.pi * waves.lengths / wavelength)
     waves = waves._replace(jones=waves.jones * factors[:, None, None])
-    amplitude, absent = between(waves, *antennas), (kinds == NOTHING)[..., None]
+    amplitude, absent = between(waves, *antennas, headings), (kinds == NOTHING)[..., None]
 
-    def count(*wanted: int) -> Any:
-        return np.isin(kinds, wanted).sum(axis=1).astype(np.int16)
+    def count(kind: int) -> Any:
+        return (kinds == kind).sum(axis=1, dtype=np.int16)
 
-    columns = {
+    return {
         "receiver": receiver,
         "delay_ns": waves.lengths * NS_PER_METRE,
         "gain_db": decibels(np.abs(amplitude) ** 2),
@@ -60,32 +82,48 @@ def path_table(
         **dict(zip(("aod_deg", "eaod_deg"), angles_of(waves.departures), strict=True)),
         **dict(zip(("aoa_deg", "eaoa_deg"), angles_of(waves.arrivals), strict=True)),
         "reflections": count(REFLECTION),
-        "diffractions": count(DIFFRACTION, CREST),
+        "diffractions": count(DIFFRACTION) + count(CREST),
         "scatterings": count(SCATTERING),
         "transmissions": waves.transmissions,
+        "jones": waves.jones,
+        "vertices": np.where(absent, np.nan, courses.vertices),
+        "interactions": kinds.astype(np.int8),
+        "normals": courses.normals.astype(np.float32, copy=False),
     }
-    flags = {
-        "flag_values": np.arange(len(INTERACTIONS), dtype=np.int8),
-        "flag_meanings": " ".join(INTERACTIONS),
-    }
-    return xr.Dataset(
-        {
-            **{name: ("path", values) for name, values in columns.items()},
-            "jones": (("path", "received", "sent"), waves.jones),
-            "vertices": (("path", "vertex", "axis"), np.where(absent, np.nan, courses.vertices)),
-            "interactions": (("path", "vertex"), kinds.astype(np.int8), flags),
-            "normals": (("path", "vertex", "axis"), courses.normals.astype(np.float32)),
-        },
+
+
+def path_table(columns: dict[str, Any]) -> xr.Dataset:
+    table = xr.Dataset(
+        {name: xr.Variable(("path", *_INNER.get(name, ())), it) for name, it in columns.items()},
         {"axis": list("xyz"), "received": _POLARIZATIONS, "sent": _POLARIZATIONS},
     )
+    table["interactions"].attrs.update(
+        flag_values=np.arange(len(INTERACTIONS), dtype=np.int8),
+        flag_meanings=" ".join(INTERACTIONS),
+    )
+    return table
 
 
-def receiver_rows(paths: xr.Dataset) -> Integers:
-    """For each path, its receiver's place along `rx`."""
+def has_transmitters(paths: Any) -> bool:
+    """Whether they were found for a list of transmitters."""
+    return isinstance(paths, xr.Dataset) and "transmitter" in paths
+
+
+def check_paths(paths: Any) -> None:
     if not isinstance(paths, xr.Dataset) or not {"path", "rx"} <= set(paths.dims):
         raise InputError(
             "This needs a result of raylaunch.paths, with its dimensions path and rx. "
             "Select a part with raylaunch.channel.select."
+        )
+
+
+def receiver_rows(paths: xr.Dataset) -> Integers:
+    """For each path, its receiver's place along `rx`. They must be of one transmitter."""
+    check_paths(paths)
+    if has_transmitters(paths):
+        raise InputError(
+            "This takes the paths of one transmitter, and these are of a list. Pick one with "
+            "raylaunch.channel.select(paths, transmitter=...)."
         )
     rows = paths.indexes["rx"].get_indexer(paths["receiver"].to_numpy())
     if (rows < 0).any():

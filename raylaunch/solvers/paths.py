@@ -1,43 +1,46 @@
 """`paths`: each path to each receiver, with its complex polarimetric gain."""
 
 import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from raylaunch.antennas import Antenna
 from raylaunch.antennas.base import checked_antenna
-from raylaunch.engine.devices import choose_backend
-from raylaunch.engine.progress import progress_bar
-from raylaunch.engine.scene import pack_scene
+from raylaunch.engine.solving import DRY_RUN, Checked
 from raylaunch.inputs import checks
-from raylaunch.pathfinding.path_sets import PathSet, rows_of, stacked
-from raylaunch.pathfinding.search import Effort, Found, Search
+from raylaunch.inputs.tracks import is_gpx
+from raylaunch.pathfinding.search import Effort
 from raylaunch.results import metadata
-from raylaunch.results.path_dataset import Courses, between, decibels, path_table
+from raylaunch.results.path_dataset import decibels, path_table
+from raylaunch.results.transmitters import with_transmitters
 from raylaunch.scene import north
 from raylaunch.scene.city import City
+from raylaunch.scene.route import Route
 from raylaunch.scene.settings import Tracing, Transmitter
 from raylaunch.solvers import checked_range, placement
+from raylaunch.solvers.path_chunks import PathJob
+from raylaunch.solvers.path_runs import Gathered, gather
 from raylaunch.solvers.receiver_points import Points, placed_points
-from raylaunch_kernels.backends.memory import available_memory
-from raylaunch_kernels.exact.routes import DIFFRACTION, REFLECTION, SCATTERING
-from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.geometry.edges import AXIS
-from raylaunch_kernels.physics.medium import IN_FOLIAGE
-from raylaunch_maps.basics.errors import InputError, InputWarning, check_fits
-from raylaunch_maps.basics.surfaces import Floats
+from raylaunch.solvers.route_steps import placed_steps
+from raylaunch.solvers.sites import Sites, blamed_on, named_sites
+from raylaunch_kernels.backends.backend import Device
+from raylaunch_maps.basics.errors import InputError, InputWarning
 
 DEFAULT_RAYS = 1_000_000
 DEFAULT_REFLECTIONS = 3  # each path is kept, and their number grows with every order
-_BYTES_PER_PATH, _BYTES_PER_VERTEX = 600, 130  # at the peak, while the dataset is made
+_ARGUMENTS = "paths takes a map, one Transmitter or several, the receivers, and then a Tracing."
 
 
 def paths(
     city: City,
-    transmitter: Transmitter,
+    transmitter: Any,
     receivers: Any,
     tracing: Tracing | None = None,
     *,
@@ -48,11 +51,15 @@ def paths(
     dynamic_range_db: float = 50.0,
     max_paths: int = 20_000,
     progress: bool = False,
+    scheduler: Any = None,
+    checkpoint: Any = None,
 ) -> xr.Dataset:
     """Find the paths by launching rays, and solve each exactly. See docs/reference/paths.md.
 
     Args:
-        receivers: Rows of (x, y, height), a table with such columns, or a CSV or GeoJSON file.
+        transmitter: A `Transmitter`; or several, in a list, by name, or in a file of sites.
+        receivers: Rows of (x, y, height), a table with such columns, a CSV or GeoJSON file of
+            points, or a `Route`.
         receiver_antenna: By default isotropic and vertically polarised.
         receiver_height: Metres above the ground, for receivers that state none.
         receiver_crs: Of their x and y, if not the map's. "EPSG:4326" is longitude and latitude.
@@ -60,13 +67,18 @@ def paths(
         dynamic_range_db: Diffracted paths this far under a receiver's strongest one are left out.
         max_paths: The most for one receiver. Any more, the weakest, are left out with a warning.
         progress: Show a bar on standard error.
+        scheduler: A dask client, cluster or address, whose workers share out the receivers.
+        checkpoint: A folder or a `Checkpoint`, from which a stopped run goes on.
 
     Returns:
         A dataset over `path`, in the order of receiver and delay, and over the receivers, `rx`.
+        Several transmitters are over `tx`, and their paths follow each other. Over 1 GiB of paths
+        stay in a temporary file, and are read as they are needed.
     """
-    if not isinstance(transmitter, Transmitter) or isinstance(receivers, Tracing):
-        raise InputError("paths takes a map, one Transmitter, the receivers, and then a Tracing.")
-    tracing = tracing_for_paths(tracing)
+    if isinstance(receivers, Tracing):
+        raise InputError(_ARGUMENTS)
+    several = not isinstance(transmitter, Transmitter)
+    sites, tracing = _named(city, transmitter), tracing_for_paths(tracing)
     checked_antenna("receiver_antenna", receiver_antenna)
     effort = Effort(
         tracing.rays or min(DEFAULT_RAYS, tracing.max_rays),
@@ -76,49 +88,26 @@ def paths(
         checks.positive("dynamic_range_db", dynamic_range_db),
         checks.whole("max_paths", max_paths, 1),
     )
-    points = placed_points(city, receivers, receiver_height, receiver_crs)
-    x, y = placement.ground_position(city, transmitter, points.bounds)
-    antenna = np.array(placement.antenna_position(city, x, y, transmitter.height))
-    points.check_apart(antenna, transmitter.wavelength)
-    transmitter, middle = north.on_grid(transmitter, city.crs), points.places[:, :2].mean(axis=0)
-    antennas = north.link_on_grid(transmitter.antenna, receiver_antenna, city.crs, (x, y), middle)
-    distance = float(np.hypot(*(points.places - antenna)[:, :2].T).max())
-    lowest = (transmitter.height or 0, float(points.heights.min()))
-    checked_range.warn_outside(city, transmitter, tracing, distance, lowest)
-    backend, origin = choose_backend(tracing.device), city.geometry.origin
-    # A far receiver must not widen the skin for the others, so only the antenna counts.
-    scene = pack_scene(city, transmitter, tracing, np.abs(antenna - origin).max())
+    receivers = Route(receivers) if is_gpx(receivers) else receivers
+    place: Any = placed_steps if isinstance(receivers, Route) else placed_points
+    points, jobs = place(city, receivers, receiver_height, receiver_crs), []
+    turning = isinstance(receivers, Route) and receivers.turn_antenna
+    if turning and receiver_antenna:  # its bearing is from no north at all
+        receiver_antenna = replace(receiver_antenna, north="grid")
+    for name, site in sites.items():
+        with blamed_on(f"Transmitter {name}") if several else nullcontext():
+            position, antennas = _placed(city, site, points, receiver_antenna, tracing)
+        jobs.append(PathJob(site, position, antennas, turning, tracing, effort))
     points.warn_of_indoors(tracing.transmission)
-
-    def gains(path_set: PathSet) -> Floats:
-        return (
-            np.abs(between(path_set.waves, *antennas) * transmitter.wavelength / (4 * np.pi)) ** 2
-        )
-
-    with progress_bar(f"Paths ({backend.name})", progress) as report:
-        search = Search(backend, city.geometry, scene, antenna - origin, effort, gains)
-        found = _collect(search, points, origin, tracing.transmission, report)
-    _warn_of_surplus(found, effort.max_paths)
-
-    path_set = stacked([item.path_set for item in found])
-    receiver = np.repeat(np.arange(len(found)), [len(item.path_set.powers) for item in found])
-    courses = _courses(search.world, path_set, origin)
-    dataset = path_table(receiver, courses, path_set.waves, antennas, transmitter.frequency)
-    dataset = dataset.assign_coords(points.coordinates()).assign(
-        indoor=("rx", points.indoor),
-        omitted_paths=("rx", [item.weak + item.surplus for item in found]),
-        omitted_gain_db=("rx", decibels(np.array([item.omitted_power for item in found]))),
-        all_edge_pairs=("rx", [item.exhaustive for item in found]),
-    )
-    record = metadata.record("paths", city, transmitter, (x, y), tracing, backend)
-    unused = ("tolerance_db", "converged_share", "denoise")
-    dataset.attrs = {name: value for name, value in record.items() if name not in unused} | {
-        "tx_height": transmitter.height,
-        "tx_z": antenna[2],
-        "receiver_antenna": repr(antennas[1]),
-        **{name: getattr(effort, name) for name in ("rays", *Effort._fields[3:])},
-    }
-    return metadata.labelled(dataset)
+    if scheduler is DRY_RUN:
+        raise Checked
+    found = gather(city, jobs, points, several, progress, scheduler, checkpoint)
+    _warn_of_surplus(found.receivers["surplus"], effort.max_paths)
+    dataset = _dataset(found, points)
+    records = [_record(city, job, points, found.device) for job in jobs]
+    if several:
+        return metadata.labelled(with_transmitters(dataset, list(sites), records))
+    return metadata.labelled(dataset.squeeze("tx").assign_attrs(records[0]))
 
 
 def tracing_for_paths(tracing: Tracing | None) -> Tracing:
@@ -135,38 +124,62 @@ def tracing_for_paths(tracing: Tracing | None) -> Tracing:
     return tracing
 
 
-def _collect(
-    search: Search, points: Points, origin: Floats, transmission: bool, report: Any
-) -> list[Found]:
-    found, needed, free = [], 0, available_memory()
-    remedy = "Take the receivers in parts, or lower dynamic_range_db or max_paths."
-    for item, indoor in zip(search.to_each(points.places - origin), points.indoor, strict=True):
-        if indoor and not transmission:  # whatever arrives has come through a gap in a mesh
-            item = Found(rows_of(item.path_set, slice(0)), 0, 0, 0.0, True)
-        found.append(item)
-        needed += _BYTES_PER_PATH * len(item.path_set.powers)
-        needed += _BYTES_PER_VERTEX * item.path_set.routes.kinds.size
-        if len(found) >= min(64, len(points.places)):
-            check_fits(needed * len(points.places) / len(found), free, "These paths", remedy)
-        report(len(found) / len(points.places))
-    return found
+def _named(city: City, given: Any) -> Sites:
+    """Those of a list are named by their numbers, as receivers are."""
+    if not isinstance(given, str | PathLike | pd.DataFrame):
+        if not isinstance(given, Mapping):
+            listed = given if np.iterable(given) else [given]
+            given = {str(number): site for number, site in enumerate(listed)}
+        if not given or not all(isinstance(site, Transmitter) for site in given.values()):
+            raise InputError(_ARGUMENTS)
+    return named_sites(city, given)
 
 
-def _warn_of_surplus(found: list[Found], most: int) -> None:
-    if surplus := [item.surplus for item in found if item.surplus]:
+def _placed(
+    city: City, transmitter: Transmitter, points: Points, taker: Antenna | None, tracing: Tracing
+) -> tuple[tuple[float, float, float], tuple[Antenna, Antenna]]:
+    """The place of its antenna, and both antennas with bearings from the grid's north."""
+    place = placement.placed(city, transmitter, points.bounds)
+    points.check_apart(np.array(place), transmitter.wavelength)
+    middle = points.places[:, :2].mean(axis=0)
+    antennas = north.link_on_grid(transmitter.antenna, taker, city.crs, place[:2], middle)
+    distance = float(np.hypot(*(points.places - place)[:, :2].T).max())
+    lowest = (transmitter.height or 0, float(points.heights.min()))
+    checked_range.warn_outside(city, transmitter, tracing, distance, lowest)
+    return place, antennas
+
+
+def _dataset(found: Gathered, points: Points) -> xr.Dataset:
+    own, links = found.receivers, ("tx", "rx")
+    return (
+        path_table(found.paths)
+        .assign_coords(points.coordinates())
+        .assign(
+            indoor=("rx", points.indoor),
+            omitted_paths=(links, own["weak"] + own["surplus"]),
+            omitted_gain_db=(links, decibels(own["omitted_power"])),
+            all_edge_pairs=(links, own["exhaustive"]),
+        )
+    )
+
+
+def _record(city: City, job: PathJob, points: Points, device: Device) -> dict[str, Any]:
+    record = metadata.record("paths", city, job.transmitter, job.place[:2], job.tracing, device)
+    unused = ("tolerance_db", "converged_share", "denoise")
+    return {name: value for name, value in record.items() if name not in unused} | {
+        "tx_height": job.transmitter.height,
+        "tx_z": job.place[2],
+        "receiver_antenna": repr(job.antennas[1]),
+        **{name: getattr(job.effort, name) for name in ("rays", *Effort._fields[3:])},
+        **(points.motion.record if points.motion else {}),
+    }
+
+
+def _warn_of_surplus(surplus: Any, most: int) -> None:
+    if surplus.any():
         warnings.warn(
-            f"{len(surplus):,} receivers have more than max_paths = {most:,} paths. Their weakest "
-            f"{sum(surplus):,} were left out; omitted_gain_db holds their power.",
+            f"{surplus.any(axis=0).sum():,} receivers have more than max_paths = {most:,} paths. "
+            f"Their weakest {surplus.sum():,} were left out; omitted_gain_db holds their power.",
             InputWarning,
             stacklevel=3,
         )
-
-
-def _courses(world: World, path_set: PathSet, origin: Floats) -> Courses:
-    points, kinds, elements, facets = path_set.routes
-    normals, bounce = np.zeros(points.shape, np.float32), np.isin(kinds, (REFLECTION, SCATTERING))
-    bounce &= facets < IN_FOLIAGE
-    normals[bounce] = world.patches[elements[bounce], :3]
-    edge = kinds == DIFFRACTION
-    normals[edge] = world.edges.table[elements[edge], AXIS : AXIS + 3]
-    return Courses(points + origin, kinds, normals)

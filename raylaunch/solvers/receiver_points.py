@@ -10,25 +10,29 @@ from numpy.typing import NDArray
 from raylaunch.inputs import checks, points
 from raylaunch.inputs.header_units import HEIGHT
 from raylaunch.inputs.tables import Table, is_empty
+from raylaunch.inputs.tracks import HEIGHTS
 from raylaunch.inputs.typed_values import LENGTHS
 from raylaunch.scene.city import City
 from raylaunch.solvers import placement
 from raylaunch_maps.basics import projection
 from raylaunch_maps.basics.errors import InputError, InputWarning
-from raylaunch_maps.basics.surfaces import Floats, plan_bounds
+from raylaunch_maps.basics.surfaces import Floats, Integers, plan_bounds
 
 USUAL_HEIGHT = 1.5  # metres
-_HEIGHT = (
-    "height",
-    "rx_height",
-    "receiver_height",
-    "antenna_height",
-    "height_agl",
-    "h",
-    "agl",
-    "z",
-)
+HEIGHT_RANGE = (0.01, 30_000.0)  # metres above the ground
+_HEIGHT = (*HEIGHTS, "z")
 _NAME = ("name", "rx_name", "id", "label")
+
+
+class Motion(NamedTuple):
+    """Of the receivers of a route."""
+
+    times: Floats
+    distances: Floats
+    velocities: Floats
+    headings: Floats  # degrees clockwise from the grid's north
+    segments: Integers  # the count of the gaps that lie behind
+    record: dict[str, Any]  # for the result's attributes
 
 
 class Points(NamedTuple):
@@ -36,6 +40,7 @@ class Points(NamedTuple):
     heights: Floats
     names: list[str]
     indoor: NDArray[np.bool_]
+    motion: Motion | None = None
 
     @property
     def bounds(self) -> checks.Bounds:
@@ -48,7 +53,16 @@ class Points(NamedTuple):
             "rx_height": self.heights,
             "rx_name": np.array(self.names, object),
         }
-        return {name: ("rx", values) for name, values in columns.items()}
+        coordinates: dict[str, Any] = {name: ("rx", values) for name, values in columns.items()}
+        if motion := self.motion:
+            coordinates |= {
+                "rx_time": ("rx", motion.times),
+                "rx_distance": ("rx", motion.distances),
+                "rx_heading_deg": ("rx", motion.headings),
+                "rx_segment": ("rx", motion.segments),
+                "rx_velocity": (("rx", "axis"), motion.velocities),
+            }
+        return coordinates
 
     def check_apart(self, antenna: Floats, wavelength: float) -> None:
         close = np.linalg.norm(self.places - antenna, axis=1) < wavelength / (4 * np.pi)
@@ -82,7 +96,7 @@ def placed_points(city: City, receivers: Any, height: float | None, crs: Any) ->
             (plan.first[row], plan.second[row]),
             "name their columns lon and lat, or set receiver_crs='EPSG:4326' (--receiver-crs)",
         )
-    heights = _heights(table, height)
+    heights = heights_of(table, height, _HEIGHT)
     places = np.column_stack([x, y, city.geometry.levels(x, y)[1] + heights])
     column = table.named(_NAME)
     typed = table.columns[column] if column else [None] * len(x)
@@ -93,9 +107,10 @@ def placed_points(city: City, receivers: Any, height: float | None, crs: Any) ->
     return Points(places, heights, names, city.geometry.indoors(places))
 
 
-def _heights(table: Table, height: float | None) -> Floats:
+def heights_of(table: Table, height: float | None, usual: tuple[str, ...]) -> Floats:
+    """From a column with one of the `usual` names, and else `height`."""
     heights = np.full(len(table.places), np.nan)
-    if header := HEIGHT.column(table, _HEIGHT):
+    if header := HEIGHT.column(table, usual):
         heights = table.numbers(header) * LENGTHS.get(HEIGHT.unit(table, header), 1)
         points.warn_of_z(table, header, stacklevel=4)
     if (lacking := np.isnan(heights)).any():
@@ -109,7 +124,7 @@ def _heights(table: Table, height: float | None) -> Floats:
         heights[lacking] = checks.positive(
             "receiver_height", USUAL_HEIGHT if height is None else height
         )
-    if (wrong := (heights < 0.01) | (heights > 30_000)).any():
+    if (wrong := (heights < HEIGHT_RANGE[0]) | (heights > HEIGHT_RANGE[1])).any():
         raise InputError(
             f"{table.source}, {table.places[wrong.argmax()]}: a height must be from 0.01 m to "
             f"30 km above the ground, not {heights[wrong.argmax()]:g} m."

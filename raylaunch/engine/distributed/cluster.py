@@ -121,9 +121,8 @@ def _on_all_gpus() -> Any:
 class Cluster:
     """`idle` is called about once a second while it waits for a task."""
 
-    def __init__(self, client: Any, city: City, jobs: list[Job], idle: Callable[[], None]) -> None:
+    def __init__(self, client: Any, city: City, device: str, idle: Callable[[], None]) -> None:
         self.client, self.city, self._idle = client, city, idle
-        device = jobs[0].tracing.device
         try:
             found = client.run(remote.as_version, code_digest(), remote.describe, device)
         except ImportError as error:

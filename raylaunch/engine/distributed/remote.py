@@ -20,8 +20,8 @@ from raylaunch_kernels.backends.backend import Backend
 from raylaunch_kernels.backends.cpu import CpuBackend
 from raylaunch_maps.basics.errors import InputError, InputWarning
 
-_ONE_AT_A_TIME = threading.Lock()
-_SET_UP: dict[str, Any] = {}  # for the last job's tasks
+ONE_AT_A_TIME = threading.Lock()
+SET_UP: dict[str, Any] = {}  # for the last job's tasks
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,15 @@ def describe(device: str) -> tuple[str, int]:
     return backend.name, backend.wave
 
 
-def _simulation(city: Any, job: Job) -> Simulation:
+def backend_for(device: str) -> Backend:
     from distributed import get_worker
 
-    backend: Backend = choose_backend(job.tracing.device)
-    if backend.name == "cpu":
-        backend = CpuBackend(get_worker().state.nthreads)
+    backend = choose_backend(device)
+    return CpuBackend(get_worker().state.nthreads) if backend.name == "cpu" else backend
+
+
+def _simulation(city: Any, job: Job) -> Simulation:
+    backend = backend_for(job.tracing.device)
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # the client gives them
         return Simulation(backend, city, job, job.scene(city), pack_receivers(city, job.block))
 
@@ -66,8 +69,8 @@ def _simulation(city: Any, job: Job) -> Simulation:
 def run_job(city: Box, boxed: Box, wave: int) -> tuple[Sums, list[Any]]:
     """Also the warnings."""
     job, nowhere = boxed.content, Slot(Journal(None, dict), 0)
-    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True, action="always") as caught:
-        _SET_UP.clear()
+    with ONE_AT_A_TIME, warnings.catch_warnings(record=True, action="always") as caught:
+        SET_UP.clear()
         sums = _simulation(city.content, job).run(job, lambda _: None, LocalExecutor(wave), nowhere)
     return sums, [it.message for it in caught or () if it.category is InputWarning]
 
@@ -75,9 +78,9 @@ def run_job(city: Box, boxed: Box, wave: int) -> tuple[Sums, list[Any]]:
 def run_task(city: Box, boxed: Box, task: Box) -> tuple[int, state.Arrays, list[Any]]:
     """The rays that it traced, the guide's credits, and the two tallies."""
     job, size, values = boxed.content
-    with _ONE_AT_A_TIME:
-        held = dict(_SET_UP)
-        _SET_UP.clear()  # a task that fails leaves no half-filled tallies behind
+    with ONE_AT_A_TIME:
+        held = dict(SET_UP)
+        SET_UP.clear()  # a task that fails leaves no half-filled tallies behind
         if held.get("city") is not city or held["key"] != (job, size):
             held.clear()
             simulation = _simulation(city.content, job)
@@ -92,5 +95,5 @@ def run_task(city: Box, boxed: Box, task: Box) -> tuple[int, state.Arrays, list[
         credits = state.copied(backend, credits_of(launcher))
         state.clear(credits_of(launcher))
         sums = [backend.to_host(drain(lanes)) for lanes in tallies[:2]]
-        _SET_UP.update(held)
+        SET_UP.update(held)
     return traced, credits, sums

@@ -193,7 +193,8 @@ class _Link:
         frequency = checks.number("frequency", self.frequency, 1e7, 1e12, "Hz")
         ends = np.tile(end, (runs, 1))
         points = Points(ends, ends[:, 2], [f"run {n}" for n in range(runs)], np.zeros(runs, bool))
-        dataset = path_table(path_columns(receiver, courses, waves, antennas, frequency))
+        columns = path_columns(receiver, courses, waves, antennas, frequency)
+        dataset = path_table(columns | {"path_id": np.arange(len(receiver))})
         dataset = dataset.assign_coords(points.coordinates()).assign(
             indoor=("rx", points.indoor),
             omitted_paths=("rx", np.zeros(runs, int)),

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
+from raylaunch.channel.linkwise import for_each_transmitter, in_parts
 from raylaunch.channel.selection import check_room, derived, derived_array, powers
 from raylaunch.inputs import checks
 from raylaunch.results.path_dataset import by_receiver, decibels, ends_of, receiver_rows
@@ -17,6 +18,8 @@ _SPANS = {"aoa": (0, 360), "eaoa": (-90, 180), "aod": (0, 360), "eaod": (-90, 18
 _SEARCHED = 20  # over the delay spread: how far a coherence bandwidth is looked for
 
 
+@for_each_transmitter
+@in_parts
 def delay_profile(paths: xr.Dataset, bin_ns: float = 5.0, *, excess: bool = False) -> xr.DataArray:
     """The gain in each bin of delay, as a ratio. `excess` counts from each first path."""
     rows, width = receiver_rows(paths), checks.positive("bin_ns", bin_ns)
@@ -30,6 +33,8 @@ def delay_profile(paths: xr.Dataset, bin_ns: float = 5.0, *, excess: bool = Fals
     return _profile(paths, "power_delay_profile", {axis: (delays, 0, width, count)})
 
 
+@for_each_transmitter
+@in_parts
 def angle_profile(paths: xr.Dataset, angles: Any = "aoa", bin_deg: float = 1.0) -> xr.DataArray:
     """The gain in each bin of "aoa", "eaoa", "aod" or "eaod", or of several of them jointly."""
     receiver_rows(paths)
@@ -56,6 +61,8 @@ def _profile(paths: xr.Dataset, name: str, axes: dict[str, Any]) -> xr.DataArray
     return derived_array(paths, name, (("rx", *axes), profile), **centres)
 
 
+@for_each_transmitter
+@in_parts
 def statistics(paths: xr.Dataset, *, correlation: float = 0.5) -> xr.Dataset:
     """For each receiver, the gain, the K-factor, and the power-weighted means and spreads.
 

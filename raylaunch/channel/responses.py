@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from raylaunch.channel.linkwise import for_each_transmitter, in_parts
 from raylaunch.channel.selection import (
     amplitudes,
     check_room,
@@ -16,7 +17,16 @@ from raylaunch.channel.selection import (
 )
 from raylaunch.inputs import checks
 from raylaunch.results import metadata
-from raylaunch.results.path_dataset import by_receiver, decibels, ends_of, receiver_rows
+from raylaunch.results.lazy_columns import blocks
+from raylaunch.results.path_dataset import (
+    by_receiver,
+    check_paths,
+    decibels,
+    ends_of,
+    has_transmitters,
+    receiver_rows,
+    transmitter_rows,
+)
 from raylaunch.scene.settings import SPEED_OF_LIGHT
 from raylaunch_maps.basics.errors import InputError
 from raylaunch_maps.basics.surfaces import Floats
@@ -26,23 +36,35 @@ _SINC_TAIL = 16  # samples before the first path and after the last
 _FEWER = "Select fewer receivers, or ask for fewer samples."
 
 
-def doppler(
-    paths: xr.Dataset, tx_velocity: Any = (0, 0, 0), rx_velocity: Any = (0, 0, 0)
-) -> xr.Dataset:
+def doppler(paths: xr.Dataset, tx_velocity: Any = (0, 0, 0), rx_velocity: Any = None) -> xr.Dataset:
     """The paths with their `doppler_hz`, which is positive on a path that shortens.
 
-    Velocities are (east, north, up) in m/s. `rx_velocity` may have a row for each receiver.
+    Velocities are (east, north, up) in m/s, and may have a row for each transmitter or receiver.
+    By default, the receivers of a route keep their velocities, and any others stand still.
     """
-    rows, (departures, arrivals) = receiver_rows(paths), ends_of(paths)
-    velocities = checks.array("rx_velocity", rx_velocity, (-1, 3))
-    if len(velocities) not in (1, paths.sizes["rx"]):
-        raise InputError(
-            f"rx_velocity needs one row, or one for each of the {paths.sizes['rx']} receivers."
-        )
-    closing = departures @ checks.array("tx_velocity", tx_velocity, (3,))
-    closing += np.vecdot(arrivals, velocities[rows % len(velocities)])
-    shifts = closing * paths.attrs["frequency"] / SPEED_OF_LIGHT
+    check_paths(paths)
+    if rx_velocity is None:
+        rx_velocity = paths.coords.get("rx_velocity", (0, 0, 0))
+    senders = _velocities("tx_velocity", tx_velocity, paths.sizes.get("tx", 1), "transmitters")
+    takers = _velocities("rx_velocity", rx_velocity, paths.sizes["rx"], "receivers")
+    several, shifts = has_transmitters(paths), np.empty(paths.sizes["path"])
+    carriers = np.atleast_1d(paths["tx_frequency"] if several else paths.attrs["frequency"])
+    for rows in blocks(len(shifts)):
+        part = paths.isel(path=rows)
+        own, (departures, arrivals) = transmitter_rows(part), ends_of(part)
+        closing = np.vecdot(departures, senders[own])
+        closing += np.vecdot(arrivals, takers[receiver_rows(part, of_any=True)])
+        shifts[rows] = closing * carriers[own] / SPEED_OF_LIGHT
+    if "rx_velocity" in paths.coords:
+        paths = paths.assign_coords(rx_velocity=(("rx", "axis"), takers.copy()))
     return metadata.labelled(paths.assign(doppler_hz=("path", shifts)))
+
+
+def _velocities(name: str, given: Any, count: int, owners: str) -> Floats:
+    velocities = checks.array(name, given, (-1, 3))
+    if len(velocities) not in (1, count):
+        raise InputError(f"{name} needs one row, or one for each of the {count} {owners}.")
+    return np.broadcast_to(velocities, (count, 3))
 
 
 def frequency_response(
@@ -52,9 +74,19 @@ def frequency_response(
 
     Args:
         frequencies: Hertz, about the carrier and not offsets from it. By default the carrier.
-        times: Seconds, for paths that `doppler` has set in motion.
+        times: Seconds, for paths with a Doppler shift. On a route they count from each step.
     """
-    receiver_rows(paths)
+    if frequencies is None and has_transmitters(paths) and np.ptp(paths["tx_frequency"].data):
+        raise InputError(
+            "The transmitters have different carriers. Give the frequencies, or pick one with "
+            "raylaunch.channel.select(paths, transmitter=...)."
+        )
+    return _frequency_response(paths, frequencies, times)
+
+
+@for_each_transmitter
+@in_parts
+def _frequency_response(paths: xr.Dataset, frequencies: Any, times: Any) -> xr.DataArray:
     carrier = paths.attrs["frequency"]
     hertz = checks.array("frequencies", carrier if frequencies is None else frequencies, (-1,))
     if np.abs(hertz / carrier - 1).max() > 0.5:
@@ -69,6 +101,7 @@ def frequency_response(
     return _summed(paths, delays_ns(paths), kernel, "frequency_response", "frequency", hertz, times)
 
 
+@for_each_transmitter
 def impulse_response(
     paths: xr.Dataset, bandwidth: float, *, excess: bool = False, times: Any = None
 ) -> xr.DataArray:
@@ -77,7 +110,7 @@ def impulse_response(
     Args:
         bandwidth: Hertz.
         excess: Count delays from each receiver's first path.
-        times: Seconds, for paths that `doppler` has set in motion.
+        times: Seconds, for paths with a Doppler shift. On a route they count from each step.
     """
     step = 1e9 / checks.positive("bandwidth", bandwidth)
     delays = excess_delays(paths)[0] if excess else _checked_delays(paths)
@@ -92,6 +125,8 @@ def impulse_response(
     return _summed(paths, delays, kernel, "impulse_response", axis, samples, times)
 
 
+@for_each_transmitter
+@in_parts
 def taps(
     paths: xr.Dataset,
     resolution_ns: float,

@@ -59,6 +59,14 @@ def select(
     return paths if transmitter is None else of_transmitters(paths, transmitter)
 
 
+def sample_of(paths: xr.Dataset, count: int, strongest: int) -> xr.Dataset:
+    """About `count` paths to draw: each link's strongest, of every nth receiver among many."""
+    links = paths.sizes["rx"] * paths.sizes.get("tx", 1)
+    receivers = paths["rx"].to_numpy()[:: -(-links // count)]
+    kept = select(paths, receivers, strongest=min(strongest, max(count // links, 1)))
+    return select(kept, where=np.isfinite(kept["gain_db"]))
+
+
 def _ranks(links: Integers, power: Floats) -> Integers:
     """Of each path in its link, from 0 for the strongest."""
     order, ranks = np.lexsort((-power, links)), np.empty(len(links), np.int64)

@@ -10,9 +10,9 @@ from raylaunch.cli import map_commands, model_commands, planning_commands, study
 from raylaunch.cli import options as o
 from raylaunch.cli.doctor_command import benchmark, doctor
 from raylaunch.cli.large_scale_command import large_scale
+from raylaunch.cli.paths_command import paths
 from raylaunch.cli.study_commands import run_and_tell
 from raylaunch.inputs import typed_values
-from raylaunch.studies.sections import PathsSection
 from raylaunch.studies.study_file import parse_study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -140,41 +140,7 @@ def sweep(
     )
 
 
-@app.command()
-@o.with_flags(o.SOLVER_FLAGS | {"overwrite": o.Overwrite})
-def paths(
-    source: o.Sources,
-    frequency: o.Frequency,
-    tx_height: o.TxHeight,
-    receivers: Annotated[
-        str, o.flag("Receivers", "CSV or GeoJSON: x and y, or lon and lat; height; name.", "FILE")
-    ],
-    output: o.Output = Path("out"),
-    receiver_antenna: Annotated[str | None, o.flag("Receivers", o.ANTENNAS, "NAME|FILE")] = None,
-    receiver_height: Annotated[
-        float | None, o.flag("Receivers", "For those that state none. Default: 1.5.")
-    ] = None,
-    receiver_crs: Annotated[
-        str | None, o.flag("Receivers", "Of their x and y. Default: the map's.")
-    ] = None,
-    diffuse_paths: Annotated[
-        int | None, o.flag("Tracing", "That carry a receiver's diffuse power. Default: 200.")
-    ] = None,
-    dynamic_range_db: Annotated[
-        float | None, o.flag("Tracing", "Of a receiver's diffracted paths. Default: 50.")
-    ] = None,
-    max_paths: Annotated[int | None, o.flag("Tracing", "To one receiver. Default: 20000.")] = None,
-    quiet: o.Quiet = False,
-    **shared: Any,
-) -> None:
-    """Each path to each receiver, with its complex gain."""
-    flags = locals() | shared
-    table = o.picked(flags, PathsSection.model_fields)
-    run_and_tell(
-        parse_study(o.common_tables(flags) | {"paths": table}, Path()), output, quiet, flags
-    )
-
-
+app.command()(paths)
 app.command()(planning_commands.network)
 app.command()(planning_commands.advise)
 app.command()(planning_commands.compare)

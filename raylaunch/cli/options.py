@@ -109,6 +109,14 @@ TRANSMITTER_FLAGS = group(
     electrical_tilt=(float, "Of a sector or a dipole-array, in degrees below the horizon."),
     roll=(float, "About its boresight, in degrees clockwise as seen from behind."),
 )
+SITES = "CSV or GeoJSON: name, lon and lat or x and y, height, antenna, bearing, downtilt, ..."
+SITE_FLAGS = {name: it for name, it in TRANSMITTER_FLAGS.items() if name not in ("xy", "lonlat")}
+SITE_FLAGS |= group(
+    "Transmitter",
+    frequency=(str, "Such as 3.5GHz, for sites that state none."),
+    tx_height=(float, "Metres above the ground, for sites that state none."),
+    sites_crs=(str, "Of the sites' positions. Default: the map's, or WGS 84 for lon and lat."),
+)
 TRACING_FLAGS = group(
     "Tracing",
     reflections=(int, "The most bounces on a path. Default: no limit, but 3 for paths."),
@@ -190,6 +198,19 @@ def common_tables(flags: Flags) -> Flags:
         "transmitter": transmitter | {"height": flags.get("tx_height")},
         "tracing": tracing_table(flags),
     }
+
+
+def site_tables(flags: Flags) -> Flags:
+    """The map, the tracing, and either a file of sites or one transmitter."""
+    if flags["sites"] is None:
+        if flags["frequency"] is None:
+            raise InputError("Give the transmitter's --frequency, or a file of --sites.")
+        return common_tables(flags)
+    if flags.get("xy") or flags.get("lonlat"):
+        raise InputError("Give either --sites, or one transmitter with --xy or --lonlat.")
+    sites = picked(flags, set(SITE_FLAGS) - {"tx_height", "sites_crs"})
+    sites |= {"file": flags["sites"], "height": flags["tx_height"], "crs": flags["sites_crs"]}
+    return {"map": map_table(flags), "tracing": tracing_table(flags), "sites": sites}
 
 
 def tracing_table(flags: Flags) -> Flags:

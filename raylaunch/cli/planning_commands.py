@@ -20,14 +20,6 @@ from raylaunch.studies.running import noted_warnings
 from raylaunch.studies.study_file import ANALYSES, parse_study, read_study
 from raylaunch_maps.basics.errors import InputError
 
-_SITES = "CSV or GeoJSON: name, lon and lat or x and y, height, antenna, bearing, downtilt, ..."
-_OF_SITES = {name: it for name, it in o.TRANSMITTER_FLAGS.items() if name not in ("xy", "lonlat")}
-_OF_SITES |= o.group(
-    "Transmitter",
-    frequency=(str, "Such as 3.5GHz, for sites that state none."),
-    tx_height=(float, "Metres above the ground, for sites that state none."),
-    sites_crs=(str, "Of the sites' positions. Default: the map's, or WGS 84 for lon and lat."),
-)
 _SERVICE = o.group(
     "Service",
     bandwidth=(str, "Default: 20MHz."),
@@ -43,7 +35,7 @@ _BEAMS = o.group(
     beam_elevations=(str, "The same, in degrees above it: -9,-3."),
     beam_sites=(list[str], "A site that has the grid. Repeat it. Default: all.", "NAME"),
 )
-_SHARED = _OF_SITES | _SERVICE | o.MAP_FLAGS | o.TRACING_FLAGS | o.RUN_FLAGS
+_SHARED = o.SITE_FLAGS | _SERVICE | o.MAP_FLAGS | o.TRACING_FLAGS | o.RUN_FLAGS
 _DRIVE = o.group(
     "Drive test",
     column=(str, "The column of levels. Default: rsrp or another usual name."),
@@ -62,20 +54,13 @@ Cell = Annotated[float | None, o.flag("Receivers", "A cell's side in metres. Def
 
 
 def _study_tables(flags: o.Flags) -> o.Flags:
-    service = {"service": o.picked(flags, _SERVICE)}
-    if flags["sites"] is None:
-        return o.common_tables(flags) | service
-    if flags.get("xy") or flags.get("lonlat"):
-        raise InputError("Give either --sites, or one transmitter with --xy or --lonlat.")
-    sites = o.picked(flags, set(_OF_SITES) - {"tx_height", "sites_crs"})
-    sites |= {"file": flags["sites"], "height": flags["tx_height"], "crs": flags["sites_crs"]}
-    return {"map": o.map_table(flags), "tracing": o.tracing_table(flags), "sites": sites} | service
+    return o.site_tables(flags) | {"service": o.picked(flags, _SERVICE)}
 
 
 @o.with_flags(o.INDOOR_FLAGS | _BEAMS | _SHARED)
 def network(
     source: o.Sources,
-    sites: Annotated[str, o.flag("Transmitter", _SITES, "FILE")],
+    sites: Annotated[str, o.flag("Transmitter", o.SITES, "FILE")],
     output: o.Output = Path("out"),
     cell: Cell = None,
     heights: Annotated[str | None, o.flag("Receivers", "Such as 1.5,10. Default: 1.5.")] = None,
@@ -97,7 +82,7 @@ def network(
 def advise(
     source: o.Sources,
     output: o.Output = Path("out"),
-    sites: Annotated[str | None, o.flag("Transmitter", _SITES, "FILE")] = None,
+    sites: Annotated[str | None, o.flag("Transmitter", o.SITES, "FILE")] = None,
     heights: Annotated[str | None, o.flag("Advice", "Of the antennas: 20:40:5 or 20,30.")] = None,
     downtilts: Annotated[str | None, o.flag("Advice", "In degrees: 0:12:4 or 2,6.")] = None,
     objective: Annotated[

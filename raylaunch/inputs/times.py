@@ -41,7 +41,7 @@ def times_of(table: Table, header: str, utc: bool = False) -> Times:
     texts = [str(it).strip() for it in values]
     if all(map(_OF_DAY.fullmatch, texts)):
         return Times(_of_the_day(texts))
-    if re.search(r"[:T]|\d[-/]\d", texts[0]):
+    if re.search(r"[:T]|\d[-/]\d", texts[0]) or _YEAR_FIRST.match(texts[0]):
         return _dated(table, texts, utc)
     numbers, unit = table.numbers(header), TIME.unit(table, header)
     if not unit and np.abs(numbers).max() > _LATEST:

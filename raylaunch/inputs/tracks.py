@@ -113,7 +113,7 @@ def _one_of(source: str, tracks: list[tuple[str, list[Any]]], wanted: int | str 
 
 def _table(source: str, rows: list[Row]) -> Table:
     keys = dict.fromkeys(key for row in rows for key, it in row.items() if it is not None)
-    columns = {key: [row.get(key) for row in rows] for key in keys}
+    columns: dict[str, list[Any]] = {key: [row.get(key) for row in rows] for key in keys}
     return Table(source, columns, columns.pop("place"))
 
 

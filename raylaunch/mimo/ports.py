@@ -1,6 +1,10 @@
 """Each path's gain from every port of one array to every port of another."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from raylaunch.antennas import Antenna, Array
@@ -16,7 +20,7 @@ from raylaunch.scene import north
 from raylaunch.scene.settings import SPEED_OF_LIGHT
 from raylaunch_maps.basics.errors import InputError, choices
 from raylaunch_maps.basics.projection import parse_crs
-from raylaunch_maps.basics.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats, Integers
 
 _WAVEFRONTS = {"plane": wavefronts.plane, "spherical": wavefronts.spherical}
 _AT_ONCE = 1 << 18  # pairs of ports
@@ -54,9 +58,11 @@ def links(
     check_room(count * feeds.size, "These paths between all ports", remedy)
     amplitude, delay = np.empty((count, *feeds.shape), complex), np.empty((count, *feeds.shape))
     step = max(_AT_ONCE // feeds.size, 1)
-    for start in range(0, count, step):
-        part = slice(start, start + step)
-        amplitude[part], delay[part] = _between(paths.isel(path=part), sender, taker, wavefront)
+    for rows, turned in _facing(paths, taker):
+        for start in range(0, len(rows), step):
+            part = rows[start : start + step]
+            own = paths.isel(path=part)
+            amplitude[part], delay[part] = _between(own, sender, turned, wavefront)
     if steered:
         amplitude *= feeds
     linked = paths.drop_dims(PORTS, errors="ignore").assign(
@@ -73,10 +79,22 @@ def links(
     return metadata.labelled(linked)
 
 
+def _facing(paths: xr.Dataset, taker: Antenna) -> Iterator[tuple[Integers, Antenna]]:
+    """Rows of paths, and their receiving antenna, which on a route may turn with its heading."""
+    if not paths.attrs.get("turn_antenna"):
+        yield np.arange(paths.sizes["path"]), taker
+        return
+    headings = pd.Series(paths["rx_heading_deg"].to_numpy()[receiver_rows(paths)])
+    for heading, rows in headings.groupby(headings).indices.items():
+        yield rows, replace(taker, bearing=(taker.bearing + heading) % 360)
+
+
 def _on_grid(
     paths: xr.Dataset, sender: Antenna | None, taker: Antenna | None
 ) -> tuple[Antenna, Antenna]:
     """The paths of a closed-form model have no place on Earth."""
+    if taker and paths.attrs.get("turn_antenna"):  # its bearing is from no north at all
+        taker = replace(taker, north="grid")
     if (crs := parse_crs(paths.attrs.get("crs"))) is None:
         return north.link_on_grid(sender, taker, None, (0, 0), (0, 0))
     mast = [paths.attrs[f"tx_{axis}"] for axis in "xy"]

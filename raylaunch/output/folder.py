@@ -5,11 +5,13 @@ from pathlib import Path
 import xarray as xr
 
 from raylaunch import channel, plot
+from raylaunch.channel.route_profiles import is_route
 from raylaunch.output import formats
 from raylaunch.output.names import CALIBRATION, site_file
 from raylaunch.output.sweep_tables import tables_of
 from raylaunch.planning.calibrating.fitted import Calibration
 from raylaunch.plot.page import Figure
+from raylaunch.plot.route_figure import MOST_TRANSMITTERS
 from raylaunch.scene.city import City
 
 
@@ -45,6 +47,10 @@ def _of_paths(result: xr.Dataset, city: City | None, folder: Path) -> None:
     receivers = channel.statistics(result).assign(indoor=result["indoor"])
     formats.write_table(receivers, folder / "paths_receivers.csv")
     write_figure(plot.paths(result, city), folder / "paths")
+    if is_route(result):
+        if result.sizes.get("tx", 1) > MOST_TRANSMITTERS:
+            result = channel.select(result, transmitter=result["tx"].data[:MOST_TRANSMITTERS])
+        write_figure(plot.route(result), folder / "paths_route")
 
 
 def _of_network(result: xr.Dataset, city: City | None, folder: Path) -> None:

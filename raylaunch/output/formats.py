@@ -1,7 +1,9 @@
 """A result as NetCDF, GeoTIFF, KMZ, CSV or MATLAB data. See docs/reference/formats.md."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,12 +15,14 @@ from pyproj import CRS
 from raylaunch.inputs.files import staged
 from raylaunch.inputs.tables import as_text
 from raylaunch.results.layers import flat_layers, server_names
+from raylaunch.results.lazy_columns import blocks, fits_in_memory, lazy_column
 from raylaunch.results.metadata import FORMAT_VERSION, STATUSES
-from raylaunch.results.path_dataset import receiver_rows
+from raylaunch.results.path_dataset import has_transmitters, receiver_rows, transmitter_rows
 from raylaunch_maps.basics import projection
 from raylaunch_maps.basics.ascii_paths import ascii_source, ascii_target
 from raylaunch_maps.basics.errors import InputError, check_readable, choices
 
+_CHUNK = 1 << 14  # paths that NetCDF compresses together
 # The ends of the names whose tiny values count.
 _UNROUNDED = (
     "_pdf",
@@ -57,18 +61,17 @@ def _dataset_of(array: xr.DataArray) -> xr.Dataset:
 
 
 def load_result(path: str | PathLike[str]) -> xr.Dataset:
-    """Read a result that was saved as NetCDF."""
+    """Read a result that was saved as NetCDF. Over 1 GiB of paths are read as they are needed."""
     check_readable(Path(path))
-    try:
-        with ascii_source(Path(path)) as usable:
-            result = xr.load_dataset(usable, engine="netcdf4")
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{path} is not a whole NetCDF file ({reason}). Copy it again, or repeat the run."
-        ) from error
+    with _reading(path), ascii_source(Path(path)) as usable:
+        result = xr.open_dataset(usable, engine="netcdf4", cache=False)
+        if lazily := "path" in result.dims and not fits_in_memory(result.nbytes):
+            for variable in result.variables.values():
+                if "path" not in variable.dims:
+                    variable.load()
+        else:
+            with result:
+                result.load()
     if "format_version" not in result.attrs or "solver" not in result.attrs:
         raise InputError(f"{path} is not a raylaunch result. Open it with xarray.")
     if result.attrs["format_version"] > FORMAT_VERSION:
@@ -76,13 +79,37 @@ def load_result(path: str | PathLike[str]) -> xr.Dataset:
             f"{path} has result format {result.attrs['format_version']}, from a newer raylaunch; "
             f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
         )
-    for name in [str(key).removesuffix("_real") for key in result if str(key).endswith("_real")]:
-        parts = [f"{name}_real", f"{name}_imag"]
-        if parts[1] in result:
-            real, imaginary = (result[part].variable for part in parts)
-            whole = xr.Variable(real.dims, real.data + 1j * imaginary.data, real.attrs)
-            result = result.drop_vars(parts).assign({name: whole})
+    for key, first in list(result.data_vars.variables.items()):
+        name = str(key).removesuffix("_real")
+        keys = [key, f"{name}_imag"] if key != name and f"{name}_imag" in result else [key]
+        on_disk = lazily and first.dims[:1] == ("path",)
+        if key in result and (on_disk or len(keys) == 2):
+            read = partial(_joined, path, [result[it].variable for it in keys])
+            kind = np.result_type(first.dtype, np.complex64) if len(keys) == 2 else first.dtype
+            data = lazy_column(first.shape, kind, read) if on_disk else read()
+            whole = xr.Variable(first.dims, data, first.attrs)
+            result = result.drop_vars(keys).assign({name if len(keys) == 2 else key: whole})
     return result
+
+
+@contextmanager
+def _reading(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path} is not a whole NetCDF file ({reason}). Copy it again, or repeat the run."
+        ) from error
+
+
+def _joined(path: str | PathLike[str], parts: list[xr.Variable], *rows: int) -> Any:
+    """A real variable, or a complex one from its two parts; whole, or from a start to a stop."""
+    with _reading(path):
+        real, *imaginary = (it[slice(*rows) if rows else ...].to_numpy() for it in parts)
+    return real + 1j * imaginary[0] if imaginary else real
 
 
 def _in_parts(result: xr.Dataset) -> xr.Dataset:
@@ -95,14 +122,35 @@ def _in_parts(result: xr.Dataset) -> xr.Dataset:
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
-    result = _in_parts(result)
-    numeric = [name for name, values in result.items() if values.dtype.kind in "biuf"]
-    encoding = {name: {"zlib": True, "complevel": 1} for name in numeric}
+    """Many paths are written a block at a time, as they may not fit in memory."""
+    first, *others = blocks(result.sizes.get("path", 0))
+    head = _in_parts(result.isel(path=first) if others else result)
+    numeric = [name for name, values in head.items() if values.dtype.kind in "biuf"]
+    encoding: dict[Any, Any] = {name: {"zlib": True, "complevel": 1} for name in numeric}
+    for name in numeric if others else ():
+        sizes = head[name].sizes.items()
+        encoding[name]["chunksizes"] = [
+            min(it, _CHUNK) if key == "path" else it for key, it in sizes
+        ]
     try:
         with ascii_target(path) as usable:
-            result.to_netcdf(usable, engine="netcdf4", encoding=encoding)
+            growing = ["path"] if others else []
+            head.to_netcdf(usable, engine="netcdf4", encoding=encoding, unlimited_dims=growing)
+            if others:
+                _append(result, others, usable)
     except RuntimeError as error:  # how the library reports a full disk
         raise OSError(str(error)) from error
+
+
+def _append(result: xr.Dataset, parts: list[slice], path: Path) -> None:
+    import netCDF4  # slow to import
+
+    with netCDF4.Dataset(path, "a") as file:
+        for rows in parts:
+            for name, values in _in_parts(result.isel(path=rows)).variables.items():
+                if "path" in values.dims:
+                    place = tuple(rows if it == "path" else slice(None) for it in values.dims)
+                    file[str(name)][place] = values.to_numpy()
 
 
 def write_geotiff(result: xr.Dataset, path: Path) -> None:
@@ -155,15 +203,17 @@ def write_matlab(result: xr.Dataset, path: Path) -> None:
     from scipy.io import savemat  # slow to import, and needed only here
 
     content: dict[str, Any] = {"attributes": result.attrs, "dimensions": {}, "units": {}}
-    for key, variable in result.variables.items():
-        name, values = str(key), variable.to_numpy()
-        if values.nbytes >= 2**31:
+    for name, variable in result.variables.items():
+        if variable.nbytes >= 2**31:
             raise InputError(f"{name} is over a MAT-file's 2 GiB. Save a part of it, or use .nc.")
-        content[name] = values.astype(object) if values.dtype.kind == "U" else values
-        content["dimensions"][name] = ", ".join(map(str, variable.dims))
-        content["units"][name] = variable.attrs.get("units", "")
+        content["dimensions"][str(name)] = ", ".join(map(str, variable.dims))
+        content["units"][str(name)] = variable.attrs.get("units", "")
     with path.open("wb") as file:
-        savemat(file, content, long_field_names=True, do_compression=True, oned_as="column")
+        write = partial(savemat, file, long_field_names=True, do_compression=True, oned_as="column")
+        write(content)
+        for name, variable in result.variables.items():  # one at a time, as paths may be on disk
+            values = variable.to_numpy()
+            write({str(name): values.astype(object) if values.dtype.kind == "U" else values})
 
 
 def write_csv(result: xr.Dataset, path: Path) -> None:
@@ -173,15 +223,27 @@ def write_csv(result: xr.Dataset, path: Path) -> None:
         }  # one, for a PDF and its error
         write_table(_over(result, *(shapes.pop() if len(shapes) == 1 else ["tx_height"])), path)
     elif "jones" in result:
-        rows = _over(result, "path")
-        rows["rx_name"] = ("path", result["rx_name"].to_numpy()[receiver_rows(result)])
-        write_table(rows[list(dict.fromkeys(["receiver", "rx_name", *rows]))], path)
+        _write_paths(result, path)
     elif rows_by := {"cluster", "rank", "model"} & set(result.dims):
         write_table(_over(result, str(rows_by.pop())), path)
     elif not {"x", "y"} & set(result.coords):
         write_table(result, path)
     else:
         _write_cells(result, path)
+
+
+def _write_paths(result: xr.Dataset, path: Path) -> None:
+    for block in blocks(result.sizes.get("path", 0)):
+        part = result.isel(path=block, missing_dims="ignore")
+        rows, receivers = _over(part, "path"), receiver_rows(part, of_any=True)
+        own = [name for name in ("rx_name", "rx_time") if name in part.coords]
+        rows.update({name: ("path", part[name].to_numpy()[receivers]) for name in own})
+        first = ["receiver", *own]
+        if has_transmitters(part):
+            rows["tx_name"] = ("path", part["tx_name"].to_numpy()[transmitter_rows(part)])
+            first = ["transmitter", "tx_name", *first]
+        rows = rows[list(dict.fromkeys([*first, *rows]))]
+        write_table(rows.assign_coords(path=range(block.start, block.stop)), path, block.start > 0)
 
 
 def _write_cells(result: xr.Dataset, path: Path) -> None:
@@ -211,7 +273,7 @@ def _with_lonlat(rows: xr.Dataset, crs: CRS | None) -> xr.Dataset:
     return rows.assign(lon=(x.dims, lon), lat=(x.dims, lat))[["lon", "lat", *rows]]
 
 
-def write_table(variables: xr.Dataset, path: Path) -> None:
+def write_table(variables: xr.Dataset, path: Path, append: bool = False) -> None:
     """One row for each combination of the dimensions. A missing value is an empty field."""
     table: Any = _in_parts(variables).to_dataframe().reset_index()
     for name in table.select_dtypes(exclude=["number", "bool"]):
@@ -223,7 +285,8 @@ def write_table(variables: xr.Dataset, path: Path) -> None:
         elif not str(name).endswith(_UNROUNDED):
             table[name] = table[name].round(4)
     first = [name for name in ("x", "y") if name in table]
-    table[first + [name for name in table if name not in first]].to_csv(path, index=False)
+    table = table[first + [name for name in table if name not in first]]
+    table.to_csv(path, index=False, mode="a" if append else "w", header=not append)
 
 
 def _over(result: xr.Dataset, *dimensions: str) -> xr.Dataset:

@@ -22,7 +22,7 @@ _WRITTEN = {
         ["sweep_pdfs", "sweep_spreads"],
         [*(f"sweep_{it}.csv" for it in _OF_SWEEP), *FIT_FILES],
     ),
-    "paths": (["paths"], ["paths_receivers.csv"]),
+    "paths": (["paths", "paths_route"], ["paths_receivers.csv"]),
     "network": (["network"], ["network.tif", "network.kmz", "network_sites.csv"]),
     "advice": (["advice"], []),
     "compare": (

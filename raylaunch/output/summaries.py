@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from raylaunch.channel.route_profiles import is_route
 from raylaunch.planning.advice import OBJECTIVES
 from raylaunch.results import convergence
 from raylaunch.results.layers import candidate_names, error_name, server_names
+from raylaunch.results.lazy_columns import blocks
 from raylaunch.results.metadata import STATUSES
+from raylaunch.results.path_dataset import has_transmitters, receiver_rows, transmitter_rows
 
 _OF_SWEEP = {
     "tx_height": "height m",
@@ -85,9 +88,29 @@ def _sweep(result: xr.Dataset) -> Summary:
 
 
 def _paths(result: xr.Dataset) -> Summary:
-    reached = f"{len(np.unique(result['receiver'])):,} of {result.sizes['rx']:,} receivers"
-    indoors = int(result["indoor"].sum())
-    return Summary([f"{result.sizes['path']:,} paths reach {reached}. Indoors: {indoors:,}."])
+    counts = np.zeros((result.sizes.get("tx", 1), result.sizes["rx"]), np.int64)
+    for rows in blocks(result.sizes["path"]):
+        part = result.isel(path=rows)
+        np.add.at(counts, (transmitter_rows(part), receiver_rows(part, of_any=True)), 1)
+    what = "steps" if is_route(result) else "receivers"
+    reached = f"{counts.any(axis=0).sum():,} of {result.sizes['rx']:,} {what}"
+    lines = [f"{counts.sum():,} paths reach {reached}. Indoors: {int(result['indoor'].sum()):,}."]
+    if is_route(result):
+        length, time = (np.ptp(result[name].data) for name in ("rx_distance", "rx_time"))
+        fastest = np.linalg.norm(result["rx_velocity"].data, axis=1).max()
+        lines.append(
+            f"The route takes {time:,.6g} s for {length:,.1f} m, at up to {fastest:.3g} m/s."
+        )
+    if not has_transmitters(result):
+        return Summary(lines)
+    columns = {
+        "transmitter": result["tx_name"].to_numpy(),
+        "height m": result["tx_height"].to_numpy(),
+        "MHz": result["tx_frequency"].to_numpy() / 1e6,
+        "paths": counts.sum(axis=1),
+        f"{what} reached": (counts > 0).sum(axis=1),
+    }
+    return Summary(lines, pd.DataFrame(columns))
 
 
 def _network(result: xr.Dataset) -> Summary:

@@ -10,6 +10,7 @@ from raylaunch.plot.fit_figures import fits, laws
 from raylaunch.plot.large_scale_figure import large_scale
 from raylaunch.plot.map_figures import coverage, network, residuals
 from raylaunch.plot.path_figure import paths
+from raylaunch.plot.route_figure import route
 from raylaunch.plot.sweep_figures import pdfs, spreads
 
 __all__ = [
@@ -23,5 +24,6 @@ __all__ = [
     "paths",
     "pdfs",
     "residuals",
+    "route",
     "spreads",
 ]

@@ -10,7 +10,10 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 
 from raylaunch import channel
+from raylaunch.channel.selection import link_numbers, sample_of
 from raylaunch.plot.page import Figure
+from raylaunch.results.layers import masts_of
+from raylaunch.results.path_dataset import check_paths, has_transmitters
 from raylaunch.scene.city import City
 from raylaunch_maps.basics import projection
 
@@ -21,7 +24,7 @@ _COLOURS = {
     "Scattered": "#009e73",
     "Transmitted": "#cc79a7",
 }
-_MOST_PATHS, _MOST_NAMES = 1000, 12
+_MOST_PATHS, _MOST_NAMES, _MANY = 1000, 12, 100
 _RANGE_DB = 40  # under a receiver's strongest path, where a line is faintest
 
 
@@ -32,34 +35,46 @@ def paths(
 
     Args:
         receivers: Numbers or names. By default all, and then fewer paths for each if they are many.
+            Of more than 1,000, every nth is drawn.
     """
-    result = channel.select(result, receivers)
-    most = min(strongest, max(_MOST_PATHS // result.sizes["rx"], 1))
-    shown = channel.select(result, strongest=most, where=np.isfinite(result["gain_db"]))
+    check_paths(result)
+    result = result if receivers is None else channel.select(result, receivers)
+    shown = sample_of(result, _MOST_PATHS, strongest)
     figure = Figure((7.2, 8), layout="constrained")
     panels = figure.subplot_mosaic([["plan", "plan"], ["side", "delay"]], height_ratios=(2.6, 1))
     plan, side, delay = panels["plan"], panels["side"], panels["delay"]
     vertices, (kinds, shades, widths) = shown["vertices"].to_numpy(), _styles(shown)
-    mast = np.array([result.attrs[f"tx_{axis}"] for axis in "xyz"])
-    places = np.column_stack([result[f"rx_{axis}"] for axis in "xyz"])
+    own = result.coords if has_transmitters(result) else result.attrs
+    masts = np.column_stack([own[f"tx_{axis}"] for axis in "xyz"])
+    places, indoor = (
+        np.column_stack([shown[f"rx_{it}"] for it in "xyz"]),
+        shown["indoor"].to_numpy(),
+    )
 
-    def from_side(points: Any) -> Any:
+    def from_side(points: Any, mast: Any) -> Any:
         return np.stack([np.linalg.norm((points - mast)[..., :2], axis=-1), points[..., 2]], -1)
 
-    def from_above(points: Any) -> Any:
+    def from_above(points: Any, _mast: Any) -> Any:
         return points[..., :2]
 
     for axes, view in ((plan, from_above), (side, from_side)):
-        lines = [view(line[np.isfinite(line[:, 0])]) for line in vertices]
+        lines = [view(line[np.isfinite(line[:, 0])], line[0]) for line in vertices]
         axes.add_collection(LineCollection(lines, colors=shades, linewidths=widths, zorder=2))
-        marks = axes.plot(*view(mast), "^", color="red", mec="white", ms=9, label="Transmitter")
-        indoor = result["indoor"].to_numpy()
+        style: Any = {"color": "red", "mec": "white", "ms": 9, "label": "Transmitter"}
+        marks = axes.plot(*view(masts, masts).T, "^", **style)
         for chosen, sign, label in ((~indoor, "o", "Receiver"), (indoor, "X", "Indoors")):
             if chosen.any():
-                style: Any = {"color": "gold", "mec": "0.2", "mew": 0.6, "ms": 5, "label": label}
-                marks += axes.plot(*view(places[chosen]).T, sign, **style)
+                size = 5 if len(places) <= _MANY else 2
+                style = {"color": "gold", "mec": "0.2", "mew": size**2 / 40, "ms": size}
+                seen = np.vstack([view(places[chosen], mast) for mast in masts])
+                marks += axes.plot(*np.unique(seen, axis=0).T, sign, label=label, **style)
+    if has_transmitters(result) and len(masts) <= _MOST_NAMES:
+        for mast in masts_of(result):
+            plan.annotate(
+                mast.name, mast[1:3], (6, 6), textcoords="offset points", parse_math=False
+            )
     if len(places) <= _MOST_NAMES:
-        for name, place in zip(result["rx_name"].to_numpy(), places, strict=True):
+        for name, place in zip(shown["rx_name"].to_numpy(), places, strict=True):
             plan.annotate(name, place[:2], (4, 4), textcoords="offset points", parse_math=False)
     _frame(plan, result, city)
     side.set(xlabel="Distance from the mast (m)", ylabel="z (m)")
@@ -78,7 +93,7 @@ def _styles(shown: xr.Dataset) -> tuple[Any, Any, Any]:
     for number, name in enumerate(("reflections", "diffractions", "scatterings", "transmissions")):
         kinds[shown[name].to_numpy() > 0] = number + 1
     gains = shown["gain_db"].to_series()
-    under = gains.groupby(shown["receiver"].to_numpy()).transform("max") - gains
+    under = gains.groupby(link_numbers(shown)).transform("max") - gains
     strength = np.clip(1 - under.to_numpy() / _RANGE_DB, 0, 1)
     shades = colors.to_rgba_array(list(_COLOURS.values()))[kinds]
     shades[:, 3] = 0.2 + 0.7 * strength

@@ -20,10 +20,8 @@ from raylaunch.reports.parts import (
     Drawn,
     as_float32,
     decimated,
-    escaped,
 )
 from raylaunch.results import convergence, layers
-from raylaunch.results.path_dataset import receiver_rows
 
 _PDFS = ("eaod_pdf", "eaoa_pdf", "delay_profile")
 _SPREADS = {
@@ -146,18 +144,3 @@ def levels(result: xr.Dataset) -> Drawn:
     figure.update_layout(xaxis_title="Measured (dBm)", yaxis_title="Predicted (dBm)")
     figure.update_layout(height=400, margin=MARGIN | {"t": 10}, showlegend=False)
     return figure, f"The levels by “{model}”.{remark}"
-
-
-def delays(result: xr.Dataset) -> Drawn:
-    shown, remark = decimated(result, "path")
-    figure = go.Figure().add_scatter(
-        x=as_float32(shown["delay_ns"]),
-        y=as_float32(shown["gain_db"]),
-        text=[escaped(name) for name in shown["rx_name"].to_numpy()[receiver_rows(shown)]],
-        mode="markers",
-        marker={"size": 5, "color": np.take(layers.SITE_COLOURS, shown["receiver"], mode="wrap")},
-        hovertemplate="Receiver %{text}: %{x:.1f} ns, %{y:.1f} dB<extra></extra>",
-    )
-    figure.update_layout(xaxis_title="Delay (ns)", yaxis_title="Gain (dB)")
-    figure.update_layout(height=400, margin=MARGIN | {"t": 10})
-    return figure, f"Each path, in the colour of its receiver.{remark}"

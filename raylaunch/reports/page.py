@@ -18,7 +18,7 @@ from raylaunch.models.rankings import Fits
 from raylaunch.output.summaries import summary
 from raylaunch.output.sweep_fits import SweepFits, fit_sweep
 from raylaunch.output.sweep_tables import compared_classes
-from raylaunch.reports import charts, fit_charts, maps, scene, sweep_charts
+from raylaunch.reports import charts, fit_charts, maps, path_charts, scene, sweep_charts
 from raylaunch.reports.choices import Chooser
 from raylaunch.results.layers import over_sites
 from raylaunch.scene.city import City, credits_in
@@ -30,7 +30,7 @@ _SECTIONS: dict[str, tuple[str, tuple[Callable[..., Any], ...]]] = {
     "advice": ("Advice", (charts.advice,)),
     "compare": ("Drive test", (maps.residuals, charts.levels)),
     "sweep": ("Height sweep", (charts.pdfs, charts.spreads, sweep_charts.joint)),
-    "paths": ("Paths", (charts.delays,)),
+    "paths": ("Paths", (path_charts.of_each_transmitter,)),
 }
 _SHOWN_APART = ("map", "study", "warnings", "crs", "solver", "drive_test", "fitted")
 _ON_FITS = (
@@ -161,7 +161,10 @@ def _section(result: xr.Dataset, title: str) -> _Section:
         for name, value in result.attrs.items()
         if name not in _SHOWN_APART
     }
-    drawn = [_embedded(*it) for it in (figure(result) for figure in figures) if it]
+    made = [figure(result) for figure in figures]  # each is a chart, a list of them, or None
+    drawn = [
+        _embedded(*it) for own in made for it in (own if isinstance(own, list) else [own]) if it
+    ]
     tables = [] if told.table is None else [_Table(told.cells())]
     return _Section(title, told.lines, drawn, tables, settings, result.attrs.get("study"))
 

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from plotly import graph_objects as go
 
-from raylaunch import channel
 from raylaunch.antennas.directions import direction_of
+from raylaunch.channel.selection import sample_of
 from raylaunch.reports.parts import BLUE, ORANGE, Drawn, as_float32, escaped
 from raylaunch.results import layers
 from raylaunch.scene.city import City
@@ -44,10 +44,12 @@ def city_with_rays(city: City, results: list[xr.Dataset]) -> Drawn:
     _add_lines(figure, _mirrored(city, tops, area, bounces), origin, "Launched rays", ORANGE, 2)
     caption = "Drag to turn it. The launched rays are a sample, drawn with their specular bounces."
     if "paths" in by_solver:
-        each = max(_MOST_PATHS // by_solver["paths"].sizes["rx"], 1)
-        strongest = channel.select(by_solver["paths"], strongest=min(each, 20))
-        _add_lines(figure, strongest["vertices"].to_numpy()[:_MOST_PATHS], origin, "Paths", BLUE, 3)
-        caption += " The paths are the strongest to each receiver."
+        strongest = sample_of(by_solver["paths"], _MOST_PATHS, 20)
+        _add_lines(figure, strongest["vertices"].to_numpy(), origin, "Paths", BLUE, 3)
+        caption += " The paths are the strongest to each receiver"
+        caption += (
+            "." if strongest.sizes["rx"] == by_solver["paths"].sizes["rx"] else " of a sample."
+        )
     _frame(figure)
     return figure, caption + " Only the part of the map near the masts is drawn." * (not whole)
 

@@ -31,7 +31,8 @@ class Mast(NamedTuple):
 
 def masts_of(result: xr.Dataset) -> list[Mast]:
     """Sectors that share a place are one mast, as high as the highest."""
-    if "site" not in result.coords:
+    kind = "tx" if "tx_name" in result.coords else "site"
+    if kind not in result.coords:
         if "tx_x" not in result.attrs:  # a network's variables, picked without its sites
             return []
         height = (
@@ -39,7 +40,8 @@ def masts_of(result: xr.Dataset) -> list[Mast]:
         )
         return [Mast("Transmitter", result.attrs["tx_x"], result.attrs["tx_y"], float(height))]
     places: dict[tuple[float, float], list[tuple[str, float]]] = {}
-    columns = (result["site"], result["site_x"], result["site_y"], result["site_height"])
+    names = result["tx_name" if kind == "tx" else "site"]
+    columns = (names, *(result[f"{kind}_{it}"] for it in ("x", "y", "height")))
     for name, x, y, height in zip(*(np.atleast_1d(it).tolist() for it in columns), strict=True):
         places.setdefault((x, y), []).append((name, height))
     return [

@@ -117,10 +117,24 @@ def check_paths(paths: Any) -> None:
         )
 
 
-def receiver_rows(paths: xr.Dataset) -> Integers:
-    """For each path, its receiver's place along `rx`. They must be of one transmitter."""
+def transmitter_rows(paths: xr.Dataset) -> Integers:
+    """For each path, its transmitter's place along `tx`, or 0 if that was given alone."""
+    if not has_transmitters(paths):
+        return np.zeros(paths.sizes["path"], np.int64)
+    rows = paths.indexes["tx"].get_indexer(paths["transmitter"]) if "tx" in paths.dims else None
+    if rows is None or (rows < 0).any():
+        raise InputError("Some paths have no transmitter. Select with raylaunch.channel.select.")
+    return rows
+
+
+def receiver_rows(paths: xr.Dataset, of_any: bool = False) -> Integers:
+    """For each path, its receiver's place along `rx`.
+
+    A list of transmitters is refused, so that no sum over a receiver's paths adds them up, unless
+    the caller says with `of_any` that it keeps them apart.
+    """
     check_paths(paths)
-    if has_transmitters(paths):
+    if has_transmitters(paths) and not of_any:
         raise InputError(
             "This takes the paths of one transmitter, and these are of a list. Pick one with "
             "raylaunch.channel.select(paths, transmitter=...)."

@@ -28,8 +28,12 @@ def with_transmitters(
             values = [record.get(key, np.nan) for record in records]
             columns[name] = np.array(values, object if key == "antenna" else float)
     paths = paths.assign_coords({name: ("tx", values) for name, values in columns.items()})
-    paths.attrs = {key: value for key, value in records[0].items() if key not in _COORDINATES}
-    return paths
+    return paths.assign_attrs(shared_record(records[0]))
+
+
+def shared_record(record: dict[str, Any]) -> dict[str, Any]:
+    """The attributes that are not one transmitter's own."""
+    return {key: value for key, value in record.items() if key not in _COORDINATES}
 
 
 def numbers_in(paths: xr.Dataset, dimension: str, wanted: Any) -> list[int]:
@@ -74,7 +78,7 @@ def of_transmitters(paths: xr.Dataset, wanted: Any) -> xr.Dataset:
     kept.attrs = paths.attrs | {key: value for key, value in own.items() if not pd.isna(value)}
     if "interactions" not in kept:
         return kept
-    kinds = kept["interactions"].variable
+    kinds = kept["interactions"].variable  # padded to the longest path of all transmitters
     used = max(kinds[rows].to_numpy().any(axis=0).sum() for rows in blocks(len(kinds)))
     return kept.isel(vertex=slice(max(used, 2)))
 

@@ -43,7 +43,7 @@ def placed_steps(city: City, route: Route, height: float | None, crs: Any) -> Po
         places[:, 2] += ground
         velocities[:, 2] += _climb(city, places, ground, velocities)
     passed = np.append(0, line.gaps.cumsum())[legs + (parts == 1)] + (~kept).cumsum()
-    record = {"route_step": route.step, "route_interval": route.interval}
+    record: dict[str, Any] = {"route_step": route.step, "route_interval": route.interval}
     record |= {"route_start": line.start, "turn_antenna": int(route.turn_antenna)}
     motion = Motion(
         at_steps(line.times)[kept],

@@ -1,7 +1,7 @@
 """The map, the sites and the settings that a study's tables stand for."""
 
 import inspect
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from raylaunch.planning.service import Service
 from raylaunch.scene.city import City
 from raylaunch.scene.loading import load_map
 from raylaunch.scene.media import Atmosphere, Clutter, Foliage
+from raylaunch.scene.route import Route
 from raylaunch.scene.settings import Region, Tracing
 from raylaunch.scene.surface_materials import Named
 from raylaunch.solvers.coverage import coverage
@@ -90,11 +91,24 @@ def service_of(study: Study) -> Service:
     return Service(**study.service.given()) if study.service else Service()
 
 
-def receiver_antenna_of(study: Study) -> Antenna:
-    """It takes the transmitter's north, unless it states its own."""
-    assert study.transmitter and study.paths and study.paths.receiver_antenna
-    antenna = antenna_named(study.paths.receiver_antenna, frequency=study.transmitter.frequency)
-    return replace(antenna, north=antenna.north or study.transmitter.north)
+def receiver_antenna_of(study: Study, sites: Sites) -> Antenna:
+    """It takes the north of the transmitter or of [sites], unless it states its own."""
+    assert study.paths and study.paths.receiver_antenna
+    bands = {it.frequency for it in ([study.transmitter] if study.transmitter else sites.values())}
+    frequency = bands.pop() if len(bands) == 1 else None
+    antenna = antenna_named(study.paths.receiver_antenna, frequency=frequency)
+    sender = study.transmitter or study.sites
+    return replace(antenna, north=antenna.north or (sender.north if sender else None))
+
+
+def receivers_of(given: dict[str, Any]) -> Any:
+    """From the keys of [paths], out of which it takes its own."""
+    own = {it.name: given.pop(it.name) for it in fields(Route) if it.name in given}
+    if "route" in given:
+        return Route(given.pop("route"), **own)
+    if own:
+        raise InputError(f"{min(own)} is for a route. Give route (--route) in place of receivers.")
+    return given.pop("receivers")
 
 
 def sites_of(study: Study, city: City) -> Sites:
@@ -119,7 +133,8 @@ def with_defaults(study: Study) -> Study:
         keys = type(getattr(study, name)).model_fields
         for taker in _DEFAULTS_FROM[name]:
             own = inspect.signature(taker).parameters
-            content[name] = {key: own[key].default for key in keys if key in own} | content[name]
+            stated = [key for key in keys if key in own and own[key].default is not own[key].empty]
+            content[name] = {key: own[key].default for key in stated} | content[name]
     if study.sweep:
         region = region_of(study.sweep.given()) or default_region(tracing_of(study))
         content["sweep"] |= {

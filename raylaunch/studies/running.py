@@ -21,12 +21,11 @@ from raylaunch.planning.networks import network
 from raylaunch.scene.city import City
 from raylaunch.solvers.coverage import coverage
 from raylaunch.solvers.paths import paths, tracing_for_paths
-from raylaunch.solvers.receiver_points import placed_points
 from raylaunch.solvers.sites import Sites, transmitter_of
 from raylaunch.solvers.sweep import sweep
 from raylaunch.studies import objects as objects
 from raylaunch.studies.run_folder import RunFolder
-from raylaunch.studies.study_file import ANALYSES, OF_ONE_TRANSMITTER, Study, read_study
+from raylaunch.studies.study_file import ANALYSES, Study, read_study
 from raylaunch_maps.basics.errors import InputWarning
 
 
@@ -63,8 +62,7 @@ def run(
     with noted_warnings() as first:
         _check_early(study)
         city = objects.city_of(study.map)
-        planned = set(study.analyses) - set(OF_ONE_TRANSMITTER)
-        sites = objects.sites_of(study, city) if planned else {}
+        sites = objects.sites_of(study, city) if study.uses_sites else {}
     fits = None
     for name in study.analyses[1:]:
         _dry_run(name, study, city, sites)
@@ -125,10 +123,7 @@ def _one_client(scheduler: Any) -> AbstractContextManager[Any]:
 def _dry_run(name: str, study: Study, city: City, sites: Sites) -> None:
     """Run each analysis up to its first ray, so that a mistake in the last is found at once."""
     with warnings.catch_warnings(action="ignore", category=InputWarning), suppress(Checked):
-        if name == "paths" and (table := study.paths):
-            placed_points(city, table.receivers, table.receiver_height, table.receiver_crs)
-        else:
-            _analyse(name, study, city, sites, {"scheduler": DRY_RUN})
+        _analyse(name, study, city, sites, {"scheduler": DRY_RUN})
 
 
 def _check_early(study: Study) -> None:
@@ -136,8 +131,9 @@ def _check_early(study: Study) -> None:
     transmitter = study.transmitter and transmitter_of(study.transmitter.given())
     if study.paths:
         tracing_for_paths(objects.tracing_of(study))
-    if study.paths and study.paths.receiver_antenna:
-        objects.receiver_antenna_of(study)
+        objects.receivers_of(study.paths.given())
+    if study.paths and study.paths.receiver_antenna and transmitter:
+        objects.receiver_antenna_of(study, {})
     if study.sweep and study.sweep.models and transmitter:
         highest = max(study.sweep.heights or [transmitter.height or 1])
         _fits().check_models(study.sweep.models, highest)
@@ -159,20 +155,20 @@ def _analyse(
         options |= tried.given() if tried else {"offsets": False}
         variants = _with_other_heights(study, options.pop("default_height", []))
         return calibrate(city, sites, test, tracing, variants=variants, **options, **running)
+    if name == "paths":
+        receivers = objects.receivers_of(options)
+        if "receiver_antenna" in options:
+            options["receiver_antenna"] = objects.receiver_antenna_of(study, sites)
+        senders = transmitter_of(study.transmitter.given()) if study.transmitter else sites
+        return paths(city, senders, receivers, tracing, **options, **running)
     assert study.transmitter
     transmitter = transmitter_of(study.transmitter.given())
     if name == "coverage":
         fitted = checked_calibration(options.pop("calibration", None))
         solver = fitted.coverage if fitted else coverage
         return solver(city, transmitter, tracing, **options, **running)
-    if name == "sweep":
-        kept = getattr(study, name).given("area", "receiver_heights", "receivers", "models")
-        return sweep(
-            city, transmitter, tracing, region=objects.region_of(options), **kept, **running
-        )
-    if "receiver_antenna" in options:
-        options["receiver_antenna"] = objects.receiver_antenna_of(study)
-    return paths(city, transmitter, tracing=tracing, **options, progress=running["progress"])
+    kept = getattr(study, name).given("area", "receiver_heights", "receivers", "models")
+    return sweep(city, transmitter, tracing, region=objects.region_of(options), **kept, **running)
 
 
 def _with_other_heights(study: Study, heights: list[float]) -> dict[str, City]:

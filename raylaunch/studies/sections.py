@@ -196,7 +196,15 @@ class SweepSection(Section):
 
 
 class PathsSection(Section):
-    receivers: str | list[list[float]]
+    receivers: str | list[list[float]] | None = None
+    route: str | list[list[float]] | None = None
+    step: Metres | None = None
+    interval: Annotated[float | None, BeforeValidator(typed_values.seconds)] = None
+    speed: Annotated[float | None, BeforeValidator(typed_values.speed)] = None
+    z: str | None = None
+    z_offset: Metres | None = None
+    track: Name | None = None
+    turn_antenna: bool | None = None
     receiver_antenna: str | None = None
     receiver_height: Metres | None = None
     receiver_crs: str | int | None = None

@@ -21,13 +21,14 @@ from raylaunch_maps.readers.archives.workspace import archive_around
 from raylaunch_maps.readers.kinds import DOWNLOAD
 
 FORMAT_VERSION = 1
-OF_ONE_TRANSMITTER = ("coverage", "sweep", "paths")
-ANALYSES = (*OF_ONE_TRANSMITTER, "network", "advice", "compare")
+OF_ONE_TRANSMITTER = ("coverage", "sweep")
+ANALYSES = (*OF_ONE_TRANSMITTER, "paths", "network", "advice", "compare")
 _FILES = (
     "source",
     "terrain",
     "foliage",
     "receivers",
+    "route",
     "file",
     "drive_test",
     "streets",
@@ -63,12 +64,18 @@ class Study(tables.Section):
     def has_sites(self) -> bool:
         return bool(self.site or (self.sites and self.sites.file))
 
+    @property
+    def uses_sites(self) -> bool:
+        """[paths] takes the sites only where there is no [transmitter]."""
+        alone = (*OF_ONE_TRANSMITTER, "paths") if self.transmitter else OF_ONE_TRANSMITTER
+        return bool(set(self.analyses) - set(alone))
+
     def check_files(self) -> None:
         """Check that the analyses' input files exist. The map's reader checks its own."""
-        receivers = self.paths and self.paths.receivers
+        receivers = (self.paths.receivers, self.paths.route) if self.paths else ()
         tested = (self.compare.drive_test, self.compare.streets) if self.compare else ()
         fitted = [it.calibration for it in (self.coverage, self.network, self.advice) if it]
-        for name in (receivers, *tested, *fitted):
+        for name in (*receivers, *tested, *fitted):
             if isinstance(name, str):
                 check_readable(Path(name))
 
@@ -125,6 +132,10 @@ def parse_study(content: dict[str, Any], folder: Path, where: str = "") -> Study
             remedy = "For several sites, ask for [network]." if study.has_sites else "Add it."
             sites = " Or give [[site]], or a file in [sites]." * (name not in OF_ONE_TRANSMITTER)
             raise InputError(f"{where}'transmitter' is missing for [{name}]. {remedy}{sites}")
+    if study.paths and (study.paths.receivers is None) == (study.paths.route is None):
+        raise InputError(
+            f"{where}[paths] needs either receivers (--receivers) or a route (--route)."
+        )
     if study.sites and not study.has_sites:
         raise InputError(f"{where}[sites] names no file, and there is no [[site]]. Add either.")
     return anchored(study, folder)

@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 import raylaunch as rl
 from raylaunch.engine import checkpoints, solving
 from raylaunch.engine.distributed import cluster, remote
+from raylaunch.solvers import path_chunks
 from raylaunch_kernels.backends.cpu import CpuBackend
 from scenes import mast
 
@@ -172,3 +173,13 @@ def test_workers_that_are_killed_midway_change_nothing(
     found = rl.coverage(crossroad, mast(), TRACING, 5, scheduler=client)
     assert not victims
     assert_same(found, rl.coverage(crossroad, mast(), TRACING, 5))
+
+
+def test_paths_on_a_cluster_are_those_of_one_process(client, crossroad, monkeypatch):
+    route = rl.Route([(20, 2, 1.5), (40, 2, 1.5)], step=5, speed=5)
+    arguments = (crossroad, [mast(), mast(0, 20, 25)], route, rl.Tracing(rays=3000))
+    expected = rl.paths(*arguments)
+    monkeypatch.setattr(path_chunks, "CHUNK", 2)
+    found = rl.paths(*arguments, scheduler=client)
+    xr.testing.assert_equal(found, expected)
+    assert found.attrs["device_description"].startswith("2 dask workers")

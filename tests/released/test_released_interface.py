@@ -18,6 +18,10 @@ CHANGED_DEFAULTS = {
     ("raylaunch.Tracing", "reflections"): NO_LIMIT,
     ("study.tracing", "reflections"): NO_LIMIT,
     ("command raylaunch *", "--reflections"): NO_LIMIT,
+    ("raylaunch.channel.doppler", "rx_velocity"): (
+        "None",
+        "A route's receivers keep their velocities. Any others still stand.",
+    ),
 }
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from raylaunch import channel
 from raylaunch.results import convergence
+from raylaunch.results.transmitters import each_transmitter
 from raylaunch.scene.city import City
 from raylaunch_maps.basics.errors import InputError
 from raylaunch_maps.basics.surfaces import Floats
@@ -66,7 +67,8 @@ class Run(NamedTuple):
 
 def runs_of(results: Iterable[xr.Dataset], city: City | None) -> list[Run]:
     """Each result is reduced to its links before the next is asked for."""
-    runs = [Run(_links_of(_checked(it), city), dict(it.attrs)) for it in results]
+    each = (own for result in results for _, own in each_transmitter(result))
+    runs = [Run(_links_of(_checked(it), city), dict(it.attrs)) for it in each]
     if not runs:
         raise InputError("This needs at least one result of raylaunch.coverage or raylaunch.paths.")
     _check_alike(runs, _IN_ALL, "The results")

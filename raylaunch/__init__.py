@@ -15,6 +15,8 @@ from raylaunch.engine.checkpoints import Checkpoint
 from raylaunch.engine.devices import DeviceError
 from raylaunch.materials import Material
 from raylaunch.output.formats import load_result, save
+from raylaunch.output.simulators.deepmimo import save_deepmimo
+from raylaunch.output.simulators.ns3 import save_ns3
 from raylaunch.planning.advice import advise
 from raylaunch.planning.calibrating.fitted import Calibration
 from raylaunch.planning.calibration import calibrate
@@ -70,6 +72,8 @@ __all__ = [
     "read_sites",
     "run_study",
     "save",
+    "save_deepmimo",
+    "save_ns3",
     "subset",
     "sweep",
 ]

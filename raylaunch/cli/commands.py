@@ -9,6 +9,7 @@ import raylaunch
 from raylaunch.cli import map_commands, model_commands, planning_commands, study_commands
 from raylaunch.cli import options as o
 from raylaunch.cli.doctor_command import benchmark, doctor
+from raylaunch.cli.export_command import export
 from raylaunch.cli.large_scale_command import large_scale
 from raylaunch.cli.paths_command import paths
 from raylaunch.cli.study_commands import run_and_tell
@@ -141,6 +142,7 @@ def sweep(
 
 
 app.command()(paths)
+app.command()(export)
 app.command()(planning_commands.network)
 app.command()(planning_commands.advise)
 app.command()(planning_commands.compare)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from raylaunch.cli import options as o
+from raylaunch.cli.export_command import Formats
 from raylaunch.cli.study_commands import run_and_tell
 from raylaunch.studies.sections import PathsSection
 from raylaunch.studies.study_file import parse_study
@@ -44,6 +45,7 @@ def paths(
         float | None, o.flag("Tracing", "Of a receiver's diffracted paths. Default: 50.")
     ] = None,
     max_paths: Annotated[int | None, o.flag("Tracing", "To one receiver. Default: 20000.")] = None,
+    export: Formats = None,
     quiet: o.Quiet = False,
     **shared: Any,
 ) -> None:

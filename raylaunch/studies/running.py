@@ -13,6 +13,7 @@ import xarray as xr
 
 from raylaunch.engine.checkpoints import Checkpoint, Held, clear_progress
 from raylaunch.engine.solving import DRY_RUN, Checked
+from raylaunch.output.simulators import choosing
 from raylaunch.planning.advice import advise
 from raylaunch.planning.calibrating.fitted import checked_calibration
 from raylaunch.planning.calibration import calibrate
@@ -59,6 +60,10 @@ def run(
 ) -> dict[str, xr.Dataset]:
     study, results = objects.with_defaults(study), {}
     folder = output and RunFolder(output, study, overwrite, restart)
+    exported = study.paths and study.paths.export
+    replacing = overwrite or bool(folder and "paths" in folder.finished)
+    if exported:
+        choosing.check_export(output, replacing, **exported.given())
     with noted_warnings() as first:
         _check_early(study)
         city = objects.city_of(study.map)
@@ -84,6 +89,8 @@ def run(
                     clear_progress(saved)
             if output and name == "sweep" and study.sweep:
                 fits = _fits().write_fits(result, study.sweep.models or [], output)
+            if output and name == "paths" and exported:
+                choosing.export(result, city, output, replacing, **exported.given())
     if folder:
         folder.finish(results, city, fits)
     return results
@@ -143,7 +150,7 @@ def _check_early(study: Study) -> None:
 def _analyse(
     name: str, study: Study, city: City, sites: Sites, running: dict[str, Any]
 ) -> xr.Dataset:
-    tracing, options = objects.tracing_of(study), getattr(study, name).given()
+    tracing, options = objects.tracing_of(study), getattr(study, name).given("export")
     if name in ("network", "advice"):
         if name == "network":
             options["beams"] = objects.beams_of(options)

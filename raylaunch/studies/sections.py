@@ -195,6 +195,17 @@ class SweepSection(Section):
     models: list[str] | None = None
 
 
+class ExportSection(Section):
+    to: Annotated[list[str], BeforeValidator(_listed)]
+    keep_antennas: bool | None = None
+    max_paths: Number | None = None
+    time_step: Annotated[float | None, BeforeValidator(typed_values.seconds)] = None
+
+
+def _exported(value: Any) -> Any:
+    return {"to": value} if isinstance(value, str | list) else value
+
+
 class PathsSection(Section):
     receivers: str | list[list[float]] | None = None
     route: str | list[list[float]] | None = None
@@ -211,6 +222,7 @@ class PathsSection(Section):
     diffuse_paths: Number | None = None
     dynamic_range_db: Decibels | None = None
     max_paths: Number | None = None
+    export: Annotated[ExportSection | None, BeforeValidator(_exported)] = None
 
 
 class ServiceSection(Section):

@@ -35,6 +35,7 @@ def test_an_example_runs_and_writes_the_files_that_it_names(name, tmp_path, monk
     exec(EXAMPLES[name], names)
     assert names["city"].bounds
     named = set(re.findall(r'"(\w+\.(?:nc|tif|png|pdf|glb|mat|html))"', EXAMPLES[name]))
+    named |= set(re.findall(r'save_(?:deepmimo|ns3)\(paths, "(\w+)', EXAMPLES[name]))
     assert {path.name for path in tmp_path.iterdir()} == named
 
 

@@ -135,3 +135,15 @@ def test_sionna_rt_finds_the_same_channel_beside_a_metal_block(sending, taking, 
     order = delays.ravel().argsort()
     np.testing.assert_allclose(tau, delays[..., order], rtol=1e-5)
     np.testing.assert_allclose(a, expected[..., order, :], atol=5e-3 * abs(a).max())
+
+
+def test_a_list_of_transmitters_fills_sionnas_axis_for_them(crossroad):
+    masts, points = [mast(), mast(x=-30, height=6)], [(30, 4, 1.5), (-3, 35, 1.5)]
+    paths = rl.paths(crossroad, masts, points, only(reflections=2, rays=5000))
+    a, tau = mimo.to_sionna(paths)
+    for number in range(2):
+        own, delays = mimo.to_sionna(rl.channel.select(paths, transmitter=number))
+        count = delays.shape[-1]
+        np.testing.assert_array_equal(a[:, :, :, [number], :, :count], own)
+        np.testing.assert_array_equal(tau[:, :, [number], :count], delays)
+        assert own.any() and not a[:, :, :, number, :, count:].any()

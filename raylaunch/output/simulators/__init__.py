@@ -1,0 +1,1 @@
+"""Paths as the files that other simulators read. See docs/reference/exports.md."""

@@ -56,6 +56,7 @@ nav:
       - how-to/plan-a-network.md
       - how-to/compare-with-a-drive-test.md
       - how-to/compute-channels.md
+      - how-to/follow-a-route.md
       - how-to/fit-models.md
       - how-to/measure-a-lobe.md
       - how-to/view-results.md
@@ -85,6 +86,7 @@ nav:
       - Analyses:
           - reference/results.md
           - reference/paths.md
+          - reference/routes.md
           - reference/channels.md
           - reference/exports.md
           - reference/networks.md

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from raylaunch.antennas.base import Antenna
 from raylaunch.antennas.directions import Complexes, angles_of, polarisation_axes
@@ -59,6 +60,12 @@ class Isotropic(Shaped):
 
     def own_dbi(self, azimuth: Floats, elevation: Floats) -> Floats:
         return np.zeros_like(azimuth)
+
+    def field(self, directions: ArrayLike) -> Complexes:
+        if self.bearing or self.downtilt or self.roll:
+            return super().field(directions)
+        # Its own frame is the map's. This is the default at both ends of every path.
+        return np.full((*np.shape(directions)[:-1], 2), self.jones, complex)
 
 
 @dataclass(frozen=True, repr=False)

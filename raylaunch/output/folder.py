@@ -8,6 +8,7 @@ from raylaunch import channel, plot
 from raylaunch.channel.route_profiles import is_route
 from raylaunch.output import formats
 from raylaunch.output.names import CALIBRATION, site_file
+from raylaunch.output.netcdf import write_netcdf
 from raylaunch.output.sweep_tables import tables_of
 from raylaunch.planning.calibrating.fitted import Calibration
 from raylaunch.plot.page import Figure
@@ -18,7 +19,7 @@ from raylaunch.scene.city import City
 def write_result(result: xr.Dataset, city: City | None, folder: Path) -> None:
     """The data files and the figures, each named after the solver."""
     solver = result.attrs["solver"]
-    formats.write_netcdf(result, folder / f"{solver}.nc")
+    write_netcdf(result, folder / f"{solver}.nc")
     formats.write_csv(result, folder / f"{solver}.csv")
     if solver in ("coverage", "network") and result.attrs["crs"] != "local":
         formats.write_kmz(result, folder / f"{solver}.kmz")

@@ -1,8 +1,7 @@
 """A result as NetCDF, GeoTIFF, KMZ, CSV or MATLAB data. See docs/reference/formats.md."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -14,15 +13,14 @@ from pyproj import CRS
 
 from raylaunch.inputs.files import staged
 from raylaunch.inputs.tables import as_text
+from raylaunch.output.netcdf import read_netcdf, with_real_parts, write_netcdf
 from raylaunch.results.layers import flat_layers, server_names
-from raylaunch.results.lazy_columns import blocks, fits_in_memory, lazy_column
+from raylaunch.results.lazy_columns import blocks
 from raylaunch.results.metadata import FORMAT_VERSION, STATUSES
 from raylaunch.results.path_dataset import has_transmitters, receiver_rows, transmitter_rows
 from raylaunch_maps.basics import projection
-from raylaunch_maps.basics.ascii_paths import ascii_source, ascii_target
 from raylaunch_maps.basics.errors import InputError, check_readable, choices
 
-_CHUNK = 1 << 14  # paths that NetCDF compresses together
 # The ends of the names whose tiny values count.
 _UNROUNDED = (
     "_pdf",
@@ -63,15 +61,7 @@ def _dataset_of(array: xr.DataArray) -> xr.Dataset:
 def load_result(path: str | PathLike[str]) -> xr.Dataset:
     """Read a result that was saved as NetCDF. Over 1 GiB of paths are read as they are needed."""
     check_readable(Path(path))
-    with _reading(path), ascii_source(Path(path)) as usable:
-        result = xr.open_dataset(usable, engine="netcdf4", cache=False)
-        if lazily := "path" in result.dims and not fits_in_memory(result.nbytes):
-            for variable in result.variables.values():
-                if "path" not in variable.dims:
-                    variable.load()
-        else:
-            with result:
-                result.load()
+    result = read_netcdf(Path(path))
     if "format_version" not in result.attrs or "solver" not in result.attrs:
         raise InputError(f"{path} is not a raylaunch result. Open it with xarray.")
     if result.attrs["format_version"] > FORMAT_VERSION:
@@ -79,78 +69,7 @@ def load_result(path: str | PathLike[str]) -> xr.Dataset:
             f"{path} has result format {result.attrs['format_version']}, from a newer raylaunch; "
             f"this one reads up to {FORMAT_VERSION}. Upgrade raylaunch."
         )
-    for key, first in list(result.data_vars.variables.items()):
-        name = str(key).removesuffix("_real")
-        keys = [key, f"{name}_imag"] if key != name and f"{name}_imag" in result else [key]
-        on_disk = lazily and first.dims[:1] == ("path",)
-        if key in result and (on_disk or len(keys) == 2):
-            read = partial(_joined, path, [result[it].variable for it in keys])
-            kind = np.result_type(first.dtype, np.complex64) if len(keys) == 2 else first.dtype
-            data = lazy_column(first.shape, kind, read) if on_disk else read()
-            whole = xr.Variable(first.dims, data, first.attrs)
-            result = result.drop_vars(keys).assign({name if len(keys) == 2 else key: whole})
     return result
-
-
-@contextmanager
-def _reading(path: str | PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{path} is not a whole NetCDF file ({reason}). Copy it again, or repeat the run."
-        ) from error
-
-
-def _joined(path: str | PathLike[str], parts: list[xr.Variable], *rows: int) -> Any:
-    """A real variable, or a complex one from its two parts; whole, or from a start to a stop."""
-    with _reading(path):
-        real, *imaginary = (it[slice(*rows) if rows else ...].to_numpy() for it in parts)
-    return real + 1j * imaginary[0] if imaginary else real
-
-
-def _in_parts(result: xr.Dataset) -> xr.Dataset:
-    """Few programs read complex numbers from NetCDF or CSV, so each becomes two real ones."""
-    for name, values in result.items():
-        if np.iscomplexobj(values):
-            parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
-            result = result.drop_vars([name]).assign(parts)
-    return result
-
-
-def write_netcdf(result: xr.Dataset, path: Path) -> None:
-    """Many paths are written a block at a time, as they may not fit in memory."""
-    first, *others = blocks(result.sizes.get("path", 0))
-    head = _in_parts(result.isel(path=first) if others else result)
-    numeric = [name for name, values in head.items() if values.dtype.kind in "biuf"]
-    encoding: dict[Any, Any] = {name: {"zlib": True, "complevel": 1} for name in numeric}
-    for name in numeric if others else ():
-        sizes = head[name].sizes.items()
-        encoding[name]["chunksizes"] = [
-            min(it, _CHUNK) if key == "path" else it for key, it in sizes
-        ]
-    try:
-        with ascii_target(path) as usable:
-            growing = ["path"] if others else []
-            head.to_netcdf(usable, engine="netcdf4", encoding=encoding, unlimited_dims=growing)
-            if others:
-                _append(result, others, usable)
-    except RuntimeError as error:  # how the library reports a full disk
-        raise OSError(str(error)) from error
-
-
-def _append(result: xr.Dataset, parts: list[slice], path: Path) -> None:
-    import netCDF4  # slow to import
-
-    with netCDF4.Dataset(path, "a") as file:
-        for rows in parts:
-            for name, values in _in_parts(result.isel(path=rows)).variables.items():
-                if "path" in values.dims:
-                    place = tuple(rows if it == "path" else slice(None) for it in values.dims)
-                    file[str(name)][place] = values.to_numpy()
 
 
 def write_geotiff(result: xr.Dataset, path: Path) -> None:
@@ -275,7 +194,7 @@ def _with_lonlat(rows: xr.Dataset, crs: CRS | None) -> xr.Dataset:
 
 def write_table(variables: xr.Dataset, path: Path, append: bool = False) -> None:
     """One row for each combination of the dimensions. A missing value is an empty field."""
-    table: Any = _in_parts(variables).to_dataframe().reset_index()
+    table: Any = with_real_parts(variables).to_dataframe().reset_index()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         texts = {it: as_text(it) if isinstance(it, str) else it for it in table[name].unique()}
         table[name] = table[name].map(texts)

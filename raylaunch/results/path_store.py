@@ -121,9 +121,9 @@ class PathStore:
 
 
 def _on_disk(beside: Path | None) -> Path:
-    """Beside a checkpoint, or else the temporary folder, unless that is itself in memory."""
+    """A checkpoint's folder, or else the temporary folder, unless that is itself in memory."""
     if beside:
-        return next(path for path in beside.absolute().parents if path.is_dir())
+        return next(path for path in (beside, *beside.absolute().parents) if path.is_dir())
     folder = Path(tempfile.gettempdir()).resolve()
     mounts = [it for it in psutil.disk_partitions(True) if folder.is_relative_to(it.mountpoint)]
     if mounts and max(mounts[::-1], key=lambda it: len(it.mountpoint)).fstype in _IN_RAM:

@@ -14,7 +14,7 @@ from raylaunch.channel.route_profiles import centres_in, route_profiles
 from raylaunch.pathfinding.identity import path_ids
 from raylaunch.pathfinding.path_sets import empty_routes
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, REFLECTION, SCATTERING, TERMINAL
-from scenes import METAL, WAVELENGTH, mast, only, open_ground, run
+from scenes import METAL, WAVELENGTH, decibels, friis, mast, only, open_ground, run
 
 
 @pytest.fixture(scope="module")
@@ -114,6 +114,14 @@ def test_the_images_have_the_direct_path_where_it_is(flight):
         rows = centres_in(image.span, len(image.shares_db))
         assert_allclose(image.shares_db.max(axis=0), 0, atol=1e-9)
         assert_allclose(rows[image.shares_db.argmax(axis=0)], direct[name], atol=rows[1] - rows[0])
+
+
+def test_the_page_stays_small_for_a_long_route(flight):
+    route = rl.Route([(20, 0, 2), (140, 0, 2)], step=0.1, speed=10)
+    long = rl.paths(open_ground(METAL), mast(), route, only())
+    assert len(rl.report(long).html) - len(rl.report(flight).html) < 400_000
+    distances = np.hypot(20 + 10 * route_profiles(long).times, 8)
+    assert_allclose(route_profiles(long).gains_db, decibels(friis(distances)), atol=0.05)
 
 
 def test_a_gap_of_the_route_stays_empty_in_the_images():

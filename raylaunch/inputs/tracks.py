@@ -71,6 +71,11 @@ def read_track(source: Any, wanted: int | str | None) -> Track:
     header, groups = table.named(_TRACKS), dict[str, list[int]]()
     for row, name in enumerate(table.texts(header) if header else [""] * len(table.places)):
         groups.setdefault(name, []).append(row)
+    if header and wanted is None and 1 < len(groups) > len(table.places) / 2:
+        raise InputError(  # some loggers give that name to the course over the ground
+            f"{table.source}: {header} is read as the name of each row's track, but it has "
+            f"{len(groups):,} values in {len(table.places):,} rows. Rename that column."
+        )
     chosen = _one_of(table.source, list(groups.items()), wanted)
     columns = {key: [values[row] for row in chosen] for key, values in table.columns.items()}
     places = [table.places[row] for row in chosen]

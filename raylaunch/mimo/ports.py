@@ -1,7 +1,9 @@
 """Each path's gain from every port of one array to every port of another."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,8 +16,15 @@ from raylaunch.channel.selection import PORTS, check_room, powers
 from raylaunch.mimo import wavefronts
 from raylaunch.mimo.sionna_ports import port_coordinates
 from raylaunch.results import metadata
-from raylaunch.results.path_dataset import decibels, ends_of, receiver_rows
+from raylaunch.results.path_dataset import (
+    decibels,
+    ends_of,
+    has_transmitters,
+    receiver_rows,
+    transmitter_rows,
+)
 from raylaunch.results.statistics import NS_PER_METRE
+from raylaunch.results.transmitters import each_transmitter, shared_record
 from raylaunch.scene import north
 from raylaunch.scene.settings import SPEED_OF_LIGHT
 from raylaunch_maps.basics.errors import InputError, choices
@@ -23,12 +32,13 @@ from raylaunch_maps.basics.projection import parse_crs
 from raylaunch_maps.basics.surfaces import Floats, Integers
 
 _WAVEFRONTS = {"plane": wavefronts.plane, "spherical": wavefronts.spherical}
+_FEWER = "Keep fewer with raylaunch.channel.select(paths, receivers, strongest=...)."
 _AT_ONCE = 1 << 18  # pairs of ports
 
 
 def links(
     paths: xr.Dataset,
-    tx_array: Antenna | None = None,
+    tx_array: Antenna | Sequence[Antenna] | None = None,
     rx_array: Antenna | None = None,
     *,
     wavefront: str = "plane",
@@ -38,6 +48,7 @@ def links(
 
     Args:
         tx_array: An `Array`, or any antenna as one port. By default isotropic and vertical.
+            Several transmitters share it, or take one each from a list of arrays with like ports.
         wavefront: "plane" gives all elements the centre's direction. With "spherical", each pair
             has its own length, directions and spreading.
         steered: Weight each port by its array's feed, so that the sum over ports is the beam.
@@ -46,16 +57,18 @@ def links(
         The dataset with `amplitude` and `port_delay_ns` over `path`, `rx_port` and `tx_port`.
         `gain_db` is the mean over the ports.
     """
+    if has_transmitters(paths):
+        link = partial(links, rx_array=rx_array, wavefront=wavefront, steered=steered)
+        return _from_each(paths, tx_array, link)
     count = len(receiver_rows(paths))
     if wavefront not in _WAVEFRONTS:
         known = choices(str(wavefront), _WAVEFRONTS)
         raise InputError(f"There is no wavefront {wavefront!r}. {known}")
     checked_antenna("tx_array", tx_array)
     checked_antenna("rx_array", rx_array)
-    sender, taker = _on_grid(paths, tx_array, rx_array)
+    sender, taker = _on_grid(paths, cast(Antenna | None, tx_array), rx_array)
     feeds = np.outer(_feeds(taker), _feeds(sender))
-    remedy = "Keep fewer with raylaunch.channel.select(paths, receivers, strongest=...)."
-    check_room(count * feeds.size, "These paths between all ports", remedy)
+    check_room(count * feeds.size, "These paths between all ports", _FEWER)
     amplitude, delay = np.empty((count, *feeds.shape), complex), np.empty((count, *feeds.shape))
     step = max(_AT_ONCE // feeds.size, 1)
     for rows, turned in _facing(paths, taker):
@@ -77,6 +90,37 @@ def links(
         "wavefront": wavefront,
     }
     return metadata.labelled(linked)
+
+
+def _from_each(paths: xr.Dataset, arrays: Any, link: Callable[..., xr.Dataset]) -> xr.Dataset:
+    owners, count = transmitter_rows(paths), paths.sizes["tx"]
+    arrays = arrays if isinstance(arrays, list | tuple) else [arrays] * count
+    if len(arrays) != count:
+        raise InputError(f"tx_array needs one array, or one for each of the {count} transmitters.")
+    values, antennas, ports = dict[str, Any](), list[str](), xr.Dataset()
+    for number, (name, own) in enumerate(each_transmitter(paths)):
+        one = link(own, arrays[number])
+        found = one.drop_dims(set(one.dims) - set(PORTS))
+        if number and not found.equals(ports):
+            raise InputError(
+                f"The array of transmitter {name} has other ports than the first one's. Link it "
+                "on its own, after raylaunch.channel.select(paths, transmitter=...)."
+            )
+        ports, antennas = found, [*antennas, one.attrs["antenna"]]
+        for key in ("amplitude", "port_delay_ns"):
+            if not number:
+                shape = (len(owners), *one[key].shape[1:])
+                check_room(np.prod(shape, dtype=float), "These paths between all ports", _FEWER)
+                values[key] = np.empty(shape, one[key].dtype)
+            values[key][owners == number] = one[key].data
+    linked = paths.drop_dims(PORTS, errors="ignore").assign(
+        {key: (("path", *PORTS), it) for key, it in values.items()}
+    )
+    linked = linked.assign_coords(
+        dict(ports.coords) | {"tx_antenna": ("tx", np.array(antennas, object))}
+    )
+    linked["gain_db"] = ("path", decibels(powers(linked)))
+    return metadata.labelled(linked.assign_attrs(shared_record(one.attrs)))
 
 
 def _facing(paths: xr.Dataset, taker: Antenna) -> Iterator[tuple[Integers, Antenna]]:

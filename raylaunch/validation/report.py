@@ -10,7 +10,7 @@ import xarray as xr
 
 from raylaunch.inputs.tables import as_text
 from raylaunch.output.folder import write_figure
-from raylaunch.output.formats import write_netcdf
+from raylaunch.output.netcdf import write_netcdf
 from raylaunch.plot.page import Figure
 
 # The papers leave inputs unstated, so within this share of a printed value counts as agreement.

@@ -56,6 +56,17 @@ def test_a_function_gives_each_transmitters_own(both, alone, name):
         xr.testing.assert_equal(own.sel(dict(expected.indexes)), expected)
 
 
+def test_each_transmitter_takes_its_own_array(both, alone):
+    panels = [rl.antennas.Array(rl.antennas.Tr38901(), 2, 2, bearing=it) for it in (90, 10)]
+    linked = rl.mimo.links(both, panels, panels[0])
+    for number, paths in enumerate(alone):
+        expected = rl.mimo.links(paths, panels[number], panels[0])
+        xr.testing.assert_identical(channel.select(linked, transmitter=number), expected)
+    assert rl.mimo.capacity(channel.frequency_response(linked, 2.5e9), 10).dims == ("tx", "rx")
+    with pytest.raises(rl.InputError, match="transmitter high has other ports"):
+        rl.mimo.links(both, [panels[0], rl.Isotropic()])
+
+
 def test_shifts_and_the_strongest_paths_are_each_transmitters_own(both, alone):
     speeds = [(5, 0, 0), (0, 7, 1)]
     found = channel.select(channel.doppler(both, speeds, (1, 2, 0)), strongest=3)

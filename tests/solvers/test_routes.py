@@ -254,6 +254,7 @@ def test_doubtful_times_are_told_of(plain, track, options, warning, times):
         ([(0, 0, 1), (9, 0, 1)], {"speed": 1, "z": "altitude"}, "has no z"),
         ([(0, 0, 1), (0, 0, 9)], {"speed": 1, "turn_antenna": True}, "no direction"),
         ([(9e5, 0, 1), (9e5, 9, 1)], {"speed": 1}, "off the map"),
+        (timed([0, 9], [0, 1], track=[89.5, 90.1]), {}, "Rename that column"),
         (timed([0, 0], [0, 1]), {"step": 1}, "never moves"),
         (timed([0, 9], [0, None]), {}, "row 1 has no time"),
         (timed([0, 9], ["2025-01-01T10:00:00Z", "2025-01-01T10:00:05"]), {}, "time zone"),

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from raylaunch.pathfinding import diffracted, diffuse, fresnel_zones, rooftops
+from raylaunch.pathfinding.curved import curved_search
 from raylaunch.pathfinding.diffracted import VisibleEdges
 from raylaunch.pathfinding.diffuse import DiffuseEnd
 from raylaunch.pathfinding.exploration import (
@@ -95,6 +96,9 @@ class Search:
         )
         self.tree = self.visibility.down_to(rules.reflections)
         self.edges = self._edges(self.visibility)
+        self.curved = curved_search(
+            geometry, self.world, scene, self.visibility, effort.line_of_sight
+        )
         if rules.scattering:
             self.diffuse_end = self._diffuse_end(self.visibility, self._walks(antenna), self.edges)
 
@@ -142,7 +146,7 @@ class Search:
             256,
         )
         parts = [_distinct(with_fields(world, scene, routes))]
-        weak, omitted, exhaustive = 0, 0.0, True
+        weak, omitted, exhaustive, visibility = 0, 0.0, True, None
         if launched.rays is not None:
             visibility = build_image_tree(world, launched.point, launched.rays)
             edges = self._edges(visibility)
@@ -157,6 +161,8 @@ class Search:
                 diffuse_end = self._diffuse_end(visibility, launched.walks, edges)
                 parts.append(self._diffuse(diffuse_end, launched.point))
         path_set = stacked(parts)
+        if self.curved:
+            path_set = self.curved.in_place_of_facets(path_set, launched.point, visibility)
         rows = np.argsort(-path_set.powers, kind="stable")[: np.count_nonzero(path_set.powers)]
         rows, surplus = rows[: effort.max_paths], rows[effort.max_paths :]
         if len(surplus):

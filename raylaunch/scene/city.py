@@ -223,7 +223,8 @@ class City:
             f"Bounds: {west:.1f}, {south:.1f}, {east:.1f}, {north:.1f}"
             f" ({east - west:.0f} m × {north - south:.0f} m)",
             f"Shape: {len(surfaces.corners):,} facets, "
-            f"{len(geometry.edges.table):,} diffracting edges",
+            f"{len(geometry.edges.table):,} diffracting edges"
+            + (f", {curves:,} curved surfaces" if (curves := len(geometry.curves.depths)) else ""),
             f"Grid: {self.cube:.3g} m cubes, memory {geometry.nbytes / 2**20:.1f} MiB",
         ]
         for kind, material in zip(surfaces.types, self.materials, strict=True):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from raylaunch.antennas import Antenna
 from raylaunch.engine.scene import pack_scene
+from raylaunch.pathfinding.curved import normals_on_curves
 from raylaunch.pathfinding.identity import path_ids
 from raylaunch.pathfinding.path_sets import PathSet, empty_routes, stacked, with_fields
 from raylaunch.pathfinding.search import Effort, Found, Search
@@ -98,7 +99,7 @@ class ChunkSolver:
         columns = path_columns(
             chunk.first + own, courses, waves, job.antennas, job.transmitter.frequency, headings
         )
-        columns["path_id"] = path_ids(routes, own, np.arange(len(world.patches)))
+        columns["path_id"] = path_ids(routes, own, self.search.exact_geometry.mirror_of)
         if chunk.velocities is not None:
             closing = np.vecdot(waves.arrivals, chunk.velocities[own])
             columns["doppler_hz"] = closing / job.transmitter.wavelength
@@ -110,6 +111,8 @@ def _courses(world: World, path_set: PathSet, origin: Floats) -> Courses:
     normals, bounce = np.zeros(points.shape, np.float32), np.isin(kinds, (REFLECTION, SCATTERING))
     bounce &= facets < IN_FOLIAGE
     normals[bounce] = world.patches[elements[bounce], :3]
+    on_curves, smooth = normals_on_curves(world, path_set)
+    normals[on_curves] = smooth
     edge = kinds == DIFFRACTION
     normals[edge] = world.edges.table[elements[edge], AXIS : AXIS + 3]
     return Courses(points + origin, kinds, normals)

@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.geometry.edges import AXIS, FACE, LENGTH, OUTWARD, START, Edges
+from raylaunch_kernels.geometry.edges import AXIS, FACE, LENGTH, OUTWARD, RADIUS, START, Edges
 from raylaunch_kernels.geometry.panorama import turn_of
 from raylaunch_kernels.numerics.jit import FAR, HALF, ONE, PI, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.numerics.vectors import Array, Vector, clamp, minus, mirrored, vector_at
 
 _ALONG_FACE = f32(1e-4)  # the sine by which a face may lean towards a line that runs along it
+_SAGITTA = f32(0.03)  # of a curve's radius, the most by which its facets lie within its limbs
 
 
 class Corners(NamedTuple):
@@ -41,6 +42,11 @@ def _passed(
     first = vector_at(table, edge, FACE)
     second = mirrored(first, vector_at(table, edge, OUTWARD))  # the other face, reversed
     side = math.copysign(ONE, aside)
+    if (
+        abs(aside) < _SAGITTA * table[edge, RADIUS]
+    ):  # the line may run between a limb and its facets
+        side = math.copysign(ONE, first[1] * east - first[0] * north)
+        aside = side * max(side * aside, ZERO)
     away = min(
         side * (first[1] * east - first[0] * north), side * (second[0] * north - second[1] * east)
     )
@@ -51,7 +57,7 @@ def _passed(
     weight = clamp(ONE - abs(low + place * axis[2] - height) / zone, ZERO, ONE) * min(
         size / zone, ONE
     )
-    return Corner(HALF * wavenumber * aside * aside / span, weight), aside > ZERO
+    return Corner(HALF * wavenumber * aside * aside / span, weight), side > ZERO
 
 
 @shared

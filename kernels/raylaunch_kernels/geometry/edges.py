@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.numerics.jit import PI, f32, shared
+from raylaunch_kernels.numerics.jit import PI, ZERO, f32, shared
 from raylaunch_kernels.numerics.sines import atan2
-from raylaunch_kernels.numerics.vectors import Array, Vector, cross, dot, vector_at
+from raylaunch_kernels.numerics.vectors import Array, Vector, cross, dot, mirrored, vector_at
 
 WIDEST_STRIP = 1.0  # metres; cubes list the edges within this distance
 LEAST_SKEW_SINE = f32(0.02)  # UTD does not hold for rays that run along an edge
@@ -16,7 +16,8 @@ ON_FACE = f32(0.02)  # metres
 # Columns of Edges.table. FACE lies in the first face and OUTWARD halves the open angle, both at
 # right angles to AXIS.
 START, AXIS, OUTWARD, FACE = 0, 3, 6, 9
-LENGTH, OPENNESS, EDGE_COLUMNS = 12, 13, 14
+# RADIUS is 0 for a wedge. A limb, which stands for a few degrees of a round wall, has that wall's.
+LENGTH, OPENNESS, RADIUS, EDGE_COLUMNS = 12, 13, 14, 15
 
 
 class Edges(NamedTuple):
@@ -42,3 +43,21 @@ def is_crest(edges: Edges, edge: int) -> bool:
     return (
         abs(edges.table[edge, AXIS + 2]) < UPRIGHT and edges.table[edge, OUTWARD + 2] > CREST_LEAN
     )
+
+
+@shared
+def casts_shadow(edges: Edges, edge: int, direction: Vector) -> bool:
+    """Whether both faces of an edge lie on one side of a ray that touches it."""
+    across, first = (
+        cross(vector_at(edges.table, edge, AXIS), direction),
+        vector_at(edges.table, edge, FACE),
+    )
+    return (
+        dot(across, first) * dot(across, mirrored(first, vector_at(edges.table, edge, OUTWARD)))
+        <= ZERO
+    )
+
+
+@shared
+def is_limb(edges: Edges, edge: int) -> bool:
+    return bool(edges.table[edge, RADIUS] > ZERO)

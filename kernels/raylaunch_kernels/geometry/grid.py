@@ -31,6 +31,7 @@ PLANE, SIDES, FACET_COLUMNS = 0, 4, 20
 SURFACE, FLAGS = 0, 1
 COVERS = 1  # the space under this facet is indoors, or underground
 IS_GROUND = 2
+CURVE_SHIFT = 2  # the bits from here up are those of `curves.quadric_of`
 
 OPEN_SKY, SHELTERED, INDOORS = range(3)  # what is over a point
 
@@ -47,7 +48,7 @@ class Grid(NamedTuple):
     facet_starts: Array  # per cube, into facet_numbers
     facet_numbers: Array
     planes: Array  # of those facets, in the form of `simd.crossed_planes`
-    facets: Array
+    facets: Array  # and after them the quadrics of curves, as CUDA has no room for another array
     labels: Array
 
 

@@ -2,14 +2,8 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.geometry.grid import (
-    FLAGS,
-    IS_GROUND,
-    SURFACE,
-    Hit,
-    facing_normal,
-    stop_short,
-)
+from raylaunch_kernels.geometry.curves import turning_of
+from raylaunch_kernels.geometry.grid import FLAGS, IS_GROUND, SURFACE, Hit, facing_normal
 from raylaunch_kernels.numerics.jit import ONE, TINY, ZERO, f32, shared
 from raylaunch_kernels.numerics.randomness import uniform
 from raylaunch_kernels.numerics.vectors import clamp, dot, power_of, with_gain
@@ -61,9 +55,8 @@ def _survival(ray: Ray, reflected: float) -> float:
 def landing_of(scene: Scene, ray: Ray, hit: Hit) -> Landing:
     rules, specular, diffuse = scene.rules, ONE, ONE
     if hit.facet >= 0 and ray.history.bounces < rules.reflections:
-        normal = facing_normal(scene.grid, hit.facet, ray.direction)
-        cosine = -dot(normal, ray.direction)
-        ray = advanced(ray, stop_short(scene.grid, hit.distance, cosine))
+        distance, normal = turning_of(scene.grid, ray.origin, ray.direction, hit)
+        cosine, ray = -dot(normal, ray.direction), advanced(ray, distance)
         if softens_shadows(rules):
             specular = beside_edges(scene, ray, normal, cosine)
         if rules.scattering:
@@ -76,12 +69,12 @@ def _bounce(
     scene: Scene, events: Events, owner: int, ray: Ray, hit: Hit, landing: Landing, key: int
 ) -> Ray:
     """The specular ray off a facet. The scattered share is offered as an event."""
-    normal = facing_normal(scene.grid, hit.facet, ray.direction)
+    distance, normal = turning_of(scene.grid, ray.origin, ray.direction, hit)
     surface, cosine = scene.grid.labels[hit.facet, SURFACE], -dot(normal, ray.direction)
     over_roofs = scene.rules.interference and ray.history.roofs != OFF_ROOFS and normal[2] > LEVEL
     if over_roofs and ray.history.grazing > ZERO:
         over_roofs = uniform(key, -5) < marched_share(scene.rules, ray, hit.distance, ONE)
-    ray = advanced(ray, stop_short(scene.grid, hit.distance, cosine))
+    ray = advanced(ray, distance)
     specular = specular_share(scene.materials, surface, cosine)
     direction, field = reflect(scene.materials, surface, normal, ray.direction, ray.field)
     history = after(ray.history, REFLECTED, 1, 0, OFF_ROOFS)
@@ -89,14 +82,9 @@ def _bounce(
         gain = transition_gain(ray, ZERO) * landing.diffuse
         scattered = with_gain(field, (ONE - specular) * gain)
         event = Ray(ray.origin, direction, scattered, ray.length, ZERO, ZERO, ZERO, history)
-        offer(
-            events,
-            owner,
-            event,
-            hit.facet,
-            surface_zone(events.zones, scene.rules, event, normal),
-            key,
-        )
+        facing = facing_normal(scene.grid, hit.facet, ray.direction)  # zones are those of facets
+        zone = surface_zone(events.zones, scene.rules, event, facing)
+        offer(events, owner, event, hit.facet, zone, key)
     specular *= landing.specular
     if over_roofs:
         history = grazed(ray.history, cosine, ray.radius)

@@ -9,13 +9,14 @@ from raylaunch_kernels.geometry.edges import (
     ON_FACE,
     OPENNESS,
     OUTWARD,
+    RADIUS,
     Edges,
     angle_about,
     is_crest,
 )
 from raylaunch_kernels.geometry.grid import is_clear
 from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shared
-from raylaunch_kernels.numerics.sines import cos, sin
+from raylaunch_kernels.numerics.sines import cos, sin, tan
 from raylaunch_kernels.numerics.vectors import (
     Vector,
     along,
@@ -24,12 +25,14 @@ from raylaunch_kernels.numerics.vectors import (
     cross,
     dot,
     field_from,
+    minus,
     scaled,
     times,
     unit,
     vector_at,
     with_gain,
 )
+from raylaunch_kernels.physics.fock import DEEPEST, LIT_LIMIT, creeping_gains, fock_scale
 from raylaunch_kernels.physics.reflection import fresnel, mirrors_at_grazing
 from raylaunch_kernels.physics.utd import (
     Jones,
@@ -125,6 +128,70 @@ def _roofs_after(edges: Edges, edge: int, event: Ray, direction: Vector) -> int:
 
 
 @shared
+def _span_to_receivers(aims: Aims, event: Ray, direction: Vector) -> float:
+    """s·s′/(s + s′), for a ray that goes on until it comes down to the receivers."""
+    drop = (aims.target.centre[2] - event.origin[2]) * direction[2]
+    reach = drop / max(direction[2] * direction[2], f32(1e-6)) if drop > ZERO else event.radius
+    reach = max(reach, ONE)
+    return reach * event.radius / (reach + event.radius)
+
+
+@shared
+def _draw_bend(width: float, lit: float, shadow: float, u: float) -> tuple[float, float]:
+    """An angle from −lit to shadow, and its density, which falls as 1 / (|angle| + width)."""
+    before, later = math.log(ONE + lit / width), math.log(ONE + shadow / width)
+    part = u * (before + later) - before
+    size = width * math.exp(abs(part))
+    return math.copysign(size - width, part), ONE / (size * (before + later))
+
+
+@shared
+def leave_limb(scene: Scene, aims: Aims, event: Ray, edge: int, u: float) -> Ray:
+    """A ray that has crept round a curved wall. It starts where its two tangents meet."""
+    table, wavenumber, old = scene.edges.table, scene.rules.wavenumber, event.direction
+    axis, outward = vector_at(table, edge, AXIS), vector_at(table, edge, OUTWARD)
+    radius, cosine = table[edge, RADIUS], dot(axis, old)
+    sine, ahead = math.sqrt(max(ONE - cosine * cosine, TINY)), unit(along(old, axis, -cosine))
+    normal = unit(along(outward, ahead, -dot(outward, ahead)))
+    scale = fock_scale(wavenumber * sine, radius)
+    width = ONE / math.sqrt(wavenumber * event.radius)
+    lit, shadow = min(LIT_LIMIT / scale, HALF * PI), min(DEEPEST / scale, HALF * PI)
+    bend, density = _draw_bend(width, lit, shadow, u)
+    radial = along(scaled(ahead, cos(bend)), normal, -sin(bend))
+    direction = along(scaled(axis, cosine), radial, sine)
+    # From the limb to where the ray touches the wall, and on along the ray.
+    start = along(event.origin, outward, EDGE_STANDOFF * scene.grid.skin)
+    touch = along(start, minus(normal, outward), radius)
+    onward = radius * tan(HALF * max(bend, ZERO))
+    apex = along(touch, old, onward / sine)
+
+    root = math.sqrt(TWO * wavenumber) * sine * max(HALF * abs(bend), f32(1e-4))
+    fresnel_size = root * math.sqrt(_span_to_receivers(aims, event, direction))
+    soft, hard = creeping_gains(
+        scene.materials, scene.edges.surfaces[edge, 0], scale, scale * bend, fresnel_size
+    )
+    gain = TWO * scale * scale / (wavenumber * density * transition_power(fresnel_size))
+    if onward > ON_FACE and not is_clear(scene.grid, start, apex):
+        gain = ZERO
+    before, later = edge_basis(axis, old), edge_basis(axis, direction)
+    return Ray(
+        apex,
+        direction,
+        field_from(
+            times(component(event.field, before[0]), math.sqrt(soft * gain)),
+            later[0],
+            times(component(event.field, before[1]), math.sqrt(hard * gain)),
+            later[1],
+        ),
+        event.length + dot(minus(apex, start), old),
+        ZERO,
+        root,
+        event.radius,
+        after(event.history, DIFFRACTED, 0, 1, OFF_ROOFS),
+    )
+
+
+@shared
 def leave_edge(
     scene: Scene, aims: Aims, table: int, event: Ray, edge: int, u: float
 ) -> tuple[Ray, Aimed]:
@@ -141,10 +208,7 @@ def leave_edge(
 
     # All four terms are exact where the ray comes down to the receivers. Elsewhere the one
     # nearest its shadow boundary scales the rest: see `rays.transition_gain`.
-    drop = (aims.target.centre[2] - event.origin[2]) * direction[2]
-    reach = drop / max(direction[2] * direction[2], f32(1e-6)) if drop > ZERO else event.radius
-    reach = max(reach, ONE)
-    span = reach * event.radius / (reach + event.radius)
+    span = _span_to_receivers(aims, event, direction)
     before, later = edge_basis(axis, event.direction), edge_basis(axis, direction)
     incident = (component(event.field, before[0]), component(event.field, before[1]))
     wavenumber = scene.rules.wavenumber

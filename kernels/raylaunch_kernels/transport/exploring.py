@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from raylaunch_kernels.geometry.curves import turning_of
 from raylaunch_kernels.geometry.grid import (
     FLAGS,
     IS_GROUND,
@@ -137,7 +138,10 @@ def explore(
             if uniform(key, -4) < HALF:
                 origin = along(origin, direction, hit.distance + grid.skin / max(cosine, f32(0.05)))
                 continue
-        origin = along(origin, direction, stop_short(grid, hit.distance, cosine))
+        distance = stop_short(grid, hit.distance, cosine)
+        if not len(stops):  # diffuse paths take the facets of a curve as flat
+            distance, normal = turning_of(grid, origin, direction, hit)
+        origin = along(origin, direction, distance)
         direction = mirrored(direction, normal)
         walks.facets[index, bounce] = hit.facet
         if len(stops):

@@ -1,6 +1,7 @@
 """The next generation: a systematic sample of the events, and a ray from each that is drawn."""
 
-from raylaunch_kernels.numerics.jit import per_index, u32
+from raylaunch_kernels.geometry.edges import is_limb
+from raylaunch_kernels.numerics.jit import ZERO, i32, per_index, u32
 from raylaunch_kernels.numerics.randomness import (
     GOLDEN,
     PLASTIC_1,
@@ -11,8 +12,8 @@ from raylaunch_kernels.numerics.randomness import (
     sequence,
 )
 from raylaunch_kernels.numerics.vectors import Array, with_gain
-from raylaunch_kernels.transport.aiming import BINS, Aims
-from raylaunch_kernels.transport.cones import leave_edge
+from raylaunch_kernels.transport.aiming import BINS, Aimed, Aims
+from raylaunch_kernels.transport.cones import leave_edge, leave_limb
 from raylaunch_kernels.transport.events import Events, edge_element
 from raylaunch_kernels.transport.origins import Origins
 from raylaunch_kernels.transport.rays import ELEMENT, Buffer, carrying, load, store
@@ -44,6 +45,12 @@ def launch_from_events(
     if element >= 0:
         point = (sequence(key, index, PLASTIC_1), sequence(key, index, PLASTIC_2))
         ray, aimed = scatter(scene, aims, table, event, element, point, mix(key, index))
+    elif is_limb(scene.edges, edge_element(element)):
+        turn = sequence(key, index, GOLDEN)
+        ray, aimed = (
+            leave_limb(scene, aims, event, edge_element(element), turn),
+            Aimed(i32(0), ZERO),
+        )
     else:
         turn = sequence(key, index, GOLDEN)
         ray, aimed = leave_edge(scene, aims, table, event, edge_element(element), turn)

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from raylaunch_kernels.geometry.grid import SURFACE, facing_normal
+from raylaunch_kernels.geometry.curves import normal_towards
+from raylaunch_kernels.geometry.grid import SURFACE
 from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TAU, TINY, ZERO, f32, i32, shared
 from raylaunch_kernels.numerics.sines import atan2, cos, sin
 from raylaunch_kernels.numerics.vectors import (
@@ -17,7 +18,6 @@ from raylaunch_kernels.numerics.vectors import (
     dot,
     minus,
     mirrored,
-    scaled,
     unit,
     with_gain,
 )
@@ -111,7 +111,7 @@ def scatter(
     specular, surface, normal, on_surface = event.direction, i32(0), _SLANTED, not is_medium(facet)
     if on_surface:
         surface = scene.grid.labels[facet, SURFACE]
-        normal = facing_normal(scene.grid, facet, scaled(specular, -ONE))
+        normal = normal_towards(scene.grid, facet, event.origin, specular)
     learnt, target = _TABLE_SHARE, aims.target
     towards = minus(target.centre, event.origin)
     cap = max(HALF * target.radius * target.radius / max(dot(towards, towards), TINY), f32(2e-5))

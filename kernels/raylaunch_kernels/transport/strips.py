@@ -14,17 +14,19 @@ import math
 
 from raylaunch_kernels.geometry.edges import (
     AXIS,
-    FACE,
     LEAST_SKEW_SINE,
     LENGTH,
     ON_FACE,
     OPENNESS,
     OUTWARD,
+    RADIUS,
     START,
     WIDEST_STRIP,
     Edges,
     angle_about,
+    casts_shadow,
     is_crest,
+    is_limb,
 )
 from raylaunch_kernels.geometry.grid import (
     NO_FACET,
@@ -47,7 +49,6 @@ from raylaunch_kernels.numerics.vectors import (
     cross,
     dot,
     minus,
-    mirrored,
     norm,
     scaled,
     vector_at,
@@ -91,7 +92,10 @@ def light_edge(
     opening, gain = PI * edges.table[edge, OPENNESS], ONE
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
     clearance = min(incidence, opening - incidence) * arriving.radius
-    if clearance < ON_FACE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
+    if is_limb(edges, edge):
+        if not casts_shadow(edges, edge, arriving.direction):
+            return
+    elif clearance < ON_FACE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
         if clearance < -ON_FACE:
             return  # it comes from inside the wedge
         face = edges.surfaces[edge, i32(incidence > HALF * opening)]
@@ -150,6 +154,15 @@ def _caught(scene: Scene, edge: int, ray: Ray) -> Ray:
 
 
 @shared
+def _feels(edges: Edges, edge: int, ray: Ray, distance: float) -> bool:
+    """A limb acts on a ray that grazes its wall there, unless the ray has just crept round it."""
+    if not is_limb(edges, edge):
+        return True
+    crept = ray.history.diffractions > 0 and ray.radius + distance < TWO * edges.table[edge, RADIUS]
+    return casts_shadow(edges, edge, ray.direction) and not crept
+
+
+@shared
 def _strip_in_cube(
     scene: Scene, slot: int, ray: Ray, moment: Vector, first: float, last: float
 ) -> tuple[int, float]:
@@ -166,7 +179,8 @@ def _strip_in_cube(
             distance, place, gap = _passing(edges, edge, ray)
             beside = (place > ZERO) & (place < edges.table[edge, LENGTH]) & (gap > ZERO)
             if beside & (distance >= first) & (distance < last):
-                if gap < strip_width(ray.radius + distance, wavenumber):
+                within = gap < strip_width(ray.radius + distance, wavenumber)
+                if within and _feels(edges, edge, ray, distance):
                     nearest, last = i32(edge), distance
         entry = i32(entry + LANES)
     return nearest, last
@@ -242,19 +256,6 @@ def _passing_chance(scene: Scene, edge: int, ray: Ray, hit: Hit) -> float:
 
 
 @shared
-def _casts_shadow(edges: Edges, edge: int, direction: Vector) -> bool:
-    """Whether both faces of an edge lie on one side of a ray that touches it."""
-    across, first = (
-        cross(vector_at(edges.table, edge, AXIS), direction),
-        vector_at(edges.table, edge, FACE),
-    )
-    return (
-        dot(across, first) * dot(across, mirrored(first, vector_at(edges.table, edge, OUTWARD)))
-        <= ZERO
-    )
-
-
-@shared
 def beside_edges(scene: Scene, ray: Ray, normal: Vector, cosine: float) -> float:
     """The share of a reflection that the edges of its facet leave, for a ray that stands on it."""
     edges, grid = scene.edges, scene.grid
@@ -277,7 +278,7 @@ def beside_edges(scene: Scene, ray: Ray, normal: Vector, cosine: float) -> float
             axis, (_, place, gap) = vector_at(edges.table, edge, AXIS), _passing(edges, edge, ray)
             point = along(vector_at(edges.table, edge, START), axis, place)
             on_facet = abs(dot(minus(point, ray.origin), normal)) < ON_FACE + grid.skin
-            on_facet &= abs(dot(axis, normal)) < ON_FACE
+            on_facet &= (abs(dot(axis, normal)) < ON_FACE) & (not is_limb(edges, edge))
             if on_facet & (place > ZERO) & (place < edges.table[edge, LENGTH]):
                 nearest = min(nearest, abs(gap))
         entry = i32(entry + LANES)
@@ -310,7 +311,7 @@ def pass_edge(
     if by_chain and is_launched(ray):
         chance = f32(0.25) + f32(1.125) * chance
     if uniform(key, 2) > chance:
-        shadows = rules.interference and _casts_shadow(scene.edges, edge, ray.direction)
+        shadows = rules.interference and casts_shadow(scene.edges, edge, ray.direction)
         if history.diffractions or shadows:
             return Hit(distance, i32(NO_FACET)), NO_SPAN
         if is_launched(ray) or not rules.interference:

@@ -30,12 +30,15 @@ _OVERLAP = 0.03  # metres added at each end, so that no plane slips between two 
 _PER_SQUARE = 2
 _FLAT = 1e-4  # metres
 
+Facets = tuple[Floats, Integers]  # corners and surfaces
 
-def index_crests(wedges: Floats, faces: Integers, terrain: Floats, grounds: Integers) -> Crests:
-    """From rows of `Edges.table` with the surfaces of their faces, and from the corners and the
-    surfaces of the facets of a ground that is not level."""
+
+def index_crests(wedges: Floats, faces: Integers, terrain: Facets, shells: Facets) -> Crests:
+    """From rows of `Edges.table` with the surfaces of their faces, from a ground that is not level,
+    and from domes and vaults, which are hills to a path over them."""
     over = (abs(wedges[:, AXIS + 2]) < UPRIGHT) & (wedges[:, OUTWARD + 2] > CREST_LEAN)
-    table = np.concatenate([_roof_edges(wedges[over], faces[over]), _folds(terrain, grounds)])
+    folds = [_folds(*terrain, False), _folds(*shells, True)]
+    table = np.concatenate([_roof_edges(wedges[over], faces[over]), *folds])
     starts, spans = table[:, :CREST_SPAN], table[:, CREST_SPAN:LEFT_RISE]
     extra = _OVERLAP * spans / np.linalg.norm(spans, axis=1, keepdims=True)
     starts -= extra
@@ -67,8 +70,8 @@ def _roof_edges(wedges: Floats, surfaces: Integers) -> Floats:
     return _rows(wedges[:, START : START + 3], spans, (first, second), surfaces.T, WEDGE)
 
 
-def _folds(corners: Floats, surfaces: Integers) -> Floats:
-    """Each side that is no seam in a plane, once."""
+def _folds(corners: Floats, surfaces: Integers, of_shells: bool) -> Floats:
+    """Each side that is no seam in a plane, once. Shells have wedges at their borders instead."""
     starts, ends = corners.reshape(-1, 3), np.roll(corners, -1, axis=1).reshape(-1, 3)
     backward = ((ends - starts) @ [0.3117, 0.5303, 0] < 0)[:, None]
     starts, ends = np.where(backward, ends, starts), np.where(backward, starts, ends)
@@ -81,7 +84,11 @@ def _folds(corners: Floats, surfaces: Integers) -> Floats:
     sides, one, other = sides[one], facet[one], facet[other]
     normals, middles = area_vectors(corners), corners.mean(axis=1)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    kept = (one == other) | (abs(np.vecdot(normals[one], middles[other] - middles[one])) > _FLAT)
+    drops = np.vecdot(normals[one], middles[one] - middles[other]) * np.sign(normals[one, 2])
+    kept = (one == other) | (abs(drops) > _FLAT)
+    if of_shells:  # those of the upper side, but for the steep ones, which are limbs
+        level = abs(sides[:, 5]) < UPRIGHT * np.linalg.norm(sides[:, 3:], axis=1)
+        kept = (drops > 1e-9) & level & (abs(normals[[one, other], 2]) > CREST_LEAN).all(axis=0)
     sides, one, other = sides[kept], one[kept], other[kept]
     faces = (middles[one] - sides[:, :3], middles[other] - sides[:, :3])
     return _rows(sides[:, :3], sides[:, 3:], faces, (surfaces[one], surfaces[other]), GROUND)

@@ -19,8 +19,9 @@ from raylaunch_maps.grid import cubes
 from raylaunch_maps.grid.built_up import BuiltUp, built_up_area
 from raylaunch_maps.grid.canopy import NO_WOODS, Woods, canopy_facets
 from raylaunch_maps.grid.crests import index_crests
+from raylaunch_maps.grid.curve_edges import find_edges
+from raylaunch_maps.grid.curves import Curves, find_curves, with_quadrics
 from raylaunch_maps.grid.shelter import find_covers
-from raylaunch_maps.grid.wedges import find_wedges
 
 _ENDLESS = 1e7 * np.array([[[-1.0, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]])
 _MOST_LOOSE = 2
@@ -53,6 +54,7 @@ class Geometry:
     canopy: Grid
     wedges: Floats  # the table of `edges`, in float64
     wedge_faces: Integers  # per edge, the grid's two facets that form it
+    curves: Curves
 
     @property
     def bounds(self) -> Bounds:
@@ -144,7 +146,8 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
         covers = find_covers(grid, corners)[extra:][np.argsort(order)]
     grid.labels[extra:, FLAGS] |= COVERS * covers[order]
 
-    wedges, faces = find_wedges(grid, corners)
+    curves = find_curves(corners, labels[:, FLAGS] & IS_GROUND != 0)
+    wedges, faces = find_edges(grid, corners, curves)
     near = cubes.bin_edges(lattice, wedges)
     bricks = cubes.index_bricks(lattice, facets, near)
     grid = grid._replace(bricks=bricks, **cubes.facet_lists(bricks, facets, grid.facets))
@@ -154,10 +157,15 @@ def build_geometry(surfaces: Surfaces, cube: float | None = None) -> Geometry:
         **cubes.edge_lists(bricks, near, wedges),
     )
     terrain = (labels[:, FLAGS] & IS_GROUND != 0) & (level is None)
-    crests = index_crests(wedges, edges.surfaces, corners[terrain], labels[terrain, SURFACE])
+    shells = curves.curve_of >= len(curves.walls)
+    hills = ((corners[it], labels[it, SURFACE]) for it in (terrain, shells))
+    crests = index_crests(wedges, edges.surfaces, *hills)
     canopy = _canopy_grid(corners[:0], ground[:0], lattice.cube)
     surfaces = replace(surfaces, covers=covers)
-    return Geometry(surfaces, origin, grid, edges, crests, level, NO_WOODS, canopy, wedges, faces)
+    grid = with_quadrics(grid, curves)
+    return Geometry(
+        surfaces, origin, grid, edges, crests, level, NO_WOODS, canopy, wedges, faces, curves
+    )
 
 
 def levels_among(corners: Floats, ground: NDArray[np.bool_], points: Floats) -> Floats:

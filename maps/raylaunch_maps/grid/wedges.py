@@ -8,6 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from raylaunch_kernels.geometry.edges import (
     AXIS,
@@ -40,30 +41,52 @@ _LEAST_CLIFF = f32(math.radians(30))  # a flatter fold of the ground is part of 
 _TOUCH = f32(0.01)  # metres: facets this near meet
 _PROBE = f32(0.025)  # metres from the edge at which to look for a facet, or for open air
 _PARALLEL = f32(0.03)
-_STEP, _END = 2.0, 0.012  # metres between tests along a side, and from its ends to the first
+_STEP, END = 2.0, 0.012  # metres between tests along a side, and from its ends to the first
 
 
-def find_wedges(grid: Grid, corners: Floats) -> tuple[Floats, Integers]:
-    """Rows of `Edges.table`, and the facets of their two faces. `corners` are the grid's facets."""
+def find_wedges(grid: Grid, corners: Floats, seams: NDArray[np.bool_]) -> tuple[Floats, Integers]:
+    """Rows of `Edges.table`, and the facets of their two faces.
+
+    `corners` are the grid's facets, and `seams` tells which of their sides need no test.
+    """
     starts, ends = corners, np.roll(corners, -1, axis=1)
     # One direction for every line, so that exactly one of a wedge's two faces comes first.
     backward = ((ends - starts) @ [0.3117, 0.5303, 0.7884] < 0)[..., None]
     starts, ends = np.where(backward, ends, starts), np.where(backward, starts, ends)
     lengths = np.linalg.norm(ends - starts, axis=2)
     axes = (ends - starts) / np.maximum(lengths, 1e-30)[..., None]
-    runs = np.array(_scan_sides(grid, starts, axes, lengths)).reshape(-1, 6)
+    runs = np.array(_scan_sides(grid, starts, axes, lengths * ~seams)).reshape(-1, 6)
     facet, side, other = runs[:, :3].astype(np.int64).T
     first, last, opening = runs[:, 3:].T
 
     axis = axes[facet, side]
     face = grid.facets[:, SIDES:].reshape(-1, 4, 4)[facet, side, :3].astype(float)
-    table = np.empty((len(runs), EDGE_COLUMNS))
-    table[:, START : START + 3] = starts[facet, side] + axis * first[:, None]
-    table[:, AXIS : AXIS + 3], table[:, FACE : FACE + 3] = axis, face
-    half = opening[:, None] / 2
-    table[:, OUTWARD : OUTWARD + 3] = face * np.cos(half) + np.cross(axis, face) * np.sin(half)
-    table[:, LENGTH], table[:, OPENNESS] = last - first, opening / np.pi
+    table = edge_rows(
+        starts[facet, side] + axis * first[:, None], axis, face, last - first, opening
+    )
     return table, np.column_stack([facet, other])
+
+
+def edge_rows(start: Floats, axis: Floats, face: Floats, length: Floats, opening: Floats) -> Floats:
+    """Rows of `Edges.table`. The open angle runs anticlockwise about the axis from the face."""
+    table, half = np.zeros((len(start), EDGE_COLUMNS)), opening[:, None] / 2
+    table[:, START : START + 3] = start
+    table[:, AXIS : AXIS + 3], table[:, FACE : FACE + 3] = axis, face
+    table[:, OUTWARD : OUTWARD + 3] = face * np.cos(half) + np.cross(axis, face) * np.sin(half)
+    table[:, LENGTH], table[:, OPENNESS] = length, opening / np.pi
+    return table
+
+
+def wedge_along(
+    grid: Grid, corners: Floats, facet: int, side: int
+) -> tuple[Floats, float, int] | None:
+    """The axis, angle and other face of any wedge that starts at this facet, halfway on a side."""
+    start, end = corners[facet, side], corners[facet, (side + 1) % 4]
+    for axis in np.outer([1, -1], end - start) / np.linalg.norm(end - start):
+        opening, other = _wedge_at(grid, facet, side, (start + end) / 2, axis, 0.0)
+        if opening:
+            return axis, opening, other
+    return None
 
 
 @shared
@@ -140,14 +163,14 @@ def _scan_sides(grid: Grid, starts: Any, axes: Any, lengths: Any) -> list[float]
             start, axis, span = (
                 starts[facet, side],
                 axes[facet, side],
-                lengths[facet, side] - 2 * _END,
+                lengths[facet, side] - 2 * END,
             )
-            if span < 2 * _END:
+            if span < 2 * END:
                 continue
-            began = reached = _END
+            began = reached = END
             opening, other = _wedge_at(grid, facet, side, start, axis, began)
-            while reached < _END + span:
-                place = min(reached + _STEP, _END + span)
+            while reached < END + span:
+                place = min(reached + _STEP, END + span)
                 found = _wedge_at(grid, facet, side, start, axis, place)
                 changed = abs(found[0] - opening) > _PARALLEL
                 while changed and place - reached > _TOUCH:  # bisect for the change
@@ -158,7 +181,7 @@ def _scan_sides(grid: Grid, starts: Any, axes: Any, lengths: Any) -> list[float]
                     else:
                         reached = middle
                 end = reached if changed else place
-                if opening > 0 and end - began > 4 * _END and (changed or place == _END + span):
+                if opening > 0 and end - began > 4 * END and (changed or place == END + span):
                     runs.extend(
                         [float(facet), float(side), float(other), began, end, float(opening)]
                     )

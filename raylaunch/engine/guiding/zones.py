@@ -46,7 +46,7 @@ def lay_out_zones(geometry: Geometry, scene: Scene, receivers: Receivers) -> Zon
     low, high = box.min(axis=0), box.max(axis=0)
     extent = high - low
     side = max(math.sqrt(extent[:2].prod()) / _MOST_ACROSS, np.cbrt(extent.prod() / _MOST_CUBES))
-    facets = grid.facets[: None if rules.scattering else 0]
+    facets = grid.facets[: len(grid.labels) if rules.scattering else 0]
     if not (len(wedges) or len(facets)):
         side = extent.max()
     lattice = cubes.Lattice(low, high, max(float(side), _SMALLEST_CUBE))

@@ -1,0 +1,146 @@
+"""Which curve each patch belongs to, and the sequences of patches in an image tree."""
+
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from raylaunch.pathfinding.world import exact_geometry_of
+from raylaunch_kernels.exact.routes import ImageTree
+from raylaunch_kernels.exact.smooth import Smooth
+from raylaunch_kernels.geometry.curves import ANCHOR, HESSIAN, NORMAL
+from raylaunch_maps.basics.surfaces import Floats, Integers, row_numbers
+from raylaunch_maps.grid.curves import FLAT
+from raylaunch_maps.grid.geometry import Geometry
+
+NO_MIRROR = -1
+_SEED_STEPS = 5  # in each unit of a normal's components; a seed's facets span about 12°
+_PROBES, _PROBE_DEPTH = 16, 0.05  # along a wall, and metres from it
+
+
+class Mirrors(NamedTuple):
+    """The arrays over patches may be indexed by NO_MIRROR: the last patch has no facet."""
+
+    smooth: Smooth
+    first_curve: int  # the patch that stands for curve 0
+    curves: Integers  # per patch, or FLAT
+    rows: Integers  # per patch, its quadric
+    seeds: Integers  # per patch, the one that stands for those of its curve which face its way
+    of_edges: Integers  # per edge, the curves of its two faces
+    of_walls: Integers  # per wall, one of its patches
+    ground: int  # its patch if it is level, or NO_MIRROR
+
+    def is_wall(self, curves: Integers) -> Any:
+        return (curves != FLAT) & (curves < len(self.of_walls))
+
+    def curves_met(self, tree: ImageTree) -> Integers:
+        """Per branch, the number of its reflections that are off curves."""
+        own = (self.curves[tree.patches] != FLAT) * (tree.depths > 0)
+        counts = own.astype(np.int64)
+        for _ in range(1, tree.depths[-1]):
+            counts = own + counts[tree.parents]
+        return counts
+
+    def chains(self, tree: ImageTree, branches: Integers, width: int) -> Integers:
+        """[branch, bounce]: the patches from the tree's own point outwards, and then NO_MIRROR."""
+        chains, rows = np.full((len(branches), width), NO_MIRROR), np.arange(len(branches))
+        while len(rows := rows[branches > 0]):
+            branches = branches[branches > 0]
+            chains[rows, tree.depths[branches] - 1] = tree.patches[branches]
+            branches = tree.parents[branches]
+        return chains
+
+    def nearest_chains(self, width: int) -> Integers:
+        """Each wall alone, and with a level ground before it and after it."""
+        walls, ground = self.of_walls, np.full(len(self.of_walls), self.ground)
+        parts = [(walls,), (walls, ground), (ground, walls)][: 1 if self.ground < 0 else 3]
+        chains = [
+            np.column_stack([*it, *[0 * walls + NO_MIRROR] * width])
+            for it in parts
+            if len(it) <= width
+        ]
+        return np.vstack([np.empty((0, width), np.int64), *(it[:, :width] for it in chains)])
+
+
+_CACHE: WeakKeyDictionary[Geometry, Mirrors] = WeakKeyDictionary()
+
+
+def mirrors_of(geometry: Geometry) -> Mirrors:
+    """Of a city that has curves."""
+    if geometry not in _CACHE:
+        exact, found = exact_geometry_of(geometry), geometry.curves
+        facets = np.flatnonzero(found.curve_of != FLAT)
+        patches, count = exact.patch_of[facets], len(exact.patches)
+        curves, rows, seeds = np.full(count, FLAT), np.zeros(count, np.int64), np.arange(count)
+        curves[patches], rows[patches] = found.curve_of[facets], found.quadric_of[facets]
+        groups = row_numbers(_facings(geometry, facets))
+        seeds[patches] = patches[np.unique(groups, return_index=True)[1]][groups]
+        _CACHE[geometry] = Mirrors(
+            _smooth(geometry),
+            count - len(found.depths),
+            curves,
+            rows,
+            seeds,
+            found.curve_of[geometry.wedge_faces],
+            exact.patch_of[[wall.facets[0] for wall in found.walls]],
+            int(exact.patch_of[0]) if geometry.grid.loose else NO_MIRROR,
+        )
+    return _CACHE[geometry]
+
+
+def _facings(geometry: Geometry, facets: Integers) -> Any:
+    """Rows that are equal for the facets of one stretch of a curve."""
+    found = geometry.curves
+    table, middles = (
+        found.quadrics[found.quadric_of[facets]],
+        geometry.facet_corners()[facets].mean(1),
+    )
+    hessians = table[:, HESSIAN : HESSIAN + 9].reshape(-1, 3, 3)
+    normals = table[:, NORMAL : NORMAL + 3] + np.vecdot(
+        hessians, (middles - table[:, ANCHOR : ANCHOR + 3])[:, None]
+    )
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    # A winding wall faces one way more than once.
+    stretches = np.cumsum(np.diff(found.quadrics[:, HESSIAN] > 0, prepend=False))
+    return np.column_stack(
+        [
+            found.curve_of[facets],
+            stretches[found.quadric_of[facets]],
+            (_SEED_STEPS * normals).round() + 0.0,
+        ]
+    )
+
+
+def _smooth(geometry: Geometry) -> Smooth:
+    found, corners = geometry.curves, geometry.facet_corners()
+    spheres = np.empty((len(found.depths), 4))
+    for sphere, curve, depth in zip(
+        spheres, [*found.walls, *found.shells], found.depths, strict=True
+    ):
+        low, high = corners[curve.facets].min(axis=(0, 1)), corners[curve.facets].max(axis=(0, 1))
+        sphere[:3], sphere[3] = (low + high) / 2, np.linalg.norm(high - low) / 2 + depth
+    shells = (0, len(found.shells))
+    return Smooth(
+        found.quadrics,
+        found.starts,
+        np.pad(np.array([wall.profile.step for wall in found.walls], float), shells),
+        np.pad(np.array([wall.profile.closed for wall in found.walls], bool), shells),
+        found.depths,
+        spheres,
+        _open_sides(geometry, corners),
+        found.curve_of,
+    )
+
+
+def _open_sides(geometry: Geometry, corners: Floats) -> Any:
+    """[curve, side]: False for a wall's side that is indoors all along, if the other is not."""
+    found = geometry.curves
+    points = np.empty((len(found.walls), 2, _PROBES, 3))
+    for own, wall, depth in zip(points, found.walls, found.depths, strict=False):
+        facets = np.linspace(0, len(wall.facets) - 1, _PROBES).astype(int)
+        rows = found.quadrics[found.quadric_of[wall.facets[facets]]]
+        steps = rows[:, NORMAL : NORMAL + 3] * (depth + _PROBE_DEPTH)
+        own[:] = rows[:, ANCHOR : ANCHOR + 3] + [steps, -steps]
+        own[..., 2] = corners[wall.facets[facets], :, 2].max(axis=1) - _PROBE_DEPTH
+    closed = geometry.indoors(points + geometry.origin).reshape(-1, 2, _PROBES).all(axis=2)
+    return np.pad(~closed | closed[:, ::-1], ((0, len(found.shells)), (0, 0)), constant_values=True)

@@ -6,63 +6,148 @@ import numpy as np
 
 from raylaunch.pathfinding.exploration import Visibility
 from raylaunch.pathfinding.path_sets import collect_routes, empty_routes
+from raylaunch.pathfinding.second_edges import SecondEdges
 from raylaunch.pathfinding.world import ExactGeometry
-from raylaunch_kernels.exact import matching
-from raylaunch_kernels.exact.matching import NO_PATCH, EdgeViews
-from raylaunch_kernels.exact.routes import ImageTree, Routes
+from raylaunch_kernels.exact import edge_matching
+from raylaunch_kernels.exact.edge_views import (
+    FROM,
+    GAIN,
+    MIXED,
+    PLACE,
+    RADIUS,
+    TO,
+    VIEW_COLUMNS,
+    EdgeViews,
+    frame_views,
+    narrow_windows,
+)
+from raylaunch_kernels.exact.routes import Routes
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.geometry.edges import AXIS, CREST_LEAN, LENGTH, OUTWARD, START, UPRIGHT
+from raylaunch_kernels.geometry.grid import SURFACE
 from raylaunch_maps.basics.plan import spread
 from raylaunch_maps.basics.surfaces import Floats, Integers
 
-# Candidates are ranked by a cost, which is a guess of their loss in decibels. These are added for
-# each reflection, and for an edge to which no probe found a clear path.
-_BOUNCE_DB, _HIDDEN_DB = 7, 30
-_MOST_MIDDLE_PATCHES = 64
+_CHAIN_BRANCHES, _ROOF_EDGES = 128, 512  # how many of each the rooftop chain tries at one end
+
+
+class Outlook(NamedTuple):
+    """What rays have found from one end, or from the space around it."""
+
+    visibility: Visibility
+    branches: Integers  # these two are the views to try
+    edges: Integers
+    hit: int  # the first views are of the edges of patches that rays have hit
+    chain_branches: Integers
 
 
 class VisibleEdges(NamedTuple):
-    """The edges of each patch that rays from one end have hit, with the branch that led there."""
+    """The edges that one end may see."""
 
-    visibility: Visibility
-    branches: Integers
-    edges: Integers
-    costs: Floats  # the guessed loss in decibels from this end to each edge
-    by_edge: EdgeViews  # for single diffraction, with every edge also in direct view
+    views: EdgeViews
+    hit: int  # as in `Outlook`
+    chain_branches: Integers
+    roof_edges: Integers  # the views that the rooftop chain may light
 
-
-def visible_edges(
-    world: World, exact_geometry: ExactGeometry, visibility: Visibility
-) -> VisibleEdges:
-    tree, count = visibility.tree, len(exact_geometry.wedges)
-    child, place = spread(np.diff(exact_geometry.edge_starts)[tree.patches[1:]])
-    edges = exact_geometry.edges[exact_geometry.edge_starts[tree.patches[1:][child]] + place]
-    pairs = np.unique(edges * len(tree.depths) + tree.parents[1:][child])
-    edges, branches = np.divmod(pairs, len(tree.depths))
-    verdicts = _probe(
-        world, tree, branches, edges, probe=world.rules.diffractions > 1 or world.rules.scattering
-    )
-    edges, branches, verdicts = (column[verdicts > 0] for column in (edges, branches, verdicts))
-    costs = distance_db(world, edges, tree.images[branches]) + _HIDDEN_DB * (verdicts < 2)
-    # A long edge is the likelier to hold the point of diffraction.
-    costs += _BOUNCE_DB * tree.depths[branches] - 10 * np.log10(
-        exact_geometry.wedges[edges, LENGTH]
-    )
-
-    direct = np.flatnonzero(_probe(world, tree, np.zeros(count, np.int64), np.arange(count), False))
-    pairs = np.union1d(edges * len(tree.depths) + branches, direct * len(tree.depths))
-    every, ways = np.divmod(pairs, len(tree.depths))
-    by_edge = EdgeViews(tree, ways, every, np.searchsorted(every, np.arange(count + 1)), ways[:0])
-    return VisibleEdges(visibility, branches, edges, costs, by_edge)
+    @property
+    def point(self) -> Floats:
+        return self.views.tree.images[0]  # type: ignore[no-any-return]
 
 
-def _probe(
-    world: World, tree: ImageTree, branches: Integers, edges: Integers, probe: int
-) -> Integers:
-    verdicts, scratch = np.empty(len(edges), np.int64), empty_routes(1, world.rules.reflections + 2)
-    views = EdgeViews(tree, branches, edges, edges[:0], edges[:0])
-    matching.probe_edges(world, views, bool(probe), scratch, verdicts)
-    return verdicts
+class Diffraction:
+    """The edges that a transmitter lights, and the paths over them to any receiver."""
+
+    def __init__(
+        self, world: World, geometry: ExactGeometry, visibility: Visibility, budget: int
+    ) -> None:
+        """See `Lighting` for `budget`."""
+        self.world, self.geometry, self.surfaces = world, geometry, _surfaces_of_patches(world)
+        self.crests = are_crests(world, np.arange(len(geometry.wedges)))
+        self.lit_edges = np.arange(len(geometry.wedges))
+        outlook = self.outlook(visibility)
+        views = self._framed(outlook, visibility.tree.images[0])[0]
+        narrow_windows(world, views, empty_routes(1, world.rules.reflections + 2))
+        lit = np.flatnonzero(views.table[:, FROM] <= views.table[:, TO])
+        views = _chosen(views, lit[np.lexsort((views.branches[lit], views.edges[lit]))])
+        self.lit_edges = np.unique(views.edges)
+        self.starts = np.searchsorted(views.edges, np.arange(len(geometry.wedges) + 1))
+        self.sent = self._visible(outlook, views, len(views.edges))
+        if world.rules.diffractions > 1:
+            by_depth = _chosen(views, np.argsort(views.tree.depths[views.branches], kind="stable"))
+            self.second_edges = SecondEdges(world, by_depth, self.surfaces, budget)
+
+    def outlook(self, visibility: Visibility) -> Outlook:
+        """Every lit edge is also tried in direct view, whether or not a ray has found it."""
+        tree, starts, count = visibility.tree, self.geometry.edge_starts, len(self.geometry.wedges)
+        patches = tree.patches[1:]
+        child, place = spread(starts[patches + 1] - starts[patches])
+        edges = self.geometry.edges[starts[patches[child]] + place]
+        branches, edges = np.divmod(
+            np.unique(tree.parents[1:][child] * count + edges), max(count, 1)
+        )
+        more = np.setdiff1d(self.lit_edges, edges[branches == 0], assume_unique=True)
+        return Outlook(
+            visibility,
+            np.concatenate([branches, np.zeros_like(more)]),
+            np.concatenate([edges, more]),
+            len(edges),
+            visibility.best(_CHAIN_BRANCHES, self.world.rules.reflections),
+        )
+
+    def seen_from(self, outlook: Outlook, point: Floats) -> VisibleEdges:
+        return self._visible(outlook, *self._framed(outlook, point))
+
+    def over_one_edge(self, received: VisibleEdges) -> Routes:
+        def search(found: Routes) -> int:
+            return edge_matching.match_edges(
+                self.world, self.sent.views, self.starts, received.views, found
+            )
+
+        return collect_routes(search, self.world.rules.reflections + 3, 1 << 12)
+
+    def over_two_edges(self, received: VisibleEdges, floor: float) -> tuple[Routes, bool]:
+        """The routes whose power may be above `floor`, and whether every lit edge was tried."""
+        views, most = received.views, int(self.world.rules.reflections)
+        view, bounces = spread(most + 1 - views.tree.depths[views.branches[: received.hit]])
+        waves, spans, whole = self.second_edges.reaching(views.edges[view], bounces)
+        lists, sent = np.column_stack([view, spans]), self.second_edges.lighting.views
+
+        picked = np.empty(np.diff(spans).max(initial=0), np.int64)
+
+        def search(found: Routes) -> int:
+            return edge_matching.match_edge_pairs(
+                self.world, sent, waves, lists, views, floor, picked, found
+            )
+
+        return collect_routes(search, most + 4, 1 << 13), whole
+
+    def _framed(self, outlook: Outlook, point: Floats) -> tuple[EdgeViews, int]:
+        """The views whose reflections can lead from a point to their edges, and the new `hit`."""
+        tree = outlook.visibility.seen_from(self.world, point)
+        table, kept = np.empty((len(outlook.edges), VIEW_COLUMNS)), np.empty_like(outlook.edges)
+        tried = EdgeViews(tree, outlook.branches, outlook.edges, table)
+        kept = kept[: frame_views(self.world, self.surfaces, tried, kept)]
+        views = EdgeViews(tree, outlook.branches[kept], outlook.edges[kept], table[: len(kept)])
+        return views, int(np.searchsorted(kept, outlook.hit))
+
+    def _visible(self, outlook: Outlook, views: EdgeViews, hit: int) -> VisibleEdges:
+        rows = np.flatnonzero(self.crests[views.edges[:hit]])
+        if len(rows) > _ROOF_EDGES:  # a long and near window is the likeliest to matter
+            low, high, gain, place, radius = views.table[rows][:, [FROM, TO, GAIN, PLACE, RADIUS]].T
+            sizes = gain * (high - low) / (1 + np.hypot(radius, place - place.clip(low, high)))
+            rows = np.sort(rows[np.argpartition(-sizes, _ROOF_EDGES)[:_ROOF_EDGES]])
+        return VisibleEdges(views, hit, outlook.chain_branches, rows)
+
+
+def _chosen(views: EdgeViews, rows: Integers) -> EdgeViews:
+    return EdgeViews(views.tree, views.branches[rows], views.edges[rows], views.table[rows])
+
+
+def _surfaces_of_patches(world: World) -> Integers:
+    surfaces, of_facets = np.full(len(world.patches), MIXED), world.grid.labels[:, SURFACE]
+    surfaces[world.patch_of] = of_facets
+    surfaces[world.patch_of[surfaces[world.patch_of] != of_facets]] = MIXED
+    return surfaces
 
 
 def are_crests(world: World, edges: Integers) -> Any:
@@ -77,74 +162,3 @@ def distance_db(world: World, edges: Integers, points: Floats) -> Floats:
     offsets, axes = points - table[:, START : START + 3], table[:, AXIS : AXIS + 3]
     offsets -= axes * np.clip(np.vecdot(offsets, axes), 0, table[:, LENGTH])[:, None]
     return 5 * np.log10(1 + np.vecdot(offsets, offsets))
-
-
-def over_one_edge(world: World, sent: VisibleEdges, received: VisibleEdges) -> Routes:
-    def search(found: Routes) -> int:
-        return matching.match_edges(world, sent.by_edge, received.by_edge, found)
-
-    return collect_routes(search, world.rules.reflections + 3, 1 << 13)
-
-
-def over_two_edges(
-    world: World, sent: VisibleEdges, received: VisibleEdges, budget: int
-) -> tuple[Routes, bool]:
-    """Try about `budget` combinations of two edges and a patch between them, the likeliest first.
-
-    Returns the routes, and whether every combination was tried.
-    """
-    most = int(world.rules.reflections)
-    ends = [_ranked(world, *pair) for pair in ((sent, received), (received, sent))]
-    patches, costs, all_patches = _middle_patches(world, sent.visibility, received.visibility)
-    # To find the highest cost that the budget allows, count the combinations of each total cost.
-    # Costs add, so that count is the convolution of the two ends' histograms of cost.
-    size = 1 + max(end.costs.max(initial=0) for end in ends)
-    first, second = (
-        np.array(
-            [np.bincount(part, minlength=size) for part in np.split(end.costs, end.starts[1:-1])]
-        )
-        for end in ends
-    )
-    within = np.cumsum(second, axis=0)
-    totals = np.zeros(2 * size + costs.max())
-    for between, middles in ((0, costs[:1]), (1, costs[1:])):
-        for depth in range(most - between + 1 if len(middles) else 0):
-            pairs = np.convolve(first[depth], within[most - between - depth])
-            triples = np.convolve(pairs, np.bincount(middles))
-            totals[: len(triples)] += triples
-    limit = np.searchsorted(np.cumsum(totals), budget)
-
-    def search(found: Routes) -> int:
-        return matching.match_edge_pairs(
-            world, ends[0], ends[1], np.column_stack([patches, limit - costs]), found
-        )
-
-    return collect_routes(search, most + 4, 1 << 14), all_patches and not totals[limit + 1 :].any()
-
-
-def _ranked(world: World, own: VisibleEdges, other: VisibleEdges) -> EdgeViews:
-    """One end's views, grouped by depth and sorted by their cost in whole decibels."""
-    tree = own.visibility.tree
-    costs = own.costs + distance_db(world, own.edges, other.visibility.tree.images[0])
-    levels, depths = (costs - costs.min(initial=np.inf)).astype(np.int64), tree.depths[own.branches]
-    order = np.lexsort((levels, depths))
-    starts = np.searchsorted(depths[order], np.arange(world.rules.reflections + 2))
-    return EdgeViews(tree, own.branches[order], own.edges[order], starts, levels[order])
-
-
-def _middle_patches(world: World, *ends: Visibility) -> tuple[Integers, Integers, bool]:
-    """The patches to try for a reflection between two edges: those that the ends see most of.
-
-    Returns them after NO_PATCH, their costs in decibels, and whether none was left out.
-    """
-    met = np.concatenate([visibility.tree.patches[1:] for visibility in ends])
-    patches, patch = np.unique(met, return_inverse=True)
-    shares = (
-        np.bincount(patch, np.concatenate([visibility.shares[1:] for visibility in ends])) + 1e-12
-    )
-    best = np.argsort(-shares, kind="stable")[
-        : _MOST_MIDDLE_PATCHES * bool(world.rules.reflections)
-    ]
-    costs = _BOUNCE_DB + 10 * np.log10(shares.max(initial=0) / shares[best])
-    whole = len(best) == len(patches) or not world.rules.reflections
-    return np.r_[NO_PATCH, patches[best]], np.r_[0, costs].astype(np.int64), whole

@@ -4,38 +4,39 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from raylaunch.antennas.directions import mirrored
-from raylaunch_kernels.backends.backend import Backend
+from raylaunch_kernels.backends.backend import Backend, map_arrays
+from raylaunch_kernels.exact.image_trees import Branches, Rays, add_rays, aim, place_images
 from raylaunch_kernels.exact.routes import ImageTree
-from raylaunch_kernels.exact.world import World
+from raylaunch_kernels.exact.world import HIGH, LOW, World
+from raylaunch_kernels.geometry.edges import AXIS, LENGTH, OUTWARD, START
 from raylaunch_kernels.numerics.jit import i32, u64
 from raylaunch_kernels.transport.exploring import STOP_COLUMNS, Walks, explore
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats, Integers
-from raylaunch_maps.grid.geometry import as_vector
 
 WAVE = 1 << 18  # rays that are traced at once, which bounds the memory
 _CROWDING = 2.5  # rays are cosh(this) times as dense at the horizon as at the zenith
 _GOLDEN = (5**0.5 - 1) / 2
+_SECTORS = 512  # of bearing, by which a lattice is sorted
+_INSIDE = 0.02  # metres, so that a ray that is aimed at an edge meets one of its faces
+_FIRST_ROOM = 1 << 12  # branches
 _BOUNCE_LOSS = 0.2  # a typical power ratio of a bounce, used only to rank branches
 _ROUNDS = (3.0, 1.5, 3.0)  # the reach of each round of refinement, in spacings of the lattice
 
 
-class Rays(NamedTuple):
-    directions: Floats
-    solid_angles: Floats
-    facets: Integers  # [ray, bounce], and −1 after the last
-
-
 class Visibility(NamedTuple):
-    """The sequences of reflections that rays from one point have made."""
+    """The sequences of reflections that rays from one point, or from around it, have made."""
 
     tree: ImageTree  # in rising depth
     shares: Floats  # per branch: its solid angle, less the usual loss of its bounces
-    samples: Rays  # one ray for each branch at which some ray ended
-    rays: Integers  # per branch, the number of a sample that passes through it
+
+    def seen_from(self, world: World, point: Floats) -> ImageTree:
+        """The same branches, with the images of this point."""
+        tree = self.tree._replace(images=np.empty_like(self.tree.images))
+        tree.images[0] = point
+        place_images(world.patches, tree.parents, tree.patches, tree.images)
+        return tree
 
     def down_to(self, depth: int) -> ImageTree:
         """The part of the tree with at most `depth` reflections."""
@@ -52,15 +53,24 @@ class Visibility(NamedTuple):
 def fibonacci_lattice(count: int, seed: int, first: int = 0) -> tuple[Floats, Floats]:
     """Up to WAVE of `count` directions, from number `first`, and their solid angles.
 
-    The lattice is warped to be densest at the horizon, where a city's walls are.
+    The lattice is warped to be densest at the horizon, where a city's walls are. Neighbours follow
+    one another, as rays that meet the same facets are traced faster in a row.
     """
     shift, turned = np.random.default_rng(seed).random(2)
     index = np.arange(first, min(first + WAVE, count))
+    index = index[np.argsort((index * _GOLDEN % 1 * _SECTORS).astype(np.int16), kind="stable")]
     warp = _CROWDING * (2 * (index + shift) / count - 1)
     z, turn = np.sinh(warp) / np.sinh(_CROWDING), 2 * np.pi * (index * _GOLDEN + turned)
     flat = np.sqrt(1 - z * z)
     solid_angles = 4 * np.pi / count * _CROWDING * np.cosh(warp) / np.sinh(_CROWDING)
-    return np.column_stack([flat * np.sin(turn), flat * np.cos(turn), z]), solid_angles
+    directions = np.column_stack([flat * np.sin(turn), flat * np.cos(turn), z])
+    return directions.astype(np.float32), solid_angles
+
+
+@lru_cache(2)
+def _spots(count: int, seed: int) -> Floats:
+    """Points in the unit cube."""
+    return np.random.default_rng([seed, 2]).random((count, 3))
 
 
 class Explorer:
@@ -73,10 +83,13 @@ class Explorer:
     def walk(
         self, origin: Floats, directions: Floats, depth: int, key: int, diffuse: bool = False
     ) -> tuple[Any, Any]:
-        """Bounce a ray in each direction. Returns `facets` and `stops` as in `exploring.Walks`."""
+        """Bounce a ray in each direction. Returns `facets` and `stops` as in `exploring.Walks`.
+
+        `origin` is one point, or rows of points that the rays take in turn.
+        """
         xp, count = self.backend.xp, len(directions)
         walks = Walks(
-            as_vector(origin),
+            xp.asarray(np.asarray(origin, np.float32).reshape(-1, 3)),
             u64(np.random.SeedSequence([self.seed, key]).generate_state(1, np.uint64)[0]),
             i32(self.world.rules.transmission),
             xp.asarray(np.ascontiguousarray(directions, np.float32)),
@@ -87,9 +100,64 @@ class Explorer:
             self.backend.run(explore, count, *self._scene, walks)
         return self.backend.to_host(walks.facets), self.backend.to_host(walks.stops)
 
-    def launch(self, origin: Floats, count: int, depth: int, first: int = 0) -> Rays:
-        directions, solid_angles = fibonacci_lattice(count, self.seed, first)
-        return Rays(directions, solid_angles, self.walk(origin, directions, depth, first)[0])
+    def _launch(self, growth: "_Growth", origin: Floats, count: int, depth: int) -> None:
+        for first in range(0, count, WAVE):
+            directions, solid_angles = fibonacci_lattice(count, self.seed, first)
+            facets = self.walk(origin, directions, depth, first)[0]
+            growth.add(Rays(directions, solid_angles, facets))
+
+    def survey_around(self, origins: Floats, count: int, depth: int) -> Visibility:
+        """Launch `count` rays from each of these points in turn, to find the edges in view.
+
+        A lattice of directions misses what is small or far away. So only a third of the rays are on
+        one. The next are aimed at edges, and the last at the patches of the branches found so far.
+        """
+        growth, share = _Growth(self.world), max(count // 3, 1)
+        origins, spots = origins.astype(np.float32), _spots(share, self.seed)
+        self._launch(growth, origins, share, depth)
+        for number, targets_of in enumerate((self._edge_targets, self._patch_targets), 1):
+            ways, targets = targets_of(growth, origins[0], spots)
+            directions = np.empty((len(ways), 3), np.float32)
+            aim(self.world.patches, growth.branches, ways, origins, targets, directions)
+            if len(ways):
+                facets = self.walk(origins, directions, depth, number * count)[0]
+                growth.add(Rays(directions, np.zeros(len(ways)), facets))
+        return growth.visibility(origins[0])
+
+    def _edge_targets(
+        self, growth: "_Growth", near: Floats, spots: Floats
+    ) -> tuple[Integers, Floats]:
+        """Points just inside the nearest edges. One in three is sought by a chief reflection."""
+        table, count = self.world.edges.table, len(spots)
+        edges = np.arange(len(table))
+        if len(edges) > count:
+            offsets = table[:, START : START + 3] - near
+            edges = np.sort(np.argpartition(np.einsum("ij,ij->i", offsets, offsets), count)[:count])
+        rows = table.take(edges[np.arange(count) * len(edges) // count] if len(edges) else edges, 0)
+        spots = spots[: len(rows)]
+        targets = rows[:, START : START + 3] - _INSIDE * rows[:, OUTWARD : OUTWARD + 3]
+        targets += rows[:, AXIS : AXIS + 3] * (rows[:, LENGTH] * spots[:, 0])[:, None]
+        found, ways = growth.found(), np.zeros(len(rows), np.int64)
+        weights = np.cumsum(
+            found.solid_angles * (found.depths == 1) * bool(self.world.rules.reflections)
+        )
+        ways[::3] = np.searchsorted(weights, weights[-1] * spots[::3, 1])
+        return ways, targets
+
+    def _patch_targets(
+        self, growth: "_Growth", _near: Floats, spots: Floats
+    ) -> tuple[Integers, Floats]:
+        """Points in the box of each branch's last patch, whatever its size."""
+        found = growth.found()
+        useful = (found.depths > 0) & (found.depths <= self.world.rules.reflections)
+        totals = np.cumsum(useful * _BOUNCE_LOSS**found.depths)
+        count = len(spots) * bool(useful.any())
+        branches = np.searchsorted(totals, (np.arange(count) + 0.5) * (totals[-1] / len(spots)))
+        rows = self.world.patches.take(found.patches[branches], 0)
+        low, high, normals = rows[:, LOW : LOW + 3], rows[:, HIGH : HIGH + 3], rows[:, :3]
+        targets = low + spots[:count] * (high - low)
+        targets -= (np.einsum("ij,ij->i", targets, normals) - rows[:, 3])[:, None] * normals
+        return found.parents[branches], targets
 
     def survey(self, origin: Floats, count: int, depth: int) -> Visibility:
         """Launch `count` rays, half of them on a lattice.
@@ -97,56 +165,49 @@ class Explorer:
         The rest are scattered about rays that found a branch, to find the narrow branches next to
         it.
         """
-        spread, visibility = max(count // 2, 1), None
-        for first in range(0, spread, WAVE):
-            visibility = self._grown(visibility, origin, self.launch(origin, spread, depth, first))
-        assert visibility is not None
+        spread, growth = max(count // 2, 1), _Growth(self.world)
+        self._launch(growth, origin, spread, depth)
         random, share = np.random.default_rng([self.seed, 1]), (count - spread) // len(_ROUNDS)
         for number, reach in enumerate(_ROUNDS):
-            branches = len(visibility.down_to(int(self.world.rules.reflections)).depths)
-            centres = visibility.samples.directions[visibility.rays[1:branches]]
+            found = growth.found()
+            centres = found.directions[1:][found.depths[1:] <= self.world.rules.reflections]
             for first in range(0, share if len(centres) else 0, WAVE):
                 size = min(WAVE, share - first)
-                directions = centres[(first + np.arange(size)) * len(centres) // share]
-                directions += random.normal(0, reach * (4 / spread) ** 0.5, (size, 3))
-                directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+                directions = random.standard_normal((size, 3), np.float32)
+                directions *= reach * (4 / spread) ** 0.5
+                directions += centres.take((first + np.arange(size)) * len(centres) // share, 0)
+                directions /= np.sqrt(np.einsum("ij,ij->i", directions, directions))[:, None]
                 facets, _ = self.walk(origin, directions, depth, (number + 1) * count + first)
-                visibility = self._grown(
-                    visibility, origin, Rays(directions, np.zeros(size), facets)
-                )
-        return visibility
-
-    def _grown(self, visibility: Visibility | None, origin: Floats, rays: Rays) -> Visibility:
-        if visibility is not None:
-            rays = Rays._make(map(np.concatenate, zip(visibility.samples, rays, strict=True)))
-        return build_image_tree(self.world, origin, rays)
+                growth.add(Rays(directions, np.zeros(size), facets))
+        return growth.visibility(origin)
 
 
-def build_image_tree(world: World, origin: Floats, rays: Rays) -> Visibility:
-    """Merge the rays that hit the same patches in the same order into branches."""
-    branch, alive = np.zeros(len(rays.facets), np.int64), np.arange(len(rays.facets))
-    none = np.zeros(1, np.int64)
-    levels, shares = [ImageTree(none, none, none, origin[None])], [np.array([np.inf])]
-    firsts, start, count = [none], 0, 1
-    for depth, facets in enumerate(rays.facets.T, 1):
-        alive = alive[facets[alive] >= 0]
-        keys = branch[alive] * len(world.patches) + world.patch_of[facets[alive]]
-        codes, keys = pd.factorize(keys)
-        parents, patches = np.divmod(keys, len(world.patches))
-        normals, offsets = world.patches[patches, :3], world.patches[patches, 3:4]
-        images = mirrored(levels[-1].images[parents - start], normals) + 2 * offsets * normals
-        levels.append(ImageTree(parents, patches, np.full(len(keys), depth), images))
-        shares.append(np.bincount(codes, rays.solid_angles[alive]) * _BOUNCE_LOSS**depth)
-        firsts.append(alive[_first_occurrences(codes)])
-        branch[alive], start, count = count + codes, count, count + len(keys)
-    codes = pd.factorize(branch)[0]
-    kept = _first_occurrences(codes)
-    solid_angles = np.bincount(codes, rays.solid_angles).astype(float)
-    samples = Rays(rays.directions[kept], solid_angles, rays.facets[kept])
-    tree = ImageTree._make(map(np.concatenate, zip(*levels, strict=True)))
-    return Visibility(tree, np.concatenate(shares), samples, codes[np.concatenate(firsts)])
+class _Growth:
+    """Merges the rays that hit the same patches in the same order into branches."""
 
+    def __init__(self, world: World) -> None:
+        self.world, self.count = world, 1
+        whole = (np.zeros(_FIRST_ROOM, np.int64) for _ in range(3))
+        self.branches = Branches(*whole, np.zeros(_FIRST_ROOM), np.zeros((_FIRST_ROOM, 3), "f4"))
 
-def _first_occurrences(codes: Integers) -> Integers:
-    """Where each code first occurs, for codes that are numbered in order of appearance."""
-    return np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    def add(self, rays: Rays) -> None:
+        done = 0
+        while True:
+            slots = np.zeros(2 * len(self.branches.parents), np.int32)
+            done, self.count = add_rays(
+                self.world.patch_of, rays, done, self.branches, self.count, slots
+            )
+            if done == len(rays.facets):
+                return
+            self.branches = map_arrays(lambda it: np.concatenate([it, 0 * it]), self.branches)
+
+    def found(self) -> Branches:
+        return Branches._make(column[: self.count] for column in self.branches)
+
+    def visibility(self, origin: Floats) -> Visibility:
+        order = np.argsort(self.branches.depths[: self.count], kind="stable")
+        parents, patches, depths, solid_angles = (it[order] for it in self.branches[:4])
+        shares = solid_angles * _BOUNCE_LOSS**depths
+        shares[0] = np.inf
+        tree = ImageTree(np.argsort(order)[parents], patches, depths, np.empty((self.count, 3)))
+        return Visibility(Visibility(tree, shares).seen_from(self.world, origin), shares)

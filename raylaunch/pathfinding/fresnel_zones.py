@@ -25,12 +25,12 @@ def shared_out(world: World, paths: PathSet) -> PathSet:
     bounces = routes.kinds == REFLECTION
     normals = world.patches[routes.elements * bounces, :3]
     level = bounces & (np.abs(normals[..., 2]) > LEVEL)
-    rows = np.flatnonzero(level.any(axis=1))
+    rows = np.flatnonzero(level.any(axis=1) & (paths.powers > 0))
     if len(rows) < 2:
         return paths
     used = routes.kinds != NOTHING
     others = np.hstack([routes.kinds, np.where(level, -1, routes.elements * used)])[rows]
-    kinds = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+    kinds = np.unique(others.view(f"V{others[0].nbytes}").ravel(), return_inverse=True)[1]
     phases = wavenumber * paths.waves.lengths
     places = np.column_stack([2 * _APART * kinds, phases[rows]])
     pairs = rows[KDTree(places).query_pairs(_APART, output_type="ndarray")]

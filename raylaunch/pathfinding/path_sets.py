@@ -8,6 +8,7 @@ import numpy as np
 from raylaunch_kernels.backends.backend import map_arrays
 from raylaunch_kernels.exact.diffraction import empty_wedge_terms
 from raylaunch_kernels.exact.fields import Waves, propagate
+from raylaunch_kernels.exact.merging import mark_repeats
 from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, NOTHING, Routes
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.transport.scene import Scene
@@ -25,7 +26,8 @@ class PathSet(NamedTuple):
     @property
     def powers(self) -> Floats:
         """Each path's power, summed over its Jones matrix, in 1/m²."""
-        return (np.abs(self.waves.jones) ** 2).sum(axis=(1, 2))
+        jones = self.waves.jones.reshape(-1, 4)
+        return np.vecdot(jones, jones).real
 
     @property
     def diffractions(self) -> Integers:
@@ -33,6 +35,10 @@ class PathSet(NamedTuple):
 
     def vertices_of(self, kind: int) -> Integers:
         return (self.routes.kinds == kind).sum(axis=1)
+
+    def part(self, start: int, stop: int) -> "PathSet":
+        routes, waves = ([column[start:stop] for column in group] for group in self)
+        return PathSet(Routes(*routes), Waves(*waves))
 
     def scaled(self, factors: Any) -> "PathSet":
         jones = self.waves.jones * factors[:, None, None]
@@ -72,7 +78,7 @@ def with_fields(world: World, scene: Scene, routes: Routes, bulge: bool = True) 
 
 def stacked(sets: Sequence[PathSet]) -> PathSet:
     """The paths of all the sets, in one."""
-    widths = [(item.routes.kinds != NOTHING).sum(axis=1).max(initial=2) for item in sets]
+    widths = [max(np.count_nonzero(item.routes.kinds.any(axis=0)), 2) for item in sets]
     waves = Waves._make(map(np.concatenate, zip(*(item.waves for item in sets), strict=True)))
     routes, start = empty_routes(len(waves.lengths), max(widths)), 0
     for item, width in zip(sets, widths, strict=True):
@@ -81,6 +87,15 @@ def stacked(sets: Sequence[PathSet]) -> PathSet:
             whole[start:stop, :width] = part[:, :width]
         start = stop
     return PathSet(routes, waves)
+
+
+def repeats_in(path_set: PathSet, links: Integers | None = None) -> Any:
+    """Which paths repeat an earlier one. `links` numbers their links, if there are several."""
+    routes, waves = path_set
+    links = np.zeros(len(waves.lengths), np.int64) if links is None else links
+    order, repeats = np.lexsort((waves.lengths, links)), np.zeros(len(links), bool)
+    mark_repeats(routes, waves.lengths, waves.departures, links, order, repeats)
+    return repeats
 
 
 def joined(*parts: Routes) -> Routes:

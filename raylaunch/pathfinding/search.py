@@ -1,28 +1,26 @@
-"""All the paths from one transmitter to each receiver, one receiver at a time."""
+"""All the paths from one transmitter to each receiver."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import lru_cache
+from itertools import pairwise
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from scipy.spatial import KDTree
 
-from raylaunch.pathfinding import diffracted, diffuse, fresnel_zones, rooftops
+from raylaunch.pathfinding import diffuse, fresnel_zones, rooftops
 from raylaunch.pathfinding.curved import curved_search
-from raylaunch.pathfinding.diffracted import VisibleEdges
+from raylaunch.pathfinding.diffracted import Diffraction, Outlook, VisibleEdges, distance_db
 from raylaunch.pathfinding.diffuse import DiffuseEnd
-from raylaunch.pathfinding.exploration import (
-    WAVE,
-    Explorer,
-    Rays,
-    Visibility,
-    build_image_tree,
-    fibonacci_lattice,
-)
+from raylaunch.pathfinding.exploration import WAVE, Explorer, Visibility, fibonacci_lattice
+from raylaunch.pathfinding.neighbourhoods import Neighbourhood, Neighbourhoods
 from raylaunch.pathfinding.path_sets import (
     PathSet,
     collect_routes,
+    repeats_in,
     rows_of,
     stacked,
     systematic_sample,
@@ -32,14 +30,16 @@ from raylaunch.pathfinding.world import exact_geometry_of, pack_world
 from raylaunch_kernels.backends.backend import Backend
 from raylaunch_kernels.exact.connections import Subpaths
 from raylaunch_kernels.exact.matching import match_reflections
-from raylaunch_kernels.exact.routes import NOTHING, REFLECTION
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.transport.scene import Scene
-from raylaunch_maps.basics.surfaces import Floats, Integers
+from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import Geometry
 
-_RAYS_PER_RECEIVER = 64  # each receiver launches one ray for this many of the transmitter's
-_RAYS_PER_EDGE_PAIR = 2  # one pair of edges is tried for this many of the transmitter's rays
+_RAYS_PER_RECEIVER = 32  # a neighbourhood launches one ray for this many of the transmitter's
+_RAYS_PER_VIEW = 512  # one lit edge is tried with each second edge for this many of them
+_LEAST_VIEWS = 256
+_OUTLOOKS = 64  # of the neighbourhoods that were last used
+_BATCH, _SPECULAR_BATCH = 4, 32  # receivers that a thread takes at a time
 _CANDIDATES = 2048  # the fewest diffuse paths that are drawn from each end
 
 
@@ -62,8 +62,8 @@ class Found(NamedTuple):
 
 class _Launched(NamedTuple):
     point: Floats
-    rays: Rays | None
-    walks: tuple[Any, Any, Floats] | None
+    outlook: Outlook | None
+    walks: tuple[Any, Any, Floats, Visibility] | None
 
 
 class Search:
@@ -77,12 +77,8 @@ class Search:
         gains: Callable[[PathSet], Floats],
     ) -> None:
         """`gains` gives each path's power ratio between the two antennas."""
-        self.scene, self.effort, self.gains, self.exact_geometry = (
-            scene,
-            effort,
-            gains,
-            exact_geometry_of(geometry),
-        )
+        self.scene, self.effort, self.gains = scene, effort, gains
+        self.exact_geometry = exact_geometry_of(geometry)
         self.world: World = pack_world(self.exact_geometry, scene)
         self.explorer = Explorer(backend, scene, self.world, effort.seed)
         rules = scene.rules
@@ -95,96 +91,145 @@ class Search:
             antenna, effort.rays if self.depth else 1, self.depth
         )
         self.tree = self.visibility.down_to(rules.reflections)
-        self.edges = self._edges(self.visibility)
+        if rules.diffractions:
+            budget = max(effort.rays // _RAYS_PER_VIEW, _LEAST_VIEWS)
+            self.edges = Diffraction(self.world, self.exact_geometry, self.visibility, budget)
+            self.neighbourhoods = Neighbourhoods(geometry)
+            self._outlook_of = lru_cache(_OUTLOOKS)(self._explore)
         self.curved = curved_search(
             geometry, self.world, scene, self.visibility, effort.line_of_sight
         )
         if rules.scattering:
-            self.diffuse_end = self._diffuse_end(self.visibility, self._walks(antenna), self.edges)
+            sent = self.edges.sent if rules.diffractions else None
+            self.diffuse_end = self._diffuse_end(self.visibility, self._walks(antenna), sent)
 
     def to_each(self, points: Floats) -> Iterator[Found]:
         """The paths to each point. Only this thread uses the device; a pool solves the paths."""
-        threads = numba.get_num_threads()
+        rules, threads = self.scene.rules, numba.get_num_threads()
+        size = _BATCH if rules.diffractions or rules.scattering else _SPECULAR_BATCH
+        waiting: deque[Future[list[Found]]] = deque()
         with ThreadPoolExecutor(threads, "raylaunch-paths") as pool:
-            for start in range(0, len(points), 8 * threads):
-                launched = [self._launch(point) for point in points[start : start + 8 * threads]]
-                yield from pool.map(self._solve, launched)
+            for start in range(0, len(points), size):
+                waiting.append(
+                    pool.submit(self._solve_all, self._launch(points[start : start + size]))
+                )
+                if len(waiting) > 2 * threads:
+                    yield from waiting.popleft().result()
+            while waiting:
+                yield from waiting.popleft().result()
 
-    def _launch(self, point: Floats) -> _Launched:
+    def _launch(self, points: Floats) -> list[_Launched]:
         rules = self.scene.rules
-        needed = rules.diffractions or rules.scattering
-        rays = self.explorer.launch(point, self.receiver_rays, self.depth) if needed else None
-        return _Launched(point, rays, self._walks(point) if rules.scattering else None)
+        outlooks: list[Any] = [None] * len(points)
+        if rules.diffractions:
+            outlooks = [self._outlook_of(it) for it in self.neighbourhoods.of(points)]
+        return [
+            _Launched(point, outlook, self._walks_and_tree(point) if rules.scattering else None)
+            for point, outlook in zip(points, outlooks, strict=True)
+        ]
+
+    def _explore(self, neighbourhood: Neighbourhood) -> Outlook:
+        origins = self.neighbourhoods.points_in(neighbourhood)
+        return self.edges.outlook(
+            self.explorer.survey_around(origins, self.receiver_rays, self.depth)
+        )
+
+    def _walks_and_tree(self, point: Floats) -> tuple[Any, Any, Floats, Visibility]:
+        visibility = self.explorer.survey_around(point[None], self.receiver_rays, self.depth)
+        return *self._walks(point), visibility
 
     def _walks(self, point: Floats) -> tuple[Any, Any, Floats]:
         key = _key_of(point)
-        directions, solid_angles = fibonacci_lattice(self.receiver_rays, self.effort.seed ^ key)
+        directions, solid_angles = fibonacci_lattice(
+            max(self.receiver_rays // 2, min(self.effort.rays, 4096)), self.effort.seed ^ key
+        )
         depth = int(self.scene.rules.reflections)
         return *self.explorer.walk(point, directions, depth, key, diffuse=True), solid_angles
 
-    def _edges(self, visibility: Visibility) -> VisibleEdges | None:
-        wanted = self.world.rules.diffractions
-        return (
-            diffracted.visible_edges(self.world, self.exact_geometry, visibility)
-            if wanted
-            else None
-        )
-
     def _diffuse_end(
-        self, visibility: Visibility, walks: tuple[Any, Any, Floats], edges: VisibleEdges | None
+        self, visibility: Visibility, walks: Any, seen: VisibleEdges | None
     ) -> DiffuseEnd:
-        branches = visibility.best(diffuse.BRANCHES, self.scene.rules.reflections - 1)
-        return DiffuseEnd(Subpaths(visibility.tree, branches, *walks[:2]), walks[2], edges)
+        branches, edges = visibility.best(diffuse.BRANCHES, self.scene.rules.reflections - 1), None
+        if seen is not None:
+            tree, ways, numbers, _ = seen.views
+            ways, numbers = ways[: seen.hit], numbers[: seen.hit]
+            costs = distance_db(self.world, numbers, tree.images[ways]) + 7 * tree.depths[ways]
+            costs -= 10 * np.log10(self.world.edges.table[numbers, 12])
+            edges = SimpleNamespace(
+                visibility=SimpleNamespace(tree=tree), branches=ways, edges=numbers, costs=costs
+            )
+        return DiffuseEnd(Subpaths(visibility.tree, branches, *walks[:2]), walks[2], edges)  # type: ignore[arg-type]
 
-    def _solve(self, launched: _Launched) -> Found:
-        world, scene, effort, (x, y, z) = self.world, self.scene, self.effort, launched.point
+    def _solve_all(self, batch: list[_Launched]) -> list[Found]:
+        specular = self._specular(np.array([launched.point for launched in batch]))
+        return [self._solve(*pair) for pair in zip(batch, specular, strict=True)]
+
+    def _specular(self, points: Floats) -> list[PathSet]:
+        """The direct and reflected paths to each point, in the order of their length."""
+        world, first = self.world, int(not self.effort.line_of_sight)
+        ends = np.zeros(len(points) + 1, np.int64)
         routes = collect_routes(
-            lambda found: match_reflections(
-                world, self.tree, int(not effort.line_of_sight), (x, y, z), found
-            ),
+            lambda found: match_reflections(world, self.tree, first, points, found, ends[1:]),
             world.rules.reflections + 2,
-            256,
+            128 * len(points),
         )
-        parts = [_distinct(with_fields(world, scene, routes))]
-        weak, omitted, exhaustive, visibility = 0, 0.0, True, None
-        if launched.rays is not None:
-            visibility = build_image_tree(world, launched.point, launched.rays)
-            edges = self._edges(visibility)
-            if self.edges is not None and edges is not None:
-                path_set, exhaustive = self._diffracted(parts.pop(), self.edges, edges)
-                powers, bent = path_set.powers, path_set.diffractions > 0
-                least = powers[bent].max(initial=0) * 10 ** (-effort.dynamic_range_db / 10)
-                kept = (powers >= least) | ~bent
-                weak, omitted = int((~kept).sum()), float(self.gains(path_set)[~kept].sum())
-                parts.append(rows_of(path_set, kept))
-            if launched.walks is not None:
-                diffuse_end = self._diffuse_end(visibility, launched.walks, edges)
-                parts.append(self._diffuse(diffuse_end, launched.point))
-        path_set = stacked(parts)
+        path_set = with_fields(world, self.scene, routes)
+        links = np.repeat(np.arange(len(points)), np.diff(ends))
+        rows = np.lexsort((path_set.waves.lengths, links))
+        rows = rows[(~repeats_in(path_set, links) & (path_set.powers > 0))[rows]]
+        path_set, starts = (
+            rows_of(path_set, rows),
+            np.searchsorted(links[rows], np.arange(len(ends))),
+        )
+        return [path_set.part(start, stop) for start, stop in pairwise(starts.tolist())]
+
+    def _solve(self, launched: _Launched, path_set: PathSet) -> Found:
+        """From a receiver's specular paths."""
+        effort, (point, outlook, walks) = self.effort, launched
+        if not (outlook or walks or self.curved or len(path_set.waves.lengths) > effort.max_paths):
+            return Found(path_set, 0, 0, 0.0, True)
+        weak, omitted, exhaustive, seen, visibility = 0, 0.0, True, None, None
+        if outlook is not None:
+            seen = self.edges.seen_from(outlook, point)
+            visibility = outlook.visibility._replace(tree=seen.views.tree)
+            path_set, exhaustive = self._diffracted(path_set, seen)
+            powers, bent = path_set.powers, path_set.diffractions > 0
+            faint = bent & (powers > 0) & (powers < self._floor(powers[bent]))
+            if weak := int(faint.sum()):
+                omitted = float(self.gains(rows_of(path_set, faint)).sum())
+                path_set.waves.jones[faint] = 0
+        if walks is not None:
+            diffuse_end = self._diffuse_end(walks[3], walks, seen)
+            path_set = stacked([path_set, self._diffuse(diffuse_end, point)])
         if self.curved:
-            path_set = self.curved.in_place_of_facets(path_set, launched.point, visibility)
-        rows = np.argsort(-path_set.powers, kind="stable")[: np.count_nonzero(path_set.powers)]
+            path_set = self.curved.in_place_of_facets(path_set, point, visibility)
+        powers = path_set.powers
+        rows = np.argsort(-powers, kind="stable")[: np.count_nonzero(powers)]
         rows, surplus = rows[: effort.max_paths], rows[effort.max_paths :]
         if len(surplus):
-            omitted += float(self.gains(path_set)[surplus].sum())
+            omitted += float(self.gains(rows_of(path_set, surplus)).sum())
         rows = rows[np.argsort(path_set.waves.lengths[rows], kind="stable")]
         return Found(rows_of(path_set, rows), weak, len(surplus), omitted, exhaustive)
 
-    def _diffracted(
-        self, specular: PathSet, sent: VisibleEdges, received: VisibleEdges
-    ) -> tuple[PathSet, bool]:
+    def _floor(self, powers: Floats) -> float:
+        """The lower end of the dynamic range under these diffracted paths."""
+        return float(powers.max(initial=0) * 10 ** (-self.effort.dynamic_range_db / 10))
+
+    def _diffracted(self, specular: PathSet, received: VisibleEdges) -> tuple[PathSet, bool]:
         """The specular paths with the diffracted ones, and whether every pair was tried."""
-        world = self.world
-        found, exhaustive = [diffracted.over_one_edge(world, sent, received)], True
+        world, scene, edges, exhaustive = self.world, self.scene, self.edges, True
+        exact = [specular, with_fields(world, scene, edges.over_one_edge(received))]
+        floor = self._floor(exact[1].powers)
+        chains = rooftops.over_roofs(world, scene, edges.sent, received, floor)
         if world.rules.diffractions > 1:
-            budget = self.effort.rays // _RAYS_PER_EDGE_PAIR
-            routes, exhaustive = diffracted.over_two_edges(world, sent, received, budget)
-            found.append(routes)
-        utd = _distinct(stacked([with_fields(world, self.scene, routes) for routes in found]))
-        chains = rooftops.over_roofs(world, self.scene, sent, received)
-        chains = rows_of(chains, _distinct_rows(chains.path_set))
-        merged = rooftops.merged(world, self.scene, stacked([specular, utd]), chains)
-        if self.scene.rules.interference and not self.scene.is_level:
+            bent = chains.path_set.diffractions > 0
+            floor = max(
+                floor, self._floor((chains.path_set.powers * chains.claims.shares**2)[bent])
+            )
+            routes, exhaustive = edges.over_two_edges(received, floor)
+            exact.append(with_fields(world, scene, routes))
+        merged = rooftops.merged(world, scene, exact, chains)
+        if scene.rules.interference and not scene.is_level:
             merged = fresnel_zones.shared_out(world, merged)
         return merged, exhaustive
 
@@ -204,25 +249,3 @@ def _key_of(point: Floats) -> int:
     """Random numbers follow from a point's place, so other receivers do not change them."""
     millimetres = (point * 1000).round().astype(np.int64).view(np.uint64)
     return int(np.random.SeedSequence(millimetres.tolist()).generate_state(1)[0])
-
-
-def _distinct(path_set: PathSet) -> PathSet:
-    return rows_of(path_set, _distinct_rows(path_set))
-
-
-def _distinct_rows(path_set: PathSet) -> Integers:
-    """Drop repeats. A path through a seam, a corner or a doubled facet is found for each side."""
-    if len(path_set.waves.lengths) < 2:
-        return np.arange(len(path_set.waves.lengths))
-    routes, waves = path_set
-    traits = np.column_stack(
-        [
-            waves.lengths / 1e-3,
-            waves.departures / 1e-4,
-            (routes.points * (routes.kinds != NOTHING)[..., None]).sum(axis=1) / 0.03,
-            2 * path_set.vertices_of(REFLECTION),
-            2 * path_set.diffractions,
-        ]
-    )
-    repeats = KDTree(traits).query_pairs(1, np.inf, output_type="ndarray")[:, 1]
-    return np.delete(np.arange(len(traits)), repeats)

@@ -10,18 +10,31 @@ import cmath
 import math
 
 from raylaunch_kernels.numerics.jit import shared
-from raylaunch_kernels.numerics.vectors import Array
+from raylaunch_kernels.numerics.vectors import Array, squared, times
 from raylaunch_kernels.physics.utd import Wedge
 
-ORDERS, _FEW_ORDERS = 96, 4
-_APART = 60.0  # |z₁ z₂| beyond which the series needs only _FEW_ORDERS
+ORDERS, _FEW_ORDERS = 96, 3
+_NEGLIGIBLE = 1e-4  # of an order of the series, over order 0
 _EIGHTH_TURN = cmath.exp(0.25j * math.pi)
 
 
 @shared
-def _integrals(z: complex, scaled: Array) -> None:
-    """Iₘ(z)/√m!. The recurrence is stable upwards only for a small z."""
-    if abs(z) < 1:
+def _over(number: float, z: complex) -> complex:
+    return times(z.conjugate(), number / squared(z))
+
+
+@shared
+def _root(z: complex) -> complex:
+    """For a z to the right of the imaginary axis."""
+    real = math.sqrt((math.sqrt(squared(z)) + z.real) / 2)
+    return complex(real, z.imag / (2 * real))
+
+
+@shared
+def _integrals(size: float, scaled: Array) -> None:
+    """Iₘ(z)/√m!, at z = size·√j. The recurrence is stable upwards only for a small z."""
+    z = _EIGHTH_TURN * size
+    if size < 1:
         term, total = z, 0j
         for step in range(1, 20):
             total, term = total + term, term * z * z / (2 * step + 1)
@@ -30,13 +43,13 @@ def _integrals(z: complex, scaled: Array) -> None:
         for m in range(1, len(scaled) - 1):
             scaled[m + 1] = (math.sqrt(m) * scaled[m - 1] - z * scaled[m]) / math.sqrt(m + 1)
         return
-    top = len(scaled) + int(100 / abs(z) ** 2)
-    ratio = (cmath.sqrt(z * z + 4 * top) - z) / 2
+    top = len(scaled) + int(100 / size**2)
+    ratio = (_root(z * z + 4 * top) - z) / 2
     for m in range(top - 1, 0, -1):
-        ratio = m / (z + ratio)
+        ratio = _over(m, z + ratio)
         if m < len(scaled):
             scaled[m] = ratio / math.sqrt(m)
-    scaled[0] = 1 / (z + ratio)
+    scaled[0] = _over(1, z + ratio)
     for m in range(1, len(scaled)):
         scaled[m] *= scaled[m - 1]
 
@@ -69,23 +82,46 @@ def _least_size(wedge: Wedge, observer: float, scale: float) -> float:
 
 
 @shared
-def _fill(
-    series: Array, orders: int, wedge: Wedge, observer: float, scale: float, second: bool
-) -> None:
-    """Write one wedge's factors of the series, for each of its terms and each order.
+def _orders_for(one: float, other: float, correlation: float) -> int:
+    """How many orders matter between knife edges of these two sizes |z|."""
+    left = 1.0
+    for m in range(1, ORDERS):
+        # The ratio of one Iₘ/√m! to the last is under 1, and under √m/|z|.
+        left *= abs(correlation) * min(math.sqrt(m) / one, 1.0) * min(math.sqrt(m) / other, 1.0)
+        if left < _NEGLIGIBLE and m >= _FEW_ORDERS:
+            return m
+    return ORDERS
 
+
+@shared
+def _fill(
+    series: Array,
+    most: int,
+    wedge: Wedge,
+    observer: float,
+    scale: float,
+    second: bool,
+    other: float,
+    correlation: float,
+) -> None:
+    """Write one wedge's factors of the series, for each of its terms and `most` orders.
+
+    Those that are negligible beside the other wedge's least size are 0.
     Odd orders are slopes as the leg between the edges turns anticlockwise about this edge.
     """
     n = wedge.openness
     for term in range(4):
         offset, by_observer, by_source = _offset(wedge, observer, term)
         size, half = _size(offset, scale), max(abs(offset), 1e-7) / (2 * n)
-        _integrals(_EIGHTH_TURN * size, series[term, :orders])
+        orders = min(_orders_for(size, other, correlation), most)
+        _integrals(size, series[term, :orders])
         even = math.copysign(1 / math.tan(half), offset)
         # The slope of the cotangent, where a knife edge would have that of 1/z.
         odd = (by_source if second else -by_observer) * size / (2 * n * scale * math.sin(half) ** 2)
         for m in range(orders):
             series[term, m] *= _EIGHTH_TURN * size * (odd if m % 2 else even)
+        for m in range(orders, most):
+            series[term, m] = 0
 
 
 @shared
@@ -106,14 +142,14 @@ def pair_terms(
     """
     near = wedges[0].sin_skew * math.sqrt(wavenumber * spans[0])
     far = wedges[1].sin_skew * math.sqrt(wavenumber * spans[1])
-    least = _least_size(wedges[0], observers[0], near) * _least_size(wedges[1], observers[1], far)
-    orders, one, other = _FEW_ORDERS if least > _APART else ORDERS, series[0], series[1]
-    _fill(one, orders, wedges[0], observers[0], near, False)
-    _fill(other, orders, wedges[1], observers[1], far, True)
+    sizes = _least_size(wedges[0], observers[0], near), _least_size(wedges[1], observers[1], far)
+    orders, one, other = _orders_for(sizes[0], sizes[1], correlation), series[0], series[1]
+    _fill(one, orders, wedges[0], observers[0], near, False, sizes[1], correlation)
+    _fill(other, orders, wedges[1], observers[1], far, True, sizes[0], correlation)
     for p in range(4):
         for q in range(4):
             total = 0j
             for m in range(orders - 1, -1, -1):
-                total = total * correlation + one[p, m] * other[q, m]
+                total = times(total, correlation) + one[p, m] * other[q, m]
             joined = grazing[0] * one[p, 1] * other[q, 0] - grazing[1] * one[p, 0] * other[q, 1]
-            table[p, q] = total + joined / _EIGHTH_TURN
+            table[p, q] = total + joined * _EIGHTH_TURN.conjugate()

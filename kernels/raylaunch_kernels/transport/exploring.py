@@ -51,7 +51,7 @@ _NEAREST, _FURTHEST = f32(0.01), f32(1e5)  # metres to a collision
 
 
 class Walks(NamedTuple):
-    origin: Vector
+    origins: Array  # which the rays take in turn
     key: int
     transmission: int
     directions: Array
@@ -112,7 +112,8 @@ def explore(
     index: int, grid: Grid, materials: Materials, media: Media, absorption: Absorption, walks: Walks
 ) -> None:
     """Bounce one ray. At a slab, it passes through unrecorded half of the time."""
-    origin, direction = walks.origin, vector_at(walks.directions, index, 0)
+    origin = vector_at(walks.origins, i32(index) % i32(len(walks.origins)), 0)
+    direction = vector_at(walks.directions, index, 0)
     depth, stops, weight, bounce = walks.facets.shape[1], walks.stops, ONE, 0
     for step in range(depth + MOST_CROSSINGS):
         if bounce == depth:

@@ -39,13 +39,16 @@ def test_a_moving_mast_adds_to_the_routes_own_shifts(flight):
     assert_allclose(convoy["doppler_hz"][flight["reflections"].data == 0], 0, atol=1e-6)
 
 
-@pytest.mark.parametrize("start", [(60, 2, 1.5), (135, 25, 1.5), (70, 100, 40)])
-def test_each_paths_phase_advances_as_its_doppler_shift_says(start):
+@pytest.mark.parametrize(
+    ("start", "shadowed"), [((60, 2, 1.5), False), ((135, 25, 1.5), True), ((70, 100, 40), False)]
+)
+def test_each_paths_phase_advances_as_its_doppler_shift_says(start, shadowed):
     """In sight, in shadow and over the roofs."""
     route = rl.Route([start, np.add(start, (0.006, 0.012, 0.004))], step=0.007, speed=14)
     tracing = rl.Tracing(rays=20_000, scattering=False)
     paths = rl.paths(rl.load_map("example:district"), mast(frequency=3.5e9), route, tracing)
     table = paths[["receiver", "path_id", "amplitude", "doppler_hz"]].to_dataframe()
+    table["chain"] = (paths["interactions"] == CREST).any("vertex")
     assert not table.duplicated(["receiver", "path_id"]).any()
     pairs = table.merge(table.assign(receiver=table["receiver"] - 1), on=["receiver", "path_id"])
     power = np.abs(pairs["amplitude_x"]) ** 2
@@ -55,6 +58,8 @@ def test_each_paths_phase_advances_as_its_doppler_shift_says(start):
     assert np.average(advance**2, weights=power) ** 0.5 > 0.1
     assert np.average(slip**2, weights=power) ** 0.5 < 0.005
     assert np.quantile(np.abs(slip), 0.98) < 0.02
+    if shadowed:  # the rooftop chains are too few and too weak to show in those figures
+        assert np.quantile(np.abs(slip[pairs["chain_x"]]), 0.9) < 0.02
 
 
 def ids_of(*paths, links=None, mirror_of=tuple(range(10))):

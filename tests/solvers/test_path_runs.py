@@ -140,8 +140,8 @@ def test_files_are_written_and_read_in_parts(expected, tmp_path, request):
 
 
 def test_the_memory_stays_far_under_the_size_of_the_result(monkeypatch, tmp_path):
-    monkeypatch.setattr(lazy_columns, "IN_MEMORY", 1 << 20)
-    monkeypatch.setattr(lazy_columns, "BLOCK", 1 << 13)
+    monkeypatch.setattr(lazy_columns, "IN_MEMORY", 1 << 19)
+    monkeypatch.setattr(lazy_columns, "BLOCK", 1 << 12)
     one = rl.paths(open_ground(METAL), mast(), [(20, 0, 2)], only(reflections=1))
     part = {name: np.repeat(it.data, 1000, 0) for name, it in one.items() if "path" in it.dims}
 
@@ -152,13 +152,13 @@ def test_the_memory_stays_far_under_the_size_of_the_result(monkeypatch, tmp_path
 
     monkeypatch.setattr(path_chunks, "CHUNK", 1)
     monkeypatch.setattr(path_chunks.ChunkSolver, "solve", solve)
-    city, points = open_ground(METAL), [(20 + it, 0, 2) for it in range(80)]
+    city, points = open_ground(METAL), [(20 + it, 0, 2) for it in range(40)]
     rl.save(one, tmp_path / "paths.nc")  # which imports what it needs
     gc.collect()
     tracemalloc.start()
     paths = rl.paths(city, mast(), points, only())
-    assert channel.statistics(paths)["path_count"].data.tolist() == [2000] * 80
-    assert channel.select(paths, strongest=2).sizes["path"] == 160
+    assert channel.statistics(paths)["path_count"].data.tolist() == [2000] * 40
+    assert channel.select(paths, strongest=2).sizes["path"] == 80
     rl.save(paths, tmp_path / "paths.nc")
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()

@@ -31,7 +31,12 @@ def sightings_from(world: World, mirrors: Mirrors, visibility: Visibility) -> Si
     tree = visibility.down_to(depth + 1)
     nodes = np.flatnonzero(mirrors.is_wall(mirrors.curves[tree.patches]) & (tree.depths > 0))
     nodes = nodes[mirrors.curves_met(tree)[nodes] == 1]
-    chains = np.vstack([mirrors.chains(tree, nodes, depth + 1), mirrors.nearest_chains(depth + 1)])
+    chains = np.vstack(
+        [
+            mirrors.chains(tree, nodes, depth + 1),
+            mirrors.nearest_chains(np.arange(len(mirrors.of_walls)), depth + 1),
+        ]
+    )
     last = np.arange(len(chains)), (chains != NO_MIRROR).sum(axis=1) - 1
     curves, chains[last] = mirrors.curves[chains[last]], NO_MIRROR
     ways = np.column_stack([chains, curves])[curves >= 0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from raylaunch.pathfinding.creeping import creeping_paths, sightings_from
 from raylaunch.pathfinding.exploration import Visibility
-from raylaunch.pathfinding.mirrors import NO_MIRROR, Mirrors, mirrors_of
+from raylaunch.pathfinding.mirrors import NO_MIRROR, Mirrors, mirrors_of, walls_in_view
 from raylaunch.pathfinding.path_sets import PathSet, empty_routes, rows_of, stacked, with_fields
 from raylaunch.pathfinding.world import exact_geometry_of
 from raylaunch_kernels.exact.bending import SCRATCH_COLUMNS
@@ -49,7 +49,7 @@ class CurvedSearch:
             smooth = self.mirrors.smooth
             smooth = smooth._replace(open_sides=np.ones_like(smooth.open_sides))
             self.mirrors = self.mirrors._replace(smooth=smooth)
-        self.specular = self._specular_candidates(sent)
+        self.specular = self._specular_candidates(sent, walls_in_view(geometry, self.antenna))
         if world.rules.diffractions:
             self.views = self._views(sent, True), self._views(sent, False)
             self.sightings = sightings_from(world, self.mirrors, sent)
@@ -72,13 +72,14 @@ class CurvedSearch:
         found = [it for it in parts if it is not None]
         return stacked([kept, *found]) if found else kept
 
-    def _specular_candidates(self, sent: Visibility) -> Candidates:
+    def _specular_candidates(self, sent: Visibility, in_view: Integers) -> Candidates:
         """A wall is searched whole where it is a path's only curve, whichever facet was hit."""
         mirrors, depth = self.mirrors, int(self.world.rules.reflections)
         tree = sent.down_to(depth)
         chains = mirrors.chains(tree, np.flatnonzero(mirrors.curves_met(tree)), depth)
-        # No ray need have hit a thin post.
-        chains = np.vstack([chains, mirrors.nearest_chains(depth)])
+        hit = mirrors.curves[chains[:, :2]]  # and no ray need have hit a thin post
+        walls = np.union1d(hit[mirrors.is_wall(hit)], in_view)
+        chains = np.vstack([chains, mirrors.nearest_chains(walls, depth)])
         curves = mirrors.curves[chains]
         whole = ((curves >= 0).sum(axis=1) == 1) & mirrors.is_wall(curves.max(axis=1, initial=-1))
         keys = np.where(
@@ -152,7 +153,8 @@ class CurvedSearch:
         scratch = np.zeros((width, SCRATCH_COLUMNS))
         while True:
             vectors, factors = np.zeros((2, room + 1, width, 3)), np.zeros(room + 1, complex)
-            solved = Solved(empty_routes(room + 1, width), vectors[0], vectors[1], factors)
+            routes = empty_routes(room + 1, width)
+            solved = Solved(routes, vectors[0], vectors[1], routes.facets.copy(), factors)
             count = match_curves(
                 self.world, self.mirrors.smooth, candidates, (x, y, z), scratch, solved
             )

@@ -29,6 +29,7 @@ class Mirrors(NamedTuple):
     of_edges: Integers  # per edge, the curves of its two faces
     of_walls: Integers  # per wall, one of its patches
     ground: int  # its patch if it is level, or NO_MIRROR
+    probes: Floats  # see `_probes`
 
     def is_wall(self, curves: Integers) -> Any:
         return (curves != FLAT) & (curves < len(self.of_walls))
@@ -50,9 +51,9 @@ class Mirrors(NamedTuple):
             branches = tree.parents[branches]
         return chains
 
-    def nearest_chains(self, width: int) -> Integers:
-        """Each wall alone, and with a level ground before it and after it."""
-        walls, ground = self.of_walls, np.full(len(self.of_walls), self.ground)
+    def nearest_chains(self, numbers: Integers, width: int) -> Integers:
+        """Each of these walls alone, and with a level ground before it and after it."""
+        walls, ground = self.of_walls[numbers], np.full(len(numbers), self.ground)
         parts = [(walls,), (walls, ground), (ground, walls)][: 1 if self.ground < 0 else 3]
         chains = [
             np.column_stack([*it, *[0 * walls + NO_MIRROR] * width])
@@ -73,10 +74,12 @@ def mirrors_of(geometry: Geometry) -> Mirrors:
         patches, count = exact.patch_of[facets], len(exact.patches)
         curves, rows, seeds = np.full(count, FLAT), np.zeros(count, np.int64), np.arange(count)
         curves[patches], rows[patches] = found.curve_of[facets], found.quadric_of[facets]
-        groups = row_numbers(_facings(geometry, facets))
+        corners = geometry.facet_corners()
+        probed, probes = _probes(geometry, corners)
+        groups = row_numbers(_facings(geometry, facets, corners[facets].mean(axis=1)))
         seeds[patches] = patches[np.unique(groups, return_index=True)[1]][groups]
         _CACHE[geometry] = Mirrors(
-            _smooth(geometry),
+            _smooth(geometry, corners, _open_sides(geometry, probed, probes)),
             count - len(found.depths),
             curves,
             rows,
@@ -84,17 +87,37 @@ def mirrors_of(geometry: Geometry) -> Mirrors:
             found.curve_of[geometry.wedge_faces],
             exact.patch_of[[wall.facets[0] for wall in found.walls]],
             int(exact.patch_of[0]) if geometry.grid.loose else NO_MIRROR,
+            probes,
         )
     return _CACHE[geometry]
 
 
-def _facings(geometry: Geometry, facets: Integers) -> Any:
+def walls_in_view(geometry: Geometry, point: Floats) -> Integers:
+    """Those of which a point sees the middle or the top of some facet among a few."""
+    targets = mirrors_of(geometry).probes
+    paths = (targets - point).reshape(-1, 3)
+    lengths = np.linalg.norm(paths, axis=1).clip(1e-9)
+    origins = np.broadcast_to(point + geometry.origin, paths.shape)
+    hidden = geometry.hits(origins, paths / lengths[:, None])[0] < lengths - _PROBE_DEPTH
+    return np.flatnonzero(~hidden.reshape(-1, 2 * _PROBES).all(axis=1))
+
+
+def _probes(geometry: Geometry, corners: Floats) -> tuple[Integers, Floats]:
+    """A few facets along each wall; and [wall, middle or top, probe]: points on them."""
+    shares = np.linspace(0, 1, _PROBES)
+    facets = [
+        it.facets[(shares * (len(it.facets) - 1)).astype(int)] for it in geometry.curves.walls
+    ]
+    own = corners[chosen := np.array(facets, np.int64).reshape(-1, _PROBES)]
+    points = own.mean(axis=2)[:, None].repeat(2, axis=1)
+    points[:, 1, :, 2] = own[..., 2].max(axis=2) - _PROBE_DEPTH
+    return chosen, points
+
+
+def _facings(geometry: Geometry, facets: Integers, middles: Floats) -> Any:
     """Rows that are equal for the facets of one stretch of a curve."""
     found = geometry.curves
-    table, middles = (
-        found.quadrics[found.quadric_of[facets]],
-        geometry.facet_corners()[facets].mean(1),
-    )
+    table = found.quadrics[found.quadric_of[facets]]
     hessians = table[:, HESSIAN : HESSIAN + 9].reshape(-1, 3, 3)
     normals = table[:, NORMAL : NORMAL + 3] + np.vecdot(
         hessians, (middles - table[:, ANCHOR : ANCHOR + 3])[:, None]
@@ -111,8 +134,8 @@ def _facings(geometry: Geometry, facets: Integers) -> Any:
     )
 
 
-def _smooth(geometry: Geometry) -> Smooth:
-    found, corners = geometry.curves, geometry.facet_corners()
+def _smooth(geometry: Geometry, corners: Floats, open_sides: Any) -> Smooth:
+    found = geometry.curves
     spheres = np.empty((len(found.depths), 4))
     for sphere, curve, depth in zip(
         spheres, [*found.walls, *found.shells], found.depths, strict=True
@@ -127,20 +150,16 @@ def _smooth(geometry: Geometry) -> Smooth:
         np.pad(np.array([wall.profile.closed for wall in found.walls], bool), shells),
         found.depths,
         spheres,
-        _open_sides(geometry, corners),
+        open_sides,
         found.curve_of,
     )
 
 
-def _open_sides(geometry: Geometry, corners: Floats) -> Any:
+def _open_sides(geometry: Geometry, facets: Integers, probes: Floats) -> Any:
     """[curve, side]: False for a wall's side that is indoors all along, if the other is not."""
     found = geometry.curves
-    points = np.empty((len(found.walls), 2, _PROBES, 3))
-    for own, wall, depth in zip(points, found.walls, found.depths, strict=False):
-        facets = np.linspace(0, len(wall.facets) - 1, _PROBES).astype(int)
-        rows = found.quadrics[found.quadric_of[wall.facets[facets]]]
-        steps = rows[:, NORMAL : NORMAL + 3] * (depth + _PROBE_DEPTH)
-        own[:] = rows[:, ANCHOR : ANCHOR + 3] + [steps, -steps]
-        own[..., 2] = corners[wall.facets[facets], :, 2].max(axis=1) - _PROBE_DEPTH
+    rows = found.quadrics[found.quadric_of[facets]]
+    steps = rows[..., NORMAL : NORMAL + 3] * (found.depths[: len(rows), None, None] + _PROBE_DEPTH)
+    points = probes[:, 1:] + np.stack([steps, -steps], axis=1)
     closed = geometry.indoors(points + geometry.origin).reshape(-1, 2, _PROBES).all(axis=2)
     return np.pad(~closed | closed[:, ::-1], ((0, len(found.shells)), (0, 0)), constant_values=True)

@@ -9,7 +9,7 @@ which is a caustic that the ray has passed. For one mirror this is Coddington's 
 import math
 
 from raylaunch_kernels.exact.routes import DIFFRACTION, REFLECTION, Routes, next_anchor, point_of
-from raylaunch_kernels.exact.smooth import ON_CURVE, Smooth, settled
+from raylaunch_kernels.exact.smooth import ON_CURVE, Smooth, may_hold, settled
 from raylaunch_kernels.exact.world import World, image_in
 from raylaunch_kernels.geometry.curves import hessian_times, quadric_at
 from raylaunch_kernels.geometry.edges import AXIS
@@ -36,6 +36,7 @@ Matrix = tuple[float, float, float, float]  # 2 × 2, by rows
 # rays' side; the step, and what it takes from the next vertex's step; and how far it may go.
 _FIRST, _SECOND, FACING, _STEP, _LINK, _TRUST, SCRATCH_COLUMNS = 0, 3, 6, 9, 11, 15, 16
 _ITERATIONS, _SETTLED = 20, 1e-7  # metres
+_MOST_STRAYS = 3  # steps that end off their curve
 _MOST_TURN = 0.3  # radians, in one step
 
 
@@ -203,10 +204,11 @@ def make_stationary(
     world: World, smooth: Smooth, route: Routes, count: int, scratch: Array
 ) -> bool:
     """Move the points on curves and edges until the length is stationary. Whether it became so."""
+    strays = 0
     for _ in range(_ITERATIONS):
         _eliminate(world, smooth, route, count, 1.0, scratch)
         longest, share = _substitute(smooth, route, count, scratch)
-        if not longest < 1e9:
+        if strays > _MOST_STRAYS or not longest < 1e9:
             return False
         vertex = next_anchor(route, 0)
         while vertex < count - 1:
@@ -214,9 +216,7 @@ def make_stationary(
             if route.kinds[vertex] == ON_CURVE:
                 curve = route.elements[vertex]
                 route.facets[vertex], point = settled(smooth, curve, route.facets[vertex], point)
-                centre = vector_at(smooth.spheres, curve, 0)
-                if not norm(minus(point, centre)) < 2 * smooth.spheres[curve, 3]:
-                    return False
+                strays += not may_hold(smooth, curve, route.facets[vertex], point)
             put_vector(route.points, vertex, 0, point)
             vertex = next_anchor(route, vertex)
         if longest < _SETTLED:

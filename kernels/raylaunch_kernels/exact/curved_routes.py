@@ -28,7 +28,7 @@ from raylaunch_kernels.exact.smooth import (
     settled,
 )
 from raylaunch_kernels.exact.world import HIGH, LOW, World, image_in
-from raylaunch_kernels.geometry.curves import ANCHOR, NORMAL, quadric_at
+from raylaunch_kernels.geometry.curves import ANCHOR, HESSIAN, NORMAL, quadric_at
 from raylaunch_kernels.geometry.edges import AXIS, LENGTH, START
 from raylaunch_kernels.geometry.grid import NO_FACET, PLANE, height_above
 from raylaunch_kernels.numerics.jit import TAU, entry, seldom, shared, u32
@@ -47,6 +47,7 @@ from raylaunch_kernels.numerics.vectors import (
 
 ANYWHERE = -1  # in place of a candidate's row: its only curve is a wall, which is searched whole
 _MOST_STEP = 0.04  # radians between a wall's rows
+_STRIDE = 4  # rows between the tests along a convex wall
 _SAME_POINT = 1e-3  # metres
 _SEED_SINE = 0.3  # of the angle between the normals at a rough point and at the true one
 
@@ -62,6 +63,7 @@ class Solved(NamedTuple):
     routes: Routes
     points: Array  # the true ones
     normals: Array  # at those on curves
+    rows: Array  # of their quadrics
     factors: Array  # see `bending.divergence`
 
 
@@ -200,15 +202,19 @@ def _solve(
     _place_mirrors(world, route, count)
     if _is_repeat(solved, row, route, count):
         return False
-    solved.factors[row] = divergence(world, smooth, route, count, scratch)
     for vertex in range(count):
         put_vector(solved.points[row], vertex, 0, point_of(route, vertex))
         put_vector(solved.normals[row], vertex, 0, vector_at(scratch, vertex, FACING))
+        solved.rows[row, vertex] = route.facets[vertex]
     for vertex in range(1, count - 1):
         if route.kinds[vertex] != REFLECTION:
             if not _lands(world, smooth, route, vertex, vector_at(scratch, vertex, FACING)):
                 return False
-    return complete(world, route, count)
+    if not complete(world, route, count):
+        return False
+    true = Routes(solved.points[row], route.kinds, route.elements, solved.rows[row])
+    solved.factors[row] = divergence(world, smooth, true, count, scratch)
+    return True
 
 
 @shared
@@ -225,17 +231,14 @@ def _begin(candidate: Routes, count: int, receiver: Vector, route: Routes) -> No
 
 @shared
 def _imbalance(
-    table: Array, row: int, step: float, source: Vector, target: Vector
-) -> tuple[float, float, float, int]:
-    """At a wall's row, in plan: the sine by which it fails to mirror the source to the target; the
-    cosines at which it sees them; and the steps within which that sine cannot change its sign."""
+    table: Array, row: int, source: Vector, target: Vector
+) -> tuple[float, float, float]:
+    """At a wall's row: what is 0 where it mirrors the source to the target, and their heights."""
     x, y, _ = vector_at(table, row, ANCHOR)
     east, north, _ = vector_at(table, row, NORMAL)
     a, b, c, d = source[0] - x, source[1] - y, target[0] - x, target[1] - y
-    one, other = 1 / math.sqrt(a * a + b * b), 1 / math.sqrt(c * c + d * d)
-    near, far = (a * east + b * north) * one, (c * east + d * north) * other
-    sine = (b * east - a * north) * one * far + (d * east - c * north) * other * near
-    return sine, near, far, int(abs(sine) / (2 * _MOST_STEP + 2 * step * (one + other)))
+    near, far = a * east + b * north, c * east + d * north
+    return (b * east - a * north) * far + (d * east - c * north) * near, near, far
 
 
 @shared
@@ -252,20 +255,23 @@ def _next_mirroring(
 ) -> tuple[int, Vector]:
     """The next row that ends a step in which an open side of the wall mirrors the source to the
     target, or −1; and roughly where."""
-    table, step = smooth.quadrics, smooth.steps[curve]
-    sphere, final = smooth.spheres[curve], smooth.starts[curve + 1] - 1
-    here, _, _, safe = _imbalance(table, row, step, source, target)
+    table, final = smooth.quadrics, smooth.starts[curve + 1] - 1
+    outer, inner = smooth.open_sides[curve, 0], smooth.open_sides[curve, 1]
+    here = _imbalance(table, row, source, target)[0]
     while row < final:
-        before, last, row = row, here, min(row + max(safe, 1), final)
-        here, near, far, safe = _imbalance(table, u32(row), step, source, target)
+        # Only a hollow has such points close together.
+        hollow = inner if table[u32(row), HESSIAN] > 0 else outer
+        before, last, row = row, here, min(row + (1 if hollow else _STRIDE), final)
+        here, near, far = _imbalance(table, u32(row), source, target)
         if here * last > 0 or here == last:
             continue
         start, end = vector_at(table, before, ANCHOR), vector_at(table, row, ANCHOR)
         point = _between(source, target, along(start, minus(end, start), last / (last - here)))
-        slack = _MOST_STEP + step / min(norm(minus(source, point)), norm(minus(target, point)))
-        outer = smooth.open_sides[curve, 0] and min(near, far) > -slack
-        inner = smooth.open_sides[curve, 1] and max(near, far) < slack
-        if (outer or inner) and abs(point[2] - sphere[2]) < sphere[3] + step:
+        one, other = norm(minus(source, point)), norm(minus(target, point))
+        slack = (row - before) * (_MOST_STEP + smooth.steps[curve] / min(one, other))
+        low, high = min(near / one, far / other), max(near / one, far / other)
+        level = abs(point[2] - smooth.spheres[curve, 2]) < smooth.spheres[curve, 3]
+        if level and ((outer and low > -slack) or (inner and high < slack)):
             return row, point
     return -1, source
 
@@ -302,7 +308,7 @@ def match_curves(
             route = route_at(solved.routes, found)
             _begin(candidate, count, receiver, route)
             put_vector(route.points, vertex, 0, point)
-            if _may_pass(world, route, count, 2 * smooth.steps[curve]):
+            if _may_pass(world, route, count, _STRIDE * smooth.steps[curve]):
                 route.facets[vertex], point = settled(smooth, curve, row, point)
                 put_vector(route.points, vertex, 0, point)
                 found += _solve(world, smooth, count, solved, found, scratch)

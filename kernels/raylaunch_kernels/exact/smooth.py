@@ -7,7 +7,16 @@ from raylaunch_kernels.exact.world import World, obstacle
 from raylaunch_kernels.geometry.curves import ANCHOR, HESSIAN, NORMAL, RISE, SINK, quadric_at
 from raylaunch_kernels.geometry.grid import NO_FACET
 from raylaunch_kernels.numerics.jit import seldom, shared
-from raylaunch_kernels.numerics.vectors import Array, Vector, along, dot, minus, scaled, vector_at
+from raylaunch_kernels.numerics.vectors import (
+    Array,
+    Vector,
+    along,
+    dot,
+    minus,
+    norm,
+    scaled,
+    vector_at,
+)
 
 # While a route is solved, the kind of its vertices on curves, which are anchors until then. Their
 # element is the curve, and their facet the row of their quadric.
@@ -78,6 +87,14 @@ def settled(smooth: Smooth, curve: int, row: int, point: Vector) -> tuple[int, V
         if abs(value) < 1e-7:
             break
     return row, point
+
+
+@shared
+def may_hold(smooth: Smooth, curve: int, row: int, point: Vector) -> bool:
+    """False if a point that is `settled` lies well past the curve's facets."""
+    offset, step = minus(point, vector_at(smooth.quadrics, row, ANCHOR)), smooth.steps[curve]
+    within = norm(minus(point, vector_at(smooth.spheres, curve, 0))) < smooth.spheres[curve, 3]
+    return within and (step == 0 or math.hypot(offset[0], offset[1]) < 2 * step)
 
 
 @shared

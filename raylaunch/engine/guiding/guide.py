@@ -76,14 +76,16 @@ class Guide:
         self._bins = priors.sky_bins(size * specular)
         bands = priors.elevation_bands(receivers, antenna, self._bins[1])
         sky = priors.sky_shares(receivers, antenna, bands, self._bins)
+        table = setting.backend.to_host(setting.scene.edges.table)
+        sky = priors.towards_curves(sky, table, antenna, self._bins)
         if not setting.tracing.guided:
             bands, sky = np.linspace(-1, 1, 2, dtype=np.float32), np.ones(priors.EVEN_SECTORS)
         # A path's noise in a spread of elevations goes with the fourth power of its angle.
         steepness = setting.pooling * np.arcsin((bands[1:] + bands[:-1]) / 2) / _STEEP
         self.bands, self._stress = xp.asarray(bands), (1 + steepness**2) ** 2
         self.target = priors.target_of(receivers)
-        table = setting.scene.edges.table[: None if setting.diffracts else 0]
-        pieces, shares = priors.edge_pieces(setting.backend.to_host(table), antenna, self.target)
+        table = table[: None if setting.diffracts else 0]
+        pieces, shares = priors.edge_pieces(table, antenna, self.target)
         self.pieces = setting.backend.put(pieces)
         self._priors = [it / max(it.sum(), 1e-300) for it in (sky, shares)]
         self._floors = (_FLOOR_IF_SPECULAR if specular else _FLOOR_OF_BINS, _FLOOR_OF_BINS)

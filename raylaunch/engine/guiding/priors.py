@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from raylaunch_kernels.geometry.edges import AXIS, LENGTH, START
+from raylaunch_kernels.geometry.edges import AXIS, LENGTH, RADIUS, START
 from raylaunch_kernels.geometry.receivers import Receivers
 from raylaunch_kernels.numerics.jit import f32, i32
 from raylaunch_kernels.numerics.vectors import Array, Vector
@@ -20,6 +20,7 @@ _COARSE = (256, 64)  # sectors and bands of the sky
 _FINER = ((12_000, (4, 2)), (3000, (2, 1)), (0, (1, 1)))  # from this many rays in a wave
 EVEN_SECTORS = 1024  # of a launch without a guide
 _AIMED = 0.3
+_FEW_SECTORS = 1 / 32  # of all
 _PIECE, _MOST_PIECES = 8.0, 100_000  # metres, and how many before they grow longer
 _MARGIN = 0.04  # radians, as the antenna sees it, around small receivers in the first pilot
 
@@ -78,6 +79,20 @@ def sky_shares(receivers: Receivers, antenna: Vector, bands: Array, bins: tuple[
         facing[:] = 1
     shares = (1 - _AIMED) / facing.size + _AIMED * facing / facing.sum()
     return shares.repeat(finer[0], axis=0).repeat(finer[1], axis=1).ravel()
+
+
+def towards_curves(shares: Array, table: Array, antenna: Vector, bins: tuple[int, int]) -> Array:
+    """The sky's shares, with more in the sectors of round walls if those are few.
+
+    A post takes a few of the rays, and spreads them over all the cells.
+    """
+    x, y = (table[table[:, RADIUS] > 0, START : START + 2] - antenna[:2]).T
+    sectors = np.unique(np.floor(np.arctan2(x, y) / (2 * np.pi) * bins[0]).astype(int) % bins[0])
+    if not 0 < len(sectors) <= bins[0] * _FEW_SECTORS:
+        return shares
+    facing = np.zeros(bins)
+    facing[sectors] = shares.sum() / (len(sectors) * bins[1])
+    return (1 - _AIMED) * shares + _AIMED * facing.ravel()
 
 
 def edge_pieces(table: Array, antenna: Vector, target: Target) -> tuple[Pieces, Array]:

@@ -10,9 +10,11 @@ from scipy.special import modfresnelm
 from raylaunch.pathfinding.exploration import Visibility
 from raylaunch.pathfinding.mirrors import NO_MIRROR, Mirrors
 from raylaunch.pathfinding.path_sets import PathSet, empty_routes, rows_of, with_fields
+from raylaunch.pathfinding.tapers import cylinders_for
 from raylaunch_kernels.exact import creeping
 from raylaunch_kernels.exact.creeping import LIT_DEPTH, MOST_BEND, Grazed, Sightings
-from raylaunch_kernels.exact.routes import CREST, REFLECTION
+from raylaunch_kernels.exact.routes import CREST, REFLECTION, Routes
+from raylaunch_kernels.exact.smooth import Smooth
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.geometry.grid import SURFACE
 from raylaunch_kernels.numerics.jit import i32
@@ -29,13 +31,11 @@ def sightings_from(world: World, mirrors: Mirrors, visibility: Visibility) -> Si
     """Each wall directly and by a level ground, and by the flat mirrors that led rays to it."""
     depth = min(int(world.rules.reflections), _MOST_MIRRORS)
     tree = visibility.down_to(depth + 1)
-    nodes = np.flatnonzero(mirrors.is_wall(mirrors.curves[tree.patches]) & (tree.depths > 0))
+    walls = np.array([*range(len(mirrors.probes)), *(it.curve for it in mirrors.tapers)], np.int64)
+    nodes = np.flatnonzero(np.isin(mirrors.curves[tree.patches], walls) & (tree.depths > 0))
     nodes = nodes[mirrors.curves_met(tree)[nodes] == 1]
     chains = np.vstack(
-        [
-            mirrors.chains(tree, nodes, depth + 1),
-            mirrors.nearest_chains(np.arange(len(mirrors.of_walls)), depth + 1),
-        ]
+        [mirrors.chains(tree, nodes, depth + 1), mirrors.nearest_chains(walls, depth + 1)]
     )
     last = np.arange(len(chains)), (chains != NO_MIRROR).sum(axis=1) - 1
     curves, chains[last] = mirrors.curves[chains[last]], NO_MIRROR
@@ -54,16 +54,15 @@ def creeping_paths(
     world: World, scene: Scene, mirrors: Mirrors, ends: tuple[Sightings, Sightings], direct: bool
 ) -> PathSet | None:
     """`direct` tells whether the direct path is among the others."""
-    world, room = world._replace(rules=world.rules._replace(transmission=i32(0))), 16
-    while True:
-        shapes = np.zeros((room + 1, creeping.SHAPE_COLUMNS))
-        grazed = Grazed(empty_routes(room + 1, 2 * _MOST_MIRRORS + 3), shapes)
-        if (count := creeping.match_limbs(world, mirrors.smooth, *ends, grazed)) <= room:
-            break
-        room = count
-    if not count:
+    world = world._replace(rules=world.rules._replace(transmission=i32(0)))
+    searches = [(mirrors.smooth, *ends)]
+    for taper in mirrors.tapers:
+        searches += cylinders_for(taper, mirrors.smooth, *ends)
+    found = [_grazed(world, *search) for search in searches]
+    shapes = np.concatenate([it.shapes for it in found])
+    if not len(shapes):
         return None
-    routes, shapes = rows_of(grazed, slice(count))
+    routes = Routes._make(map(np.concatenate, zip(*(it.routes for it in found), strict=True)))
     crests = routes.kinds == CREST
     routes.elements[crests] += 1 + len(world.edges.table)  # apart from those of roofs' edges
     rows = world.materials.properties[world.grid.labels[routes.facets[crests], SURFACE]]
@@ -76,6 +75,16 @@ def creeping_paths(
     # The wall is soft to the vertical polarisation, and hard to the horizontal.
     factors = (fields[:, :, None] + fields[:, None]) / 2 * (waves.lengths / lengths)[:, None, None]
     return PathSet(routes, waves._replace(jones=waves.jones * factors, lengths=lengths.copy()))
+
+
+def _grazed(world: World, smooth: Smooth, sent: Sightings, received: Sightings) -> Grazed:
+    room = 16
+    while True:
+        shapes = np.zeros((room + 1, creeping.SHAPE_COLUMNS))
+        grazed = Grazed(empty_routes(room + 1, 2 * _MOST_MIRRORS + 3), shapes)
+        if (count := creeping.match_limbs(world, smooth, sent, received, grazed)) <= room:
+            return rows_of(grazed, slice(count))
+        room = count
 
 
 def _fields(shapes: Floats, permittivity: Floats, wavenumber: float) -> Floats:

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from raylaunch.pathfinding.tapers import Taper, find_tapers
 from raylaunch.pathfinding.world import exact_geometry_of
 from raylaunch_kernels.exact.routes import ImageTree
 from raylaunch_kernels.exact.smooth import Smooth
@@ -27,12 +28,13 @@ class Mirrors(NamedTuple):
     rows: Integers  # per patch, its quadric
     seeds: Integers  # per patch, the one that stands for those of its curve which face its way
     of_edges: Integers  # per edge, the curves of its two faces
-    of_walls: Integers  # per wall, one of its patches
+    of_curves: Integers  # per curve, one of its patches
     ground: int  # its patch if it is level, or NO_MIRROR
-    probes: Floats  # see `_probes`
+    probes: Floats  # per wall; see `_probes`
+    tapers: list[Taper]
 
     def is_wall(self, curves: Integers) -> Any:
-        return (curves != FLAT) & (curves < len(self.of_walls))
+        return (curves != FLAT) & (curves < len(self.probes))
 
     def curves_met(self, tree: ImageTree) -> Integers:
         """Per branch, the number of its reflections that are off curves."""
@@ -53,7 +55,7 @@ class Mirrors(NamedTuple):
 
     def nearest_chains(self, numbers: Integers, width: int) -> Integers:
         """Each of these walls alone, and with a level ground before it and after it."""
-        walls, ground = self.of_walls[numbers], np.full(len(numbers), self.ground)
+        walls, ground = self.of_curves[numbers], np.full(len(numbers), self.ground)
         parts = [(walls,), (walls, ground), (ground, walls)][: 1 if self.ground < 0 else 3]
         chains = [
             np.column_stack([*it, *[0 * walls + NO_MIRROR] * width])
@@ -85,9 +87,10 @@ def mirrors_of(geometry: Geometry) -> Mirrors:
             rows,
             seeds,
             found.curve_of[geometry.wedge_faces],
-            exact.patch_of[[wall.facets[0] for wall in found.walls]],
+            exact.patch_of[[it.facets[0] for it in (*found.walls, *found.shells)]],
             int(exact.patch_of[0]) if geometry.grid.loose else NO_MIRROR,
             probes,
+            list(find_tapers(found, corners)),
         )
     return _CACHE[geometry]
 

@@ -6,8 +6,17 @@ import shapely
 from scipy import optimize
 
 import raylaunch as rl
-from round_things import around, cylinder_series, mirror_echo, revolved, ring, sheet, tower
-from scenes import CONCRETE, METAL, WAVELENGTH, decibels, friis, mast, only
+from round_things import (
+    around,
+    cylinder_series,
+    mirror_echo,
+    quads_between,
+    revolved,
+    ring,
+    sheet,
+    tower,
+)
+from scenes import CONCRETE, METAL, WAVELENGTH, decibels, friis, mast, only, scene_of
 
 SOURCE = np.array([-50.0, 0, 30])
 WAVENUMBER = 2 * np.pi / WAVELENGTH
@@ -60,13 +69,22 @@ def test_a_tower_echoes_once_as_a_convex_mirror(build, line, metres, limit_db):
 
 
 @pytest.mark.parametrize("polarization", ["vertical", "horizontal"])
-@pytest.mark.parametrize(("radius", "sides"), [(10, 24), (10, 512), (0.3, 64)])
-def test_the_field_round_a_cylinder_is_that_of_the_exact_series(radius, sides, polarization):
+@pytest.mark.parametrize(
+    ("radius", "build"),
+    [
+        (10, lambda: tower(ring(10, 24), 800)),
+        (10, lambda: tower(ring(10, 512), 800)),
+        (0.3, lambda: tower(ring(0.3, 64), 800)),
+        (10, lambda: revolved([14, 6], [0, 800], 32)),
+    ],
+    ids=["coarse", "fine", "post", "tapering"],
+)
+def test_the_field_round_a_cylinder_is_that_of_the_exact_series(radius, build, polarization):
     source, antenna = np.array([-50.0, 0, 400]), rl.Isotropic(polarization)
     y = 1.837 * radius + np.r_[-10, -7, -4, -1, -0.15, -0.07, -0.01, 0.01, 0.1, 1, 4, 12, 30, 60]
     points = np.column_stack([40 + 0 * y, y, 400 + 0 * y])
     found = rl.paths(
-        tower(ring(radius, sides), 800),
+        build(),
         mast(*source, polarization=polarization),
         points,
         only(reflections=1, diffractions=1, rays=5000),
@@ -76,7 +94,8 @@ def test_the_field_round_a_cylinder_is_that_of_the_exact_series(radius, sides, p
     free = np.sqrt(friis(distances)) * np.exp(-1j * WAVENUMBER * distances)
     free *= 1 if polarization == "vertical" else -1
     exact = cylinder_series(radius, source, points, polarization)
-    assert abs(summed(found) / free / exact - 1).max() < 0.07
+    errors = abs(summed(found) / free / exact - 1)
+    assert errors.max() < 0.07
 
 
 @pytest.mark.parametrize("outline", [ring(10, 24), ring(10, 300, 1).round(2), wavy(120)])
@@ -198,3 +217,33 @@ def test_an_echo_bends_round_a_corner_in_both_directions():
     assert there["gain_db"].values[row] == pytest.approx(expected, abs=0.02)
     twin = abs(lengths_of(back) - lengths_of(there)[row]).argmin()
     assert back["amplitude"].values[twin] == pytest.approx(there["amplitude"].values[row], 1e-3)
+
+
+@pytest.mark.parametrize("sides", [48, 512])
+def test_the_shadow_of_a_vault_is_that_of_the_exact_series(sides):
+    arch = np.linspace(0, np.pi, sides + 1)
+    rows = [
+        np.column_stack([10 * np.cos(arch), 0 * arch + y, 10 * np.sin(arch)]) for y in (-300, 300)
+    ]
+    points = np.array([(40, 0, 5), (40, 0, 10), (40, 0, 14)], float)
+    found = rl.paths(
+        scene_of(quads_between(rows), METAL),
+        mast(-50, 0, 5),
+        points,
+        only(diffractions=1, rays=1000),
+    )
+    exact = cylinder_series(10, (-50, 5), points[:, ::2], "horizontal")
+    exact *= np.sqrt(friis(np.hypot(90, points[:, 2] - 5)))
+    assert decibels(abs(summed(found) / exact) ** 2) == pytest.approx(
+        0, abs=2
+    )  # it is the rooftop chain's
+
+
+def test_a_tower_of_glass_echoes_whether_or_not_rays_pass_through_it():
+    city = tower(ring(10, 24), material=rl.Material.itu("glass", 0.01))
+    points = around(40, [120, 150, 175])
+    solid, clear = (echoes(city, points, transmission=it) for it in (False, True))
+    front = clear.isel(path=clear["transmissions"].values == 0)
+    assert front["amplitude"].values == pytest.approx(solid["amplitude"].values, 1e-6)
+    # The far wall is a hollow mirror behind the near one.
+    assert set(clear["receiver"].values[clear["transmissions"].values == 2]) == {0, 1, 2}

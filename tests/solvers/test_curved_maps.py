@@ -25,11 +25,11 @@ def centres(points):
 @pytest.mark.parametrize(
     ("build", "radius", "settings"),
     [
-        (lambda: tower(ring(10, 24)), 10, {"diffractions": 1, "rays": 40_000}),
+        (lambda: tower(ring(10, 24)), 10, {"diffractions": 1, "rays": 30_000}),
         (lambda: tower(ring(10, 256)), 10, {}),
         (lambda: tower(ring(10, 1024).round(2)), 10, {}),
         (lambda: revolved([10] * 3, [0, 26, 60], 96), 10, {}),
-        (lambda: tower(ring(0.3, 256)), 0.3, {"rays": 1_000_000}),  # few of them meet it
+        (lambda: tower(ring(0.3, 256)), 0.3, {}),
     ],
     ids=["coarse", "fine", "rounded", "mesh", "post"],
 )
@@ -37,7 +37,7 @@ def test_a_tower_echoes_as_a_convex_mirror(build, radius, settings):
     points = centres(around(40, np.linspace(110, 170, 10)))
     expected = [mirror_echo(ring(radius, 20_000), SOURCE, point)[1] for point in points]
     found = echoes_at(build(), points, **settings)
-    assert found == pytest.approx(expected, abs=0.4)
+    assert found == pytest.approx(expected, abs=0.2)
 
 
 def test_a_dome_echoes_as_a_sphere():
@@ -80,6 +80,5 @@ def test_the_shadow_of_a_tower_is_that_of_the_exact_series(sides, polarization):
         (40, 2, 41, 22),
     )
     errors = found["path_gain_db"].values.ravel() - decibels(exact)
-    print(errors.round(1))
     assert abs(errors[y < 17]).max() < 1
     assert abs(errors).max() < 2  # at the boundary, where the direct wave passes a knife edge

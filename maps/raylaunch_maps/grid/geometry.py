@@ -75,7 +75,7 @@ class Geometry:
 
     @property
     def nbytes(self) -> int:
-        parts = (*self.grid, *self.edges, *self.crests, *self.canopy, self.wedges)
+        parts = (*self.grid, *self.edges, *self.crests, *self.canopy, self.wedges, *self.curves)
         return sum(getattr(item, "nbytes", 0) for item in parts)
 
     def facet_corners(self) -> Floats:

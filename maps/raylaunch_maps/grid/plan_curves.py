@@ -229,4 +229,9 @@ def _sampled(line: _Line, course: Course, turn: float) -> Profile | None:
     leaning = np.maximum(*(abs(np.vecdot(it, line.sides)) for it in (ends[:-1], ends[1:])))
     if not (leaning <= math.sin(MOST_FOLD) * line.widths + 4 * line.tolerance).all():
         return None
+    corners, knots = line.points[line.kept], distances[line.kept]
+    middles, across, _ = course((knots[1:] + knots[:-1]) / 2)
+    bulges = abs(np.vecdot(middles - (corners[1:] + corners[:-1]) / 2, across))
+    if not (bulges <= math.tan(MOST_FOLD / 2) * line.widths + line.tolerance).all():
+        return None
     return Profile(points, normals, curvatures, steps[1], line.closed, line.vertices, places)

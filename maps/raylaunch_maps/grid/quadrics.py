@@ -7,10 +7,6 @@ from scipy.linalg import eigh
 
 from raylaunch_maps.basics.surfaces import Floats
 
-# Against a point's distance in units of the whole's size. It only picks among the quadrics through
-# the points, as when a vault has corners at its two ends alone.
-_WEIGHT_OF_NORMALS = 1e-4
-
 
 class Quadric(NamedTuple):
     """f(x) = n·d + d·H·d / 2 = 0, with d = x − anchor, and n the unit normal there."""
@@ -41,7 +37,8 @@ class Quadric(NamedTuple):
 def fit_quadric(points: Floats, normals: Floats | None = None, sphere: bool = False) -> Quadric:
     """By Taubin's method: the least sum of f² for a given sum of its squared gradient.
 
-    `normals` are rough ones at the points, of either sign. A `sphere` in plan is a circle.
+    `normals` are rough ones at the points, of either sign, and their one length is their weight.
+    A `sphere` in plan is a circle.
     """
     middle, size, axes = points.mean(axis=0), np.ptp(points, axis=0).max(), np.eye(points.shape[1])
     local = (points - middle) / size
@@ -56,7 +53,7 @@ def fit_quadric(points: Floats, normals: Floats | None = None, sphere: bool = Fa
     misfit, scale = (values - means).T @ (values - means), np.einsum("pfi,pgi->fg", slopes, slopes)
     if normals is not None:
         across = np.vecdot(slopes, normals[:, None])
-        misfit += _WEIGHT_OF_NORMALS**2 * (scale - across.T @ across)
+        misfit += np.vecdot(normals, normals).mean() * scale - across.T @ across
     best = eigh(misfit, scale + 1e-12 * len(local) * np.eye(len(scale)))[1][:, 0]
     hessian, gradients = np.tensordot(best[len(axes) :], forms, 1), best @ slopes
 

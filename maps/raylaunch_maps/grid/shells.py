@@ -19,6 +19,9 @@ from raylaunch_maps.grid.quadrics import Quadric, fit_quadric
 
 _LEAST_PLANES, _LEAST_VERTICES = 6, 14  # a quadric has nine parameters
 _MOST_FITTED = 4000  # corners
+# Against a corner's distance, in units of the shell's size. The normals only pick among the
+# quadrics through the corners, as when a vault has those at its ends alone. Rounding needs more.
+_WEIGHTS_OF_NORMALS = (1e-4, 3e-3, 1e-1)
 _SEAM = 1e-3  # radians; a flatter fold is a seam in a plane
 
 
@@ -76,15 +79,28 @@ def shared_sides(vertices: Integers) -> tuple[Integers, Integers]:
 
 def _fitted(corners: Floats, normals: Floats, widths: Floats) -> Quadric | None:
     """A sphere, or else any quadric, that holds all the corners and turns as the facets do."""
-    points, middles = corners.reshape(-1, 3), corners.mean(axis=1)
+    points = corners.reshape(-1, 3)
     taken = np.random.default_rng(0).permutation(len(points))[:_MOST_FITTED]
-    found = [fit_quadric(points[taken], normals[taken // 4], it) for it in (True, False)]
-    misfits = [abs(it.heights(points)).max() for it in found]
-    best = int(misfits[0] > 2 * misfits[1] + 1e-4)
-    smooth = found[best].normals(middles)
-    leaning = np.linalg.norm(np.cross(smooth, normals), axis=1)
-    follows = (leaning <= np.sin(MEAN_FOLD / 2) + ROUNDING / widths).all()
-    # Two planes are a quadric too, and have two normals.
-    turns = row_numbers((np.einsum("fi,fj->fij", smooth, smooth).reshape(-1, 9) * 30).round() + 0.0)
-    curved = turns.max() + 1 >= _LEAST_PLANES and smooth.std(axis=0).max() > LEAST_TURN / 4
-    return found[best] if misfits[best] <= 0.7 * ROUNDING and follows and curved else None
+    fits = [fit_quadric(points[taken], sphere=True)]
+    fits += [fit_quadric(points[taken], it * normals[taken // 4]) for it in _WEIGHTS_OF_NORMALS]
+    misfits = np.array([abs(it.heights(points)).max() for it in fits])
+    good = [
+        number
+        for number, fit in enumerate(fits)
+        if misfits[number] <= 0.7 * ROUNDING and _follows(fit, corners, normals, widths)
+    ]
+    return next((fits[it] for it in good if misfits[it] <= 2 * misfits[good].min() + 1e-4), None)
+
+
+def _follows(quadric: Quadric, corners: Floats, normals: Floats, widths: Floats) -> bool:
+    """Two rings of corners lie on a sphere and on two planes, as well as on their cone."""
+    middles = corners.mean(axis=1)
+    smooth, near_corners = (
+        quadric.normals(middles),
+        quadric.normals(0.8 * corners + 0.2 * middles[:, None]),
+    )
+    leaning = np.linalg.norm(np.cross(near_corners, normals[:, None]), axis=2).max(axis=1)
+    close = abs(quadric.heights(middles)) <= widths * np.tan(MOST_FOLD / 2) + ROUNDING
+    planes = row_numbers((30 * smooth[:, None] * smooth[..., None]).reshape(-1, 9).round() + 0.0)
+    curved = planes.max() + 1 >= _LEAST_PLANES and smooth.std(axis=0).max() > LEAST_TURN / 4
+    return bool(curved and (close & (leaning <= np.sin(MEAN_FOLD) + ROUNDING / widths)).all())

@@ -15,6 +15,7 @@ from raylaunch.cli.doctor import agreement
 from raylaunch.engine import executors
 from raylaunch.engine.devices import find_gpu
 from raylaunch.solvers.coverage import Layer, each_coverage
+from round_things import ring, tower
 from scenes import CONCRETE, at_point, mast, ridge, rows_of, run, scores
 
 GPU = find_gpu()
@@ -80,6 +81,14 @@ def test_a_map_stops_by_itself_where_the_cpus_does(crossroad):
 def test_a_specular_map_agrees_with_the_cpus(crossroad):
     tracing = replace(TRACING, rays=200_000, diffractions=0, scattering=False)
     assert_maps_agree(*on_both(lambda it: rl.coverage(crossroad, mast(), it, 4), tracing))
+
+
+def test_the_echo_and_the_shadow_of_a_round_tower_agree_with_the_cpus():
+    city, area = tower(ring(6, 32), 20, CONCRETE).with_scattering(0.2), (-32, -32, 32, 32)
+    tracing = replace(TRACING, line_of_sight=False)
+    gpu, cpu = on_both(lambda it: rl.coverage(city, mast(-25, 3), it, 4, area=area), tracing)
+    for name in ("reflected_gain_db", "diffracted_gain_db", "scattered_gain_db"):
+        assert abs(gpu[name] - cpu[name]).median() < 0.5, name
 
 
 def test_a_map_of_hills_agrees_with_the_cpus():

@@ -79,6 +79,9 @@ def test_a_dome_and_a_cone_are_curves_and_a_low_pyramid_is_not():
     for radii, heights, sides, count in (
         (10 * np.cos(rising), 10 * np.sin(rising), 32, 1),
         ([3, 2], [0, 40], 24, 1),
+        ([14, 6], [0, 400], 24, 1),  # its two rings also lie on a sphere
         ([4, 0], [5, 5.5], 8, 0),
     ):
-        assert len(revolved(radii, heights, sides).geometry.curves.shells) == count
+        curves = revolved(radii, heights, sides).geometry.curves
+        assert len(curves.shells) == count
+        assert (curves.depths < 0.2).all()

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from raylaunch_kernels.numerics.linking import PIPELINE
+from raylaunch_kernels.numerics.linking import PIPELINE, for_any_constants
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,8 +38,16 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "pipeline_class": PIPELINE,
 }
-INLINED = {"_nrt": False, "forceinline": True}  # for an overload
+# For an overload.
+INLINED = {
+    "_nrt": False,
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": PIPELINE,
+}
 
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"from (raylaunch_kernels[\w.]*) import (\([^)]*\)|.*)")
@@ -54,8 +62,11 @@ def shared(function: Function) -> Function:
 
 
 def seldom(function: Function) -> Function:
-    """Like `shared`, for a large function off the hot path, of which one copy is enough."""
-    return _inner(function, no_cpython_wrapper=True)
+    """Like `shared`, for a large function off the hot path, of which one copy is enough.
+
+    Unless it says so itself, Numba inlines a function whenever it inlines its caller.
+    """
+    return _inner(function, forceinline=False, no_cpython_wrapper=True)
 
 
 def per_index(function: Function) -> Function:
@@ -64,7 +75,7 @@ def per_index(function: Function) -> Function:
 
 
 def _inner(function: Function, **options: bool) -> Function:
-    return cast(Function, numba.njit(pipeline_class=PIPELINE, **_OPTIONS, **options)(function))
+    return cast(Function, for_any_constants(numba.njit(**_OPTIONS, **options)(function)))
 
 
 def in_python(function: Function) -> Function:

@@ -1,17 +1,33 @@
-"""A quicker way to compile the functions that only other compiled functions call.
+"""A quicker way through Numba for kernels, which count no references and allocate nothing.
 
 Numba optimises each function in full and makes machine code of it, and then does both again inside
-every caller. These functions need neither, and leaving both out saves a third of the time to
-compile. That reaches into Numba, so a release that it has not been tried with keeps its own way.
+every caller. Here that is done once, in the function that Python calls. This reaches into Numba, so
+a release that it has not been tried with keeps its own way.
 """
 
+import gc
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import CodeType
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import codegen, compiler
+from numba.core import (
+    analysis,
+    codegen,
+    compiler,
+    ir,
+    lowering,
+    typed_passes,
+    types,
+    untyped_passes,
+)
+from numba.core.compiler_machinery import register_pass
 
 _TRIED = ((0, 68),)
+IS_TRIED = numba.version_info.short in _TRIED
 
 
 class _WithoutEngine:
@@ -27,37 +43,212 @@ class _WithoutEngine:
         pass
 
 
-class _ForLinking(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        """Numba would build and run a whole pipeline for each function, declarations included."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _ForLinking(_Library):
+    """Of a function that only other compiled functions call."""
+
+    is_inlined = True
+
     @property
     def codegen(self) -> _WithoutEngine:
         return _WithoutEngine(self._codegen)
 
-    def _optimize_final_module(self) -> None:
-        """Only so far that the code does not swell on its way up through the callers."""
-        tuning = binding.create_pipeline_tuning_options(speed_level=1)
-        passes = binding.create_new_module_pass_manager()
-        passes.add_always_inliner_pass()
-        passes.add_sroa_pass()
-        passes.add_instruction_combine_pass()
-        passes.add_simplify_cfg_pass()
-        passes.add_global_dead_code_eliminate_pass()
-        passes.run(self._final_module, binding.create_pass_builder(self._codegen._tm, tuning))
-
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
+    def finalize(self) -> None:
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        """This function with all that it calls, each of them once and as it was written."""
+        module = self._final_module.clone()
+        # Numba's own functions come last, as only those that are called by then are taken.
+        for callee in sorted(_reached(self), key=lambda it: not isinstance(it, _ForLinking)):
+            is_ours = isinstance(callee, _ForLinking)
+            own = callee._final_module if is_ours else callee._get_module_for_linking()
+            module.link_in(own, preserve=True)
+        for function in _defined(module, binding.Linkage.external):
+            function.linkage = "linkonce_odr"
+        return module
 
     def get_pointer_to_function(self, _name: str) -> int:
         self._ensure_finalized()
         return 0
 
 
-class _LinkingCompiler(compiler.Compiler):  # type: ignore[misc]
+class _ForPython(_Library):
+    def add_ir_module(self, module: Any) -> None:
+        """The wrapper that unpacks Python's arguments is long, and runs once for many rays."""
+        if module.name == "wrapper":
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_final_module(self) -> None:
+        """First take the tuples of arguments apart. They are most of the code, and mostly unread.
+
+        The callees are private for that. LLVM would then inline each that has one caller, and its
+        time grows faster than a function's size. So a `seldom` function that has others under it
+        stays apart, with those inlined into it.
+        """
+        module = self._final_module
+        for function in _defined(module, binding.Linkage.linkonce_odr):
+            # An "internal" one has a symbol, which the engine would hand to other callers too.
+            function.linkage = "private"
+        names = {it.name for it in module.functions}
+        for outer in _reached(self, through_seldom=False):
+            if _is_seldom(outer) and any(map(_is_seldom, _reached(outer))):
+                for function in _defined(outer._final_module, binding.Linkage.external):
+                    if function.name in names:
+                        module.get_function(function.name).add_function_attribute("noinline")
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_dead_arg_elimination_pass()
+        passes.run(module, self._codegen._pass_builder())
+        full, builder = self._codegen._module_pass_manager()
+        full.run(module, builder)
+
+
+def _is_seldom(library: Any) -> bool:
+    return isinstance(library, _ForLinking) and not library.is_inlined
+
+
+def _reached(library: Any, through_seldom: bool = True) -> list[Any]:
+    """The libraries of all that a function calls, directly or through our own functions."""
+    found = dict.fromkeys(library._linking_libraries)
+    for callee in (waiting := list(found)):
+        if isinstance(callee, _ForLinking) and (through_seldom or callee.is_inlined):
+            fresh = [it for it in dict.fromkeys(callee._linking_libraries) if it not in found]
+            found |= dict.fromkeys(fresh)
+            waiting += fresh
+    return waiting
+
+
+def _defined(module: Any, linkage: Any) -> list[Any]:
+    return [it for it in module.functions if not it.is_declaration and it.linkage == linkage]
+
+
+class _Lower(lowering.Lower):  # type: ignore[misc]
+    """Keeps a variable that is set once as a value, where Numba would keep it in memory.
+
+    LLVM would undo that field by field, and the scene has hundreds of fields.
+    """
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        self._values: dict[str, Any] = {}
+        self._set_once = _set_once(self.blocks)
+
+    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
+        if name in self._set_once:
+            self._values[name] = value
+        else:
+            super().storevar(value, name, argidx)
+
+    def loadvar(self, name: str) -> Any:
+        return self._values[name] if name in self._values else super().loadvar(name)
+
+
+def _set_once(blocks: dict[int, Any]) -> set[str]:
+    """The variables with one assignment, which every use follows both in the flow and in order."""
+    assigned = [
+        (it.target.name, label)
+        for label, block in blocks.items()
+        for it in block.find_insts(ir.Assign)
+    ]
+    counts, home = Counter(name for name, _ in assigned), dict(assigned)
+    found = {name for name in home if counts[name] == 1} - analysis.must_use_alloca(blocks)
+    dominators = analysis.compute_cfg_from_blocks(blocks).dominators()
+    for label, names in analysis.compute_use_defs(blocks).usemap.items():
+        before = dominators.get(label, ())
+        found -= {it for it in names & found if home[it] >= label or home[it] not in before}
+    return found
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = "raylaunch_lowering"
+
+    @property
+    def lowering_class(self) -> type:
+        return _Lower
+
+
+_signatures: dict[tuple[Any, ...], Any] = {}
+_call_type = types.Function.get_call_type
+
+
+def _remembered_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    """Numba would search all of NumPy's rules anew for each sum and product of two numbers."""
+    plain = all(isinstance(it, types.Number | types.Boolean | types.Array) for it in arguments)
+    if keywords or not plain or getattr(function.typing_key, "__module__", "") != "_operator":
+        return _call_type(function, context, arguments, keywords)
+    if (key := (function, context, *arguments)) not in _signatures:
+        _signatures[key] = _call_type(function, context, arguments, keywords)
+    return _signatures[key]
+
+
+@contextmanager
+def _hurried() -> Iterator[None]:
+    """For the time of one compilation, which holds Numba's lock.
+
+    Python's collector would walk the compiler's millions of objects again and again.
+    """
+    collects, before = gc.isenabled(), types.Function.get_call_type
+    gc.disable()
+    types.Function.get_call_type = _remembered_call_type
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = before
+        if collects:
+            gc.enable()
+
+
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        with _hurried():
+            return super().compile_extra(function)
+
     def define_pipelines(self) -> Any:
         state = self.state
-        if state.flags.no_cpython_wrapper:
-            state.library = _ForLinking(state.targetctx.codegen(), state.func_id.func_qualname)
-        return super().define_pipelines()
+        kind = _ForLinking if state.flags.no_cpython_wrapper else _ForPython
+        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
+        if kind is _ForPython:
+            state.library.enable_object_caching()
+        else:
+            state.library.is_inlined = state.flags.forceinline
+        (pipeline,) = super().define_pipelines()
+        if not state.flags.nrt:
+            # These two fuse array expressions and mark where references end.
+            needless = [typed_passes.NopythonRewrites, typed_passes.IRLegalization]
+            if not any(isinstance(it, CodeType) for it in state.func_id.code.co_consts):
+                needless.append(untyped_passes.InlineClosureLikes)
+            pipeline.passes = [
+                (_Lowering if step is typed_passes.NativeLowering else step, words)
+                for step, words in pipeline.passes
+                if step not in needless
+            ]
+            pipeline.finalize()
+        return [pipeline]
 
 
-PIPELINE = _LinkingCompiler if numba.version_info.short in _TRIED else compiler.Compiler
+PIPELINE = _Compiler if IS_TRIED else compiler.Compiler
+
+
+def for_any_constants(dispatcher: Any) -> Any:
+    """Compile it once for all constant arguments of one type, and not again for each value."""
+    template_of = dispatcher.get_call_template
+
+    def get_call_template(arguments: Any, keywords: Any) -> Any:
+        return template_of(tuple(map(types.unliteral, arguments)), keywords)
+
+    if IS_TRIED:
+        dispatcher.get_call_template = get_call_template
+    return dispatcher

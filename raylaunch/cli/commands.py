@@ -18,7 +18,7 @@ from raylaunch.studies.study_file import parse_study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-_DEMO = {
+_DEMO: dict[str, Any] = {
     "map": {"source": "example:district?blocks=4"},
     "transmitter": {"x": 0, "y": 0, "height": 14, "frequency": 2.4e9},
     "coverage": {"area": [-140, -140, 140, 140]},
@@ -51,9 +51,9 @@ def demo(
 ) -> None:
     """Coverage and a height sweep on a generated district, with a report."""
     tracing = {"rays": 400_000} | o.picked(locals(), ("rays", "device"))
-    run_and_tell(
-        parse_study(_DEMO | {"tracing": tracing}, Path()), output, quiet, {"overwrite": overwrite}
-    )
+    # A sweep pools all of its receivers, so it needs far fewer rays than a map's single cells.
+    own = {"tracing": tracing, "sweep": _DEMO["sweep"] | ({} if rays else {"rays": 50_000})}
+    run_and_tell(parse_study(_DEMO | own, Path()), output, quiet, {"overwrite": overwrite})
 
 
 app.command()(study_commands.init)

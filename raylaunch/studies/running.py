@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
@@ -174,7 +174,9 @@ def _analyse(
         fitted = checked_calibration(options.pop("calibration", None))
         solver = fitted.coverage if fitted else coverage
         return solver(city, transmitter, tracing, **options, **running)
-    kept = getattr(study, name).given("area", "receiver_heights", "receivers", "models")
+    kept = getattr(study, name).given("area", "receiver_heights", "receivers", "models", "rays")
+    if "rays" in options:
+        tracing = replace(tracing, rays=options["rays"], tolerance_db=None, seconds=None)
     return sweep(city, transmitter, tracing, region=objects.region_of(options), **kept, **running)
 
 

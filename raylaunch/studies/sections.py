@@ -192,6 +192,7 @@ class SweepSection(Section):
     weighting: str | None = None
     rings: Annotated[list[float] | None, BeforeValidator(_rings)] = None
     layers: int | None = None
+    rays: Number | None = None
     models: list[str] | None = None
 
 

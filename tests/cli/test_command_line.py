@@ -63,6 +63,17 @@ def test_the_demo_writes_results_and_figures(tmp_path, capsys):
     assert "Device: " in capsys.readouterr().err
 
 
+def test_a_sweep_may_have_rays_of_its_own(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'map.source = "example:crossroad"\n'
+        "transmitter = {x = 0, y = 0, height = 9, frequency = 2e9}\n"
+        "tracing = {rays = 3000, diffractions = 0, scattering = false}\n"
+        "coverage.cell = 10\nsweep = {receivers = 99, rays = 1000}\n"
+    )
+    results = rl.run_study(tmp_path / "study.toml")
+    assert (results["coverage"].attrs["rays"], results["sweep"]["rays"].item()) == (3000, 1000)
+
+
 @pytest.mark.slow
 def test_the_study_in_a_folder_repeats_both_of_its_runs(tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"

@@ -4,6 +4,7 @@ Commands, their flags and what they print belong here. The work itself is done b
 this one, so that Python and study files can do all that a command can.
 """
 
+import gc
 import io
 import logging
 import sys
@@ -16,6 +17,7 @@ from raylaunch.cli.commands import app
 from raylaunch_maps.basics.errors import InputError, InputWarning
 
 USER_ERROR = 2
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # the compiler and the figures make millions that last
 
 
 class _ToStandardError(logging.Handler):
@@ -42,6 +44,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log, handler = logging.getLogger("raylaunch"), _ToStandardError()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
@@ -51,4 +55,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(USER_ERROR)
     finally:
+        gc.set_threshold(*thresholds)
         log.removeHandler(handler)

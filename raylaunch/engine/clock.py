@@ -13,6 +13,10 @@ class _Compiling(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self.seconds, self._since, self._depth, self._lock = 0.0, 0.0, 0, threading.Lock()
 
+    @property
+    def is_going_on(self) -> bool:
+        return self._depth > 0
+
     def on_start(self, _event: Any) -> None:
         with self._lock:
             if not self._depth:
@@ -26,10 +30,10 @@ class _Compiling(event.Listener):  # type: ignore[misc]
             self._depth = max(self._depth - 1, 0)  # it may have begun before this module loaded
 
 
-_COMPILING = _Compiling()
-event.register("numba:compiler_lock", _COMPILING)  # numba-cuda takes that lock too
+COMPILING = _Compiling()
+event.register("numba:compiler_lock", COMPILING)  # numba-cuda takes that lock too
 
 
 def now() -> float:
     """Seconds from some fixed moment."""
-    return time.monotonic() - _COMPILING.seconds
+    return time.monotonic() - COMPILING.seconds

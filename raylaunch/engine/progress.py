@@ -1,5 +1,6 @@
-"""Progress bars on standard error, with the time that is left."""
+"""Progress bars on standard error, with the time that is left, and a notice of compiling."""
 
+import logging
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -10,7 +11,36 @@ from rich.console import Console
 from rich.progress import Progress, ProgressColumn, Task
 from rich.text import Text
 
+from raylaunch.engine.clock import COMPILING
+from raylaunch_kernels.numerics import compiling
+
 Report = Callable[[float], None]  # takes the estimated share of the time that has passed
+
+NOTICE = "Compiling the kernels, which can take a minute. Later runs load them from disk."
+_log = logging.getLogger("raylaunch")
+
+
+class _Notice:
+    """Given once in a process: to the log if that is shown, and else above the first bar."""
+
+    def __init__(self) -> None:
+        self.has_compiled = self._given = False
+        self.console: Console | None = None
+
+    def __call__(self) -> None:
+        self.has_compiled = True
+        if self._given:
+            return
+        if _log.isEnabledFor(logging.INFO):
+            self._given = True
+            _log.info(NOTICE)
+        elif self.console:
+            self._given = True
+            self.console.print(NOTICE, highlight=False, soft_wrap=True)
+
+
+_notice = _Notice()
+compiling.watchers.append(_notice)
 
 
 class Forecast:
@@ -20,7 +50,7 @@ class Forecast:
         self, clock: Callable[[], float] = time.monotonic, draw: Report = lambda _: None
     ) -> None:
         self._clock, self._draw, self._start = clock, draw, clock()
-        self._reported = False
+        self._reported, self._compiled = False, COMPILING.seconds
         self._free = 0.0  # the share that an earlier run did, which has cost this one no time
         self._end: float | None = None
         self.furthest = 0.0
@@ -30,7 +60,8 @@ class Forecast:
         if done == 1:
             self._end = now
         elif done > self._free:
-            self._end = now + (now - self._start) * (1 - done) / (done - self._free)
+            worked = max(now - self._start - (COMPILING.seconds - self._compiled), 0)
+            self._end = now + worked * (1 - done) / (done - self._free)
         self._reported = True
         self._advance(done)
 
@@ -50,9 +81,11 @@ class Forecast:
         return None if self._end is None else max(self._end - self._clock(), 0.0)
 
     def __str__(self) -> str:
-        left = self.left
+        left, elapsed = self.left, _as_clock(int(self.elapsed))
+        if _notice.has_compiled and COMPILING.is_going_on:
+            return f"{elapsed} elapsed, compiling"
         ahead = "-:--:--" if left is None else _as_clock(math.ceil(left))
-        return f"{_as_clock(int(self.elapsed))} elapsed, {ahead} left"
+        return f"{elapsed} elapsed, {ahead} left"
 
     def _advance(self, done: float) -> None:
         self.furthest = max(self.furthest, done)
@@ -84,7 +117,11 @@ def progress_bar(
     columns = (*Progress.get_default_columns()[:-1], _Times(forecast))
     with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bars:
         task = bars.add_task(title, total=1)
-        yield forecast
+        outer, _notice.console = _notice.console, bars.console
+        try:
+            yield forecast
+        finally:
+            _notice.console = outer
 
 
 @dataclass(frozen=True)

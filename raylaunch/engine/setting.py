@@ -27,6 +27,11 @@ class Setting:
         return bool(self.scene.rules.diffractions and len(self.scene.edges.table))
 
     @property
+    def launches(self) -> bool:
+        """Whether there is more to find than the exact terms."""
+        return bool(self.scene.rules.reflections or self.diffracts or self.scene.rules.transmission)
+
+    @property
     def is_open_country(self) -> bool:
         """Whether the cells lie on hills with hardly an edge, so that no route is narrow."""
         few = _CELLS_PER_EDGE * len(self.scene.edges.table) < len(self.receivers.outdoor)

@@ -1,6 +1,7 @@
 """A run for one antenna: the exact terms, and then batches of launched rays."""
 
 import math
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from raylaunch.engine.estimates.region import (
     weighed_alike,
 )
 from raylaunch.engine.estimates.sums import Sums, new_tallies
-from raylaunch.engine.executors import Executor, OfCells
+from raylaunch.engine.executors import Executor, LocalExecutor, OfCells
+from raylaunch.engine.first_run import compiling_ahead, is_first_run
 from raylaunch.engine.guiding.zones import lay_out_zones
 from raylaunch.engine.jobs import EVENTS_IN_A_WAVE, Job
 from raylaunch.engine.progress import Report, part_of
@@ -104,6 +106,11 @@ class Simulation:
         )
 
     def run(self, job: Job, report: Report, executor: Executor, slot: Slot) -> Sums:
+        is_first = isinstance(executor, LocalExecutor) and is_first_run(self.backend)
+        with compiling_ahead(self.setting(job), job) if is_first else nullcontext():
+            return self._run(job, report, executor, slot)
+
+    def _run(self, job: Job, report: Report, executor: Executor, slot: Slot) -> Sums:
         """For receivers to count alike, a first run finds their powers, and a second replays it."""
         table = None
         if self.bins and self.bins.by_receiver:
@@ -120,7 +127,7 @@ class Simulation:
     ) -> tuple[Sums, Floats | None]:
         """A replay has a `table` for `Receivers.pooling`. A sweep returns one for its replay."""
         began = clock.now()
-        backend, rules, setting = self.backend, self.scene.rules, self.setting(job)
+        backend, setting = self.backend, self.setting(job)
         if table is not None:
             backend.store(setting.receivers.pooling, table)
         exact = new_tallies(backend, self.cells, job, None)
@@ -137,7 +144,7 @@ class Simulation:
             table = backend.to_host(setting.receivers.pooling)
             table[:, LIT_SHARE] = lit_share
             backend.store(setting.receivers.pooling, table)
-        if rules.reflections or setting.diffracts or rules.transmission:
+        if setting.launches:
             tallies = new_tallies(backend, self.cells, job, setting.branches)
             batches = Batches(setting, tallies, cells, region, beams or spectra, began)
             batches.run(executor, slot, report)

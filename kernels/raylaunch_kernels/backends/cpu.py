@@ -40,8 +40,20 @@ def _loop(queue: Array, *arguments: Any) -> None:
 
 
 @cache
-def _compiled(body: Pass) -> Callable[..., None]:
+def compiled(body: Pass) -> Callable[..., None]:
     return entry(loop_over(_loop, body))
+
+
+awaited: dict[Pass, Callable[[Pass], None]] = {}  # what to call first: see `second_compiler`
+
+
+def arguments_of(body: Pass, own: Any, tallies: Tallies | None, thread: int) -> tuple[Any, ...]:
+    """With the thread's own scratch table and lane of the tallies."""
+    if takes_scratch(body):  # by column, so that loops over its rows are vectorised
+        own = (np.empty(SCRATCH_SHAPE, np.float32, "F"), *own)
+    if tallies is not None:
+        own = (*own, map_arrays(lambda array: array[thread % len(array)], tallies))
+    return tuple(own)
 
 
 @cache
@@ -109,15 +121,12 @@ class CpuBackend:
         return Line(rows, totals, int(totals[-1]) if len(rows) else 0, later)
 
     def run(self, body: Pass, count: int, *arguments: Any, tallies: Tallies | None = None) -> None:
-        loop = _compiled(body)
+        if wait := awaited.pop(body, None):
+            wait(body)
+        loop = compiled(body)
 
         def work(queue: Array, thread: int) -> None:
-            own = arguments
-            if takes_scratch(body):  # by column, so that loops over its rows are vectorised
-                own = (np.empty(SCRATCH_SHAPE, np.float32, "F"), *own)
-            if tallies is not None:
-                own = (*own, map_arrays(lambda array: array[thread % len(array)], tallies))
-            loop(queue, *own)
+            loop(queue, *arguments_of(body, arguments, tallies, thread))
 
         for start in range(0, count, _STRETCH):
             stop = min(start + _STRETCH, count)

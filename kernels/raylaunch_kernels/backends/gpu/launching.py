@@ -11,6 +11,7 @@ from numba import config, cuda
 
 from raylaunch_kernels.backends.backend import Pass, takes_scratch
 from raylaunch_kernels.backends.gpu.wavefront import finish_rays
+from raylaunch_kernels.numerics.compiling import announce, is_stored
 from raylaunch_kernels.numerics.jit import in_python, loop_over, versioned
 from raylaunch_kernels.transport.antenna import march_to_crests
 from raylaunch_kernels.transport.tallies import Tallies, lane_of
@@ -88,6 +89,8 @@ def signature_of(kind: Any) -> tuple[Any, ...]:
 @cache
 def _loaded(kernel: Any, kind: Any, size: int) -> tuple[Any, Any, Any]:
     """The driver's kernel, room for its slots, and a pointer to each of those."""
+    if not is_stored(kernel):
+        announce()
     built = kernel.compile(signature_of(kind))
     slots = ctypes.create_string_buffer(size)
     pointers = ctypes.addressof(slots) + np.arange(0, size, SLOT, dtype=np.uint64)

@@ -62,12 +62,14 @@ def test_passes_come_from_the_second_process_or_else_are_compiled_here(tmp_path,
     assert found == [[4, 4, 4], [helper == "works"] * 2, True, 0]
 
 
-@pytest.mark.parametrize("solver", [rl.coverage, rl.sweep])
+@pytest.mark.parametrize(
+    ("solver", "branches"), [(rl.coverage, True), (rl.coverage, False), (rl.sweep, True)]
+)
 def test_a_rehearsal_finds_the_types_of_the_real_run_and_changes_nothing(
-    crossroad, monkeypatch, solver
+    crossroad, monkeypatch, solver, branches
 ):
     rehearsed, real, run = {}, second_compiler.Rehearsal(), cpu.CpuBackend.run
-    tracing = rl.Tracing(rays=2000, device="cpu")
+    tracing = rl.Tracing(rays=2000, device="cpu", diffractions=7 * branches, scattering=branches)
     options = {"cell": 10} if solver is rl.coverage else {"region": rl.Region(receivers=200)}
     plain = solver(crossroad, mast(), tracing, **options)
 

@@ -11,6 +11,7 @@ from cities import HEIGHT, SPECULAR, Bench, sionna_parser
 from peaks import peak_gibibytes
 
 RECEIVERS = 1000
+TARGET = 100  # times as fast as Sionna RT
 
 
 def main() -> bool:
@@ -35,7 +36,7 @@ def main() -> bool:
         close &= abs((pairs[f"{name}_x"] - pairs[f"{name}_y"] + 180) % 360 - 180) < 0.05
     share, ratio = pairs["index"][close].nunique() / len(theirs), found["seconds"] / seconds
     print(f"Of its {len(theirs):,} paths, {share:.2%} are found, {ratio:.0f} times as fast.")
-    return bool(share >= 0.99 and ratio >= 10 and memory < 1)
+    return bool(share >= 0.99 and ratio >= TARGET and memory < 1)
 
 
 if __name__ == "__main__":

@@ -103,7 +103,9 @@ class Diffraction:
                 self.world, self.sent.views, self.starts, received.views, found
             )
 
-        return collect_routes(search, self.world.rules.reflections + 3, 1 << 12)
+        return collect_routes(
+            search, self.world.rules.reflections + 3, min(1 << 12, 8 * len(received.views.edges))
+        )
 
     def over_two_edges(self, received: VisibleEdges, floor: float) -> tuple[Routes, bool]:
         """The routes whose power may be above `floor`, and whether every lit edge was tried."""
@@ -112,14 +114,15 @@ class Diffraction:
         waves, spans, whole = self.second_edges.reaching(views.edges[view], bounces)
         lists, sent = np.column_stack([view, spans]), self.second_edges.lighting.views
 
-        picked = np.empty(np.diff(spans).max(initial=0), np.int64)
+        sizes = spans[:, 1] - spans[:, 0]
+        picked = np.empty(sizes.max(initial=0), np.int64)
 
         def search(found: Routes) -> int:
             return edge_matching.match_edge_pairs(
                 self.world, sent, waves, lists, views, floor, picked, found
             )
 
-        return collect_routes(search, most + 4, 1 << 13), whole
+        return collect_routes(search, most + 4, min(1 << 12, int(sizes.sum()))), whole
 
     def _framed(self, outlook: Outlook, point: Floats) -> tuple[EdgeViews, int]:
         """The views whose reflections can lead from a point to their edges, and the new `hit`."""

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from raylaunch_kernels.backends.backend import map_arrays
 from raylaunch_kernels.exact.diffraction import empty_wedge_terms
 from raylaunch_kernels.exact.fields import Waves, propagate
 from raylaunch_kernels.exact.merging import mark_repeats
@@ -46,7 +45,11 @@ class PathSet(NamedTuple):
 
 
 def rows_of(arrays: Rows, rows: Any) -> Rows:
-    return map_arrays(lambda array: array[rows], arrays)
+    """Of each array in a nest of named tuples. It is called often, so it is spelt out."""
+    nest: Any = arrays
+    return nest._make(  # type: ignore[no-any-return]
+        [it[rows] if type(it) is np.ndarray else rows_of(it, rows) for it in nest]
+    )
 
 
 def empty_routes(count: int, width: int) -> Routes:
@@ -71,7 +74,7 @@ def with_fields(world: World, scene: Scene, routes: Routes, bulge: bool = True) 
         np.empty((count, 3)),
         np.empty(count, np.int16),
     )
-    routes = map_arrays(np.ascontiguousarray, routes)
+    routes = Routes._make(map(np.ascontiguousarray, routes))
     propagate(world, scene.media, scene.absorption, bulge, routes, empty_wedge_terms(), waves)
     return PathSet(routes, waves)
 

@@ -28,7 +28,8 @@ from raylaunch_kernels.geometry.grid import SURFACE
 from raylaunch_maps.basics.plan import spread
 from raylaunch_maps.basics.surfaces import Floats, Integers
 
-_CHAIN_BRANCHES, _ROOF_EDGES = 128, 512  # how many of each the rooftop chain tries at one end
+# How many of each the rooftop chain tries at one end.
+_CHAIN_BRANCHES, _ROOF_EDGES, _CORNERS = 128, 512, 256
 
 
 class Outlook(NamedTuple):
@@ -47,7 +48,8 @@ class VisibleEdges(NamedTuple):
     views: EdgeViews
     hit: int  # as in `Outlook`
     chain_branches: Integers
-    roof_edges: Integers  # the views that the rooftop chain may light
+    roof_edges: Integers  # these two are the views that the rooftop chain may light
+    corners: Integers
 
     @property
     def point(self) -> Floats:
@@ -63,6 +65,7 @@ class Diffraction:
         """See `Lighting` for `budget`."""
         self.world, self.geometry, self.surfaces = world, geometry, _surfaces_of_patches(world)
         self.crests = are_crests(world, np.arange(len(geometry.wedges)))
+        self.upright = np.abs(geometry.wedges[:, AXIS + 2]) >= UPRIGHT
         self.lit_edges = np.arange(len(geometry.wedges))
         outlook = self.outlook(visibility)
         views = self._framed(outlook, visibility.tree.images[0])[0]
@@ -134,12 +137,19 @@ class Diffraction:
         return views, int(np.searchsorted(kept, outlook.hit))
 
     def _visible(self, outlook: Outlook, views: EdgeViews, hit: int) -> VisibleEdges:
-        rows = np.flatnonzero(self.crests[views.edges[:hit]])
-        if len(rows) > _ROOF_EDGES:  # a long and near window is the likeliest to matter
-            low, high, gain, place, radius = views.table[rows][:, [FROM, TO, GAIN, PLACE, RADIUS]].T
-            sizes = gain * (high - low) / (1 + np.hypot(radius, place - place.clip(low, high)))
-            rows = np.sort(rows[np.argpartition(-sizes, _ROOF_EDGES)[:_ROOF_EDGES]])
-        return VisibleEdges(views, hit, outlook.chain_branches, rows)
+        edges = views.edges[:hit]
+        roof_edges = _likeliest(views, np.flatnonzero(self.crests[edges]), _ROOF_EDGES)
+        corners = _likeliest(views, np.flatnonzero(self.upright[edges]), _CORNERS)
+        return VisibleEdges(views, hit, outlook.chain_branches, roof_edges, corners)
+
+
+def _likeliest(views: EdgeViews, rows: Integers, count: int) -> Integers:
+    """Of these views, those with the longest and nearest windows, and the least loss."""
+    if len(rows) <= count:
+        return rows
+    low, high, gain, place, radius = views.table[rows][:, [FROM, TO, GAIN, PLACE, RADIUS]].T
+    sizes = gain * (high - low) / (1 + np.hypot(radius, place - place.clip(low, high)))
+    return np.sort(rows[np.argpartition(-sizes, count)[:count]])
 
 
 def _chosen(views: EdgeViews, rows: Integers) -> EdgeViews:

@@ -60,7 +60,7 @@ def over_roofs(
     # Of a path that is found from both ends, the first counts. So that a link and its reverse
     # agree, that is the one from the higher end.
     ends = sorted((sent, received), key=lambda end: (-end.point)[::-1].tolist())
-    room = 2 + sum(len(end.chain_branches) + len(end.roof_edges) for end in ends)
+    room = 2 + sum(len(end.chain_branches) + len(end.roof_edges) + len(end.corners) for end in ends)
     job, routes = rooftop_job(scene, sent.point, room, world.rules.reflections + 1)
     lines, starts = np.empty((routes.kinds.shape[1], SLIDE_COLUMNS)), [0]
     by_branch, in_plane, reverse = (
@@ -70,7 +70,14 @@ def over_roofs(
     )
     for far, near in (ends, ends[::-1]):
         search = ChainSearch(
-            near.chain_branches, near.roof_edges, floor, lines, routes, by_branch, in_plane
+            near.chain_branches,
+            near.roof_edges,
+            near.corners,
+            floor,
+            lines,
+            routes,
+            by_branch,
+            in_plane,
         )
         job, reverse[starts[-1] :] = job._replace(far=tuple(far.point.tolist())), near is sent
         starts.append(match_chains(world, job, search, near.views, starts[-1], near is sent))

@@ -1,6 +1,6 @@
 """Joining the rooftop chain from the far end of a link to the near end.
 
-It arrives directly, by a branch of the near end's image tree, or by way of one more roof edge. The
+It arrives directly, by a branch of the near end's image tree, or by way of one more edge. The
 field is that of the vertical plane, and the route is the shortest way over the same crests.
 """
 
@@ -8,8 +8,20 @@ import cmath
 import math
 from typing import NamedTuple
 
-from raylaunch_kernels.exact.edge_views import FROM, GAIN, POLARISATIONS, TO, EdgeViews, reflectance
-from raylaunch_kernels.exact.fermat import LINE, place_on, segment_of
+from raylaunch_kernels.exact.edge_views import (
+    ANGLE,
+    FROM,
+    GAIN,
+    PLACE,
+    POLARISATIONS,
+    RADIUS,
+    TO,
+    EdgeViews,
+    inset,
+    reflectance,
+    wedge_gain,
+)
+from raylaunch_kernels.exact.fermat import LINE, cylindrical, place_on, segment_of
 from raylaunch_kernels.exact.matching import finish
 from raylaunch_kernels.exact.merging import lies_on_crests
 from raylaunch_kernels.exact.rooftop_routes import (
@@ -31,7 +43,7 @@ from raylaunch_kernels.exact.routes import (
     point_of,
     route_at,
 )
-from raylaunch_kernels.exact.world import World
+from raylaunch_kernels.exact.world import World, outside_wedge
 from raylaunch_kernels.geometry.edges import OUTWARD, angle_about, is_crest
 from raylaunch_kernels.geometry.grid import PLANE, SURFACE, height_above
 from raylaunch_kernels.numerics.jit import entry, f32, i32, seldom, shared
@@ -58,16 +70,18 @@ _OFF_EDGE = 3e-3  # metres outside a roof's edge at which a profile ends
 _LEAST_BEND = 0.1  # at such an edge. A path that bends less there is the chain's own.
 _OWN_LINE = -2  # in place of a crest's number, for that edge
 _IN_PLANE = 0.05  # metres
+_BEHIND_TWO = 0.25  # the most power that passes two crests, over that of free space
 _BY_FACES = 4.0  # the most by which reflecting faces are taken to raise the power behind edges
 
 
 class ChainSearch(NamedTuple):
     branches: Array  # of the near end's tree, to be tried
-    views: Array  # likewise of its views of edges
+    views: Array  # likewise of its views of roof edges
+    corners: Array  # and of upright edges
     floor: float  # in 1/m². A chain that cannot be stronger is not marched, and has no field.
     lines: Array  # scratch for `slide_crests`
     routes: Routes  # out. The last two rows are scratch.
-    by_branch: Array  # out, per route: the branch, or −1 for one over a roof's edge
+    by_branch: Array  # out, per route: the branch, or −1 for one by way of an edge
     in_plane: Array  # out, per route: whether its wave stays in the plane through the two ends
 
 
@@ -288,6 +302,61 @@ def _chain_by_roof_edge(
 
 
 @shared
+def _chain_by_corner(
+    world: World, job: RooftopJob, search: ChainSearch, views: EdgeViews, view: int, row: int
+) -> bool:
+    """The chain lights an upright edge, which as a wedge diffracts on to the near point.
+
+    The string must touch two crests, since the exact paths have those over one.
+    """
+    route, laid, table = route_at(search.routes, row), _laid(search), views.table
+    edge, branch, segment = (
+        views.edges[view],
+        views.branches[view],
+        segment_of(world, views.edges[view]),
+    )
+    place = clamp(table[view, PLACE], table[view, FROM], table[view, TO])
+    outward, radius = vector_at(world.edges.table, edge, OUTWARD), cylindrical(segment, job.far)[1]
+    source, whole = (
+        angle_about(world.edges, edge, minus(job.far, segment.start)),
+        radius + table[view, RADIUS],
+    )
+    span = radius * table[view, RADIUS] / whole
+    gain = table[view, GAIN] * wedge_gain(world, edge, table[view, ANGLE], (source, source), span)
+    if (
+        outside_wedge(world, edge, job.far) <= 0
+        or POLARISATIONS * gain * _BEHIND_TWO < search.floor * whole**2
+    ):
+        return False
+    for _ in range(2):  # the second profile ends at the height to which the first one led
+        end = along(along(segment.start, segment.axis, inset(segment, place)), outward, CLEARANCE)
+        link, holds = _link_to(world, job, end, 0.0, False)
+        if not (holds and link.overhead and 0 < link.bends < world.rules.diffractions):
+            return False
+        count = _lay_crests(job, link, laid)
+        laid.facets[count] = _OWN_LINE
+        put_vector(search.lines, count, LINE, segment.axis)
+        add_anchor(laid, count, DIFFRACTION, edge, along(segment.start, segment.axis, place))
+        if not _slid(world, job, search, count + 1, views.tree, branch, route):
+            return False
+        place = dot(minus(point_of(route, count), segment.start), segment.axis)
+        if not table[view, FROM] <= place <= table[view, TO]:
+            return False
+    if next_pin(job.scratch, next_pin(job.scratch, i32(0), 1), 1) == link.rows - 1:
+        return False
+    corner = point_of(route, count)
+    before = norm(minus(corner, point_of(route, count - 1)))
+    after = norm(minus(vector_at(views.tree.images, branch, 0), corner))
+    link = _extended(job, link, point_of(laid, count - 1), end, after)
+    # `propagate` spreads the wedge's wave as if it began at the last crest.
+    length = 1.0 * leg_between(job.scratch, i32(0), link.rows - 1)
+    factor = math.sqrt(before * (before + after) / (length * max(length - after, before)))
+    _keep(job, row, link, laid, 1.0, False, factor + 0j)
+    search.by_branch[row], search.in_plane[row] = -1, False
+    return True
+
+
+@shared
 def _reverse(route: Routes) -> None:
     count = 0
     while count < len(route.kinds) and route.kinds[count] != NOTHING:
@@ -314,6 +383,8 @@ def match_chains(
     others = range(first, row)
     for view in search.views:
         row += _chain_by_roof_edge(world, job, search, near, view, others, row)
+    for view in search.corners:
+        row += _chain_by_corner(world, job, search, near, view, row)
     for turned in range(first, row if reverse else 0):
         _reverse(route_at(search.routes, turned))
     return row

@@ -186,7 +186,9 @@ def share_with_chains(
         chain, homes[number] = route_at(routes, own), own
         # The chain with no bounce has those off the ground and the roofs.
         mirrors = plain and world.rules.interference
-        for row in range(len(lengths) if claims.shares[number] else 0):
+        # One that turns a corner holds nothing, as no exact path has so many edges.
+        holds = claims.shares[number] > 0 and _count(chain, DIFFRACTION) == 0
+        for row in range(len(lengths) if holds else 0):
             if not ((hashes[row] == hashes[own] and row < exact) or mirrors):
                 continue
             route = route_at(routes, row)

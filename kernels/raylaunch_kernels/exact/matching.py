@@ -15,7 +15,7 @@ from raylaunch_kernels.exact.routes import (
     complete,
     route_at,
 )
-from raylaunch_kernels.exact.world import World, may_pass
+from raylaunch_kernels.exact.world import World, image_in, may_pass
 from raylaunch_kernels.numerics.jit import entry, shared
 from raylaunch_kernels.numerics.vectors import Array, Vector, vector_at
 
@@ -36,6 +36,16 @@ def may_reach(world: World, tree: ImageTree, branch: int, point: Vector) -> bool
     return branch == 0 or may_pass(
         world, tree.patches[branch], point, vector_at(tree.images, branch, 0)
     )
+
+
+@shared
+def _may_lead(world: World, tree: ImageTree, branch: int, point: Vector) -> bool:
+    """As `may_reach`, for each of the branch's reflections."""
+    while branch > 0:
+        if not may_reach(world, tree, branch, point):
+            return False
+        branch, point = tree.parents[branch], image_in(world, tree.patches[branch], point)
+    return True
 
 
 @shared
@@ -65,7 +75,7 @@ def match_reflections(
     for row in range(len(receivers)):
         receiver = vector_at(receivers, row, 0)
         for branch in range(first, len(tree.depths)):
-            if may_reach(world, tree, branch, receiver):
+            if _may_lead(world, tree, branch, receiver):
                 route = route_at(found, count)
                 vertices = add_anchor(route, begin(route, tree, branch), TERMINAL, 0, receiver)
                 count += complete(world, route, vertices)

@@ -171,6 +171,7 @@ class Explorer:
         for number, reach in enumerate(_ROUNDS):
             found = growth.found()
             centres = found.directions[1:][found.depths[1:] <= self.world.rules.reflections]
+            centres = centres[np.argsort(np.arctan2(centres[:, 0], centres[:, 1]), kind="stable")]
             for first in range(0, share if len(centres) else 0, WAVE):
                 size = min(WAVE, share - first)
                 directions = random.standard_normal((size, 3), np.float32)

@@ -14,6 +14,7 @@ from raylaunch_maps.grid.geometry import Geometry
 _SIDE, _FLATNESS = 8.0, 4  # metres across, and that over the height
 _LEAST_ACROSS = 16  # boxes across a small scene
 _POINTS = 251
+_MARGIN = 0.125  # sides around a box, or few rays would share the view from its corners
 # The additive sequence with these steps fills a cube evenly. The base is the root of x⁴ = x + 1.
 _STEPS = 1.2207440846 ** -np.arange(1, 4)
 
@@ -40,9 +41,8 @@ class Neighbourhoods:
     def points_in(self, neighbourhood: Neighbourhood) -> Floats:
         """Up to `_POINTS`, evenly spread. Where the space is only a gap, more are tried."""
         for count in (_POINTS, 64 * _POINTS):
-            points = (
-                neighbourhood.box + (0.5 + np.arange(count)[:, None] * _STEPS) % 1
-            ) * self.sizes
+            spots = (0.5 + np.arange(count)[:, None] * _STEPS) % 1
+            points = (neighbourhood.box + spots * (1 + 2 * _MARGIN) - _MARGIN) * self.sizes
             own = points[self._indoors(points) == neighbourhood.indoors]
             if len(own) > _POINTS // 4:
                 break

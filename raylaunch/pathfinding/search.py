@@ -186,8 +186,7 @@ class Search:
     def _solve(self, launched: _Launched, path_set: PathSet) -> Found:
         """From a receiver's specular paths."""
         effort, (point, outlook, walks) = self.effort, launched
-        if not (outlook or walks or self.curved or len(path_set.waves.lengths) > effort.max_paths):
-            return Found(path_set, 0, 0, 0.0, True)
+        ordered = path_set
         weak, omitted, exhaustive, seen, visibility = 0, 0.0, True, None, None
         if outlook is not None:
             seen = self.edges.seen_from(outlook, point)
@@ -203,6 +202,8 @@ class Search:
             path_set = stacked([path_set, self._diffuse(diffuse_end, point)])
         if self.curved:
             path_set = self.curved.in_place_of_facets(path_set, point, visibility)
+        if path_set is ordered and len(path_set.waves.lengths) <= effort.max_paths:
+            return Found(path_set, 0, 0, 0.0, True)
         powers = path_set.powers
         rows = np.argsort(-powers, kind="stable")[: np.count_nonzero(powers)]
         rows, surplus = rows[: effort.max_paths], rows[effort.max_paths :]

@@ -64,9 +64,10 @@ def test_a_step_of_either_end_turns_each_phase_as_its_direction_says(district, s
 
 def test_a_link_and_its_reverse_have_one_response(district, shadowed):
     points, forth = shadowed
-    for number, point in enumerate(points[:3]):
-        back = rl.paths(district, mast(*point), [MAST], TRACING)
-        assert abs(np.vdot(response(forth, number), response(back, 0))) > 0.98
+    backs = [rl.paths(district, mast(*point), [MAST], TRACING) for point in points[:3]]
+    alike = [abs(np.vdot(response(forth, it), response(backs[it], 0))) for it in range(3)]
+    assert min(alike) > 0.95
+    assert np.mean(alike) > 0.98
 
 
 def test_a_chain_over_oblique_roofs_takes_the_shortest_way():

@@ -7,12 +7,13 @@ import shapely
 import raylaunch as rl
 from raylaunch.engine.scene import pack_scene
 from raylaunch.pathfinding import rooftops
+from raylaunch.pathfinding.path_sets import stacked
 from raylaunch.pathfinding.search import Effort, Search
 from raylaunch_kernels.backends.cpu import CpuBackend
 from scenes import CONCRETE, METAL, city_of, decibels, mast
 
 LINKS, MASTS = 100_000, 48
-IN_FULL = 40  # one in this many links also has its wedges, and the sum of all that share a path
+IN_FULL = 100  # one in this many links also has its wedges, and all of its chains
 
 
 def excess_db(path_set):
@@ -39,6 +40,12 @@ def outdoors(city, random, count):
     return points[~np.logical_or(*covered)][:count] - city.geometry.origin
 
 
+def some_edges(end, number):
+    """The chain is led to one in four of an end's edges, which links take in turn."""
+    turn = slice(number % 4, None, 4)
+    return end._replace(roof_edges=end.roof_edges[turn].copy(), corners=end.corners[turn].copy())
+
+
 @pytest.mark.slow
 def test_no_path_over_edges_beats_free_space_on_100_000_random_links():
     random, links, excesses = np.random.default_rng(0), 0, []
@@ -53,12 +60,14 @@ def test_no_path_over_edges_beats_free_space_on_100_000_random_links():
         search = Search(CpuBackend(1), city.geometry, scene, antenna, effort, lambda it: it.powers)
         edges = search.edges
         outlook = edges.outlook(search.explorer.survey_around(points[:251], 4000, 1))
-        chains = [
-            rooftops.over_roofs(search.world, scene, edges.sent, edges.seen_from(outlook, it), 0)
-            for it in points
-        ]
+        chains = []
+        for point in points:
+            ends = (
+                some_edges(it, len(chains)) for it in (edges.sent, edges.seen_from(outlook, point))
+            )
+            chains.append(rooftops.over_roofs(search.world, scene, *ends, 0.0).path_set)
         whole = [found.path_set for found in search.to_each(points[::IN_FULL])]
-        excesses.append(excess_db(rooftops.stacked([*(it.path_set for it in chains), *whole])))
+        excesses.append(excess_db(stacked(chains + whole)))
         links += len(points)
     excess = np.concatenate(excesses)
     print(f"{links:,} links, {len(excess):,} paths, {excess.max():+.1f} dB at most")

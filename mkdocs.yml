@@ -106,6 +106,7 @@ nav:
   - Explanation:
       - explanation/physics.md
       - explanation/estimator.md
+      - explanation/diffuse-paths.md
       - explanation/limitations.md
       - explanation/validation.md
       - drive-tests.md

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from scipy.cluster.vq import vq
+from scipy.spatial.distance import pdist, squareform
 
 from raylaunch.channel.dispersion import spreads
 from raylaunch.channel.selection import derived, powers
@@ -28,6 +29,7 @@ def clusters(
     Args:
         count: Clusters for each receiver. By default as many as `radius` gives.
         radius: The strongest path that is farther than this from all seeds is the next seed.
+            Clusters whose centres end up nearer than this are merged.
 
     Returns:
         The statistics over `cluster`, in the order of receiver and falling power, and
@@ -47,6 +49,7 @@ def clusters(
         scale = weight * spread / max(np.ptp(own), 1e-9) ** 2
         traits = np.column_stack([directions[rows], scale * (own - own.min())])
         found = _refined(traits, shares, _seeds(traits, shares, most, reach))
+        found = found if most else _merged(traits, shares, found, reach)
         labels[rows] = len(owners) + found
         owners += [receiver] * (found.max() + 1)
     columns = {"receiver": np.array(owners, int), **spreads(paths, labels, len(owners))}
@@ -73,3 +76,16 @@ def _refined(traits: Floats, shares: Floats, centres: Floats) -> Integers:
             break
         centres = np.column_stack([np.bincount(labels, shares * it) / totals for it in traits.T])
     return np.argsort(np.argsort(-totals, kind="stable"))[labels]
+
+
+def _merged(traits: Floats, shares: Floats, labels: Integers, radius: float) -> Integers:
+    """A seed at a cluster's rim leaves its far side to another seed."""
+    while labels.any():
+        sums = np.column_stack([np.bincount(labels, shares * it) for it in traits.T])
+        centres = sums / np.bincount(labels, shares)[:, None]
+        apart = squareform(pdist(centres)) + np.diag(np.full(len(centres), np.inf))
+        if apart.min() >= radius:
+            break
+        weaker = max(np.unravel_index(apart.argmin(), apart.shape))
+        labels = _refined(traits, shares, np.delete(centres, weaker, axis=0))
+    return labels

@@ -23,7 +23,7 @@ from raylaunch_kernels.exact.edge_views import (
 )
 from raylaunch_kernels.exact.routes import Routes
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.geometry.edges import AXIS, CREST_LEAN, LENGTH, OUTWARD, START, UPRIGHT
+from raylaunch_kernels.geometry.edges import AXIS, CREST_LEAN, OUTWARD, UPRIGHT
 from raylaunch_kernels.geometry.grid import SURFACE
 from raylaunch_maps.basics.plan import spread
 from raylaunch_maps.basics.surfaces import Floats, Integers
@@ -167,11 +167,3 @@ def are_crests(world: World, edges: Integers) -> Any:
     """Which edges are level and face upwards. This is the kernels' `edges.is_crest`, for arrays."""
     table = world.edges.table[edges]
     return (np.abs(table[:, AXIS + 2]) < UPRIGHT) & (table[:, OUTWARD + 2] > CREST_LEAN)
-
-
-def distance_db(world: World, edges: Integers, points: Floats) -> Floats:
-    """For the distance d in metres from each point to its edge, the loss 10 log₁₀ √(1 + d²)."""
-    table = world.edges.table[edges]
-    offsets, axes = points - table[:, START : START + 3], table[:, AXIS : AXIS + 3]
-    offsets -= axes * np.clip(np.vecdot(offsets, axes), 0, table[:, LENGTH])[:, None]
-    return 5 * np.log10(1 + np.vecdot(offsets, offsets))

@@ -1,206 +1,202 @@
-"""A sample of the diffuse paths, weighted to carry the power of them all."""
+"""The diffuse paths of a link: a sample of them, weighted to carry the power of them all.
 
-from collections.abc import Iterator
+Each end has a ladder of numbers of rays, and climbs it while its rays leave the link's power noisy.
+No choice here may depend on which end transmits, or a reversed link would get other paths.
+"""
+
+import math
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from raylaunch.pathfinding import path_sets
-from raylaunch.pathfinding.diffracted import VisibleEdges, are_crests, distance_db
-from raylaunch.pathfinding.path_sets import PathSet, joined, rows_of, systematic_sample
+from raylaunch.antennas import Antenna
+from raylaunch.pathfinding.diffuse_ends import gain_table, town_of, traced_end
+from raylaunch.pathfinding.path_sets import PathSet, empty_routes, rows_of, with_fields
 from raylaunch.pathfinding.rooftops import rooftop_job
-from raylaunch_kernels.exact.connections import (
-    Connections,
-    Subpaths,
-    connect_by_edges,
-    connect_walks,
-)
-from raylaunch_kernels.exact.matching import EdgeViews
-from raylaunch_kernels.exact.rooftop_routes import CLEARANCE, chain_to_points
-from raylaunch_kernels.exact.routes import REFLECTION, SCATTERING, TERMINAL, Routes
+from raylaunch_kernels.diffuse import connecting, fields, legs, merging
+from raylaunch_kernels.diffuse.legs import LEGS, PATHS, Laid
+from raylaunch_kernels.diffuse.merging import End
+from raylaunch_kernels.diffuse.roofs import Chain
+from raylaunch_kernels.diffuse.sampling import FADE, weigh
+from raylaunch_kernels.diffuse.subpaths import NODES
+from raylaunch_kernels.exact.fermat import SLIDE_COLUMNS
+from raylaunch_kernels.exact.fields import Waves
+from raylaunch_kernels.exact.routes import SCATTERING
 from raylaunch_kernels.exact.world import World
-from raylaunch_kernels.geometry.edges import AXIS, LENGTH, START
-from raylaunch_kernels.physics.medium import IN_FOLIAGE
-from raylaunch_kernels.transport.exploring import SCATTERS, WEIGHT
+from raylaunch_kernels.numerics.jit import f32
 from raylaunch_kernels.transport.scene import Scene
-from raylaunch_maps.basics.surfaces import Floats, Integers
+from raylaunch_maps.basics.surfaces import Floats
+from raylaunch_maps.grid.geometry import Geometry
 
-BRANCHES = 32  # of each end's image tree, by which the other end's walks connect to it
-_BOUNCE_LOSS = 0.1  # a typical power ratio of a bounce, used only to sample candidates
-_DIFFRACTED_SHARE = 0.125  # stops that are tried with diffraction, as a share of the candidates
+# An end starts with one ray for this many of `rays`. A mast starts higher, as masts are few and
+# each lights a whole district. Its heights are in metres over the ground.
+_RAYS_PER_RAY, _MAST_START, _MAST_HEIGHTS = 500, 16, (3.7, 62.0)
+_RUNGS, _STEP, _FEWEST_RAYS, _MOST_RAYS = 3, 4, 1000, 2_000_000
+_NOISE, _MAST_NOISE = 0.12, 0.008  # the relative variances at which an end stops climbing
+_MERGED, _CONNECTED = 2.0, 0.5  # paths that are laid at first, for each that is kept
+_FEWEST_KEPT = 200  # fewer are laid as for this many, so that their power is as sure
+_OVERRATED = 10.0  # about the factor by which the sizes of sources overrate their connections
+_MOST_BOOST = 2.0  # of merged paths, for those whose legs reach none of their voxels' scatterers
+_MOST_IN_VOXEL = 1024  # of one end's subpaths. `selection` keeps some 15.
 
-
-class DiffuseEnd(NamedTuple):
-    """The transmitter or a receiver: its random walks, their solid angles, and its edges."""
-
-    subpaths: Subpaths
-    solid_angles: Floats
-    edges: VisibleEdges | None
-
-
-def diffuse_paths(
-    world: World,
-    scene: Scene,
-    ends: tuple[DiffuseEnd, DiffuseEnd],
-    count: int,
-    random: np.random.Generator,
-) -> PathSet:
-    """Up to `count` candidates from each end's walks, each at a random phase."""
-    found = []
-    for own, other in (ends, ends[::-1]):
-        for routes, weights in _candidates(world, scene, own, other, count, random):
-            routes = routes if own is ends[0] else path_sets.backwards(routes)
-            path_set = path_sets.with_fields(world, scene, routes)
-            phases = np.exp(2j * np.pi * random.random(len(weights)))
-            found.append(path_set.scaled(np.sqrt(weights) * path_set.waves.lengths * phases))
-    return path_sets.stacked(found)
+Ends = tuple[End, End]
 
 
-def _candidates(
-    world: World,
-    scene: Scene,
-    own: DiffuseEnd,
-    other: DiffuseEnd,
-    count: int,
-    random: np.random.Generator,
-) -> Iterator[tuple[Routes, Floats]]:
-    held: list[Connections] = []
-
-    def search(tails: Routes) -> int:
-        rows = len(tails.kinds)
-        held[:] = [Connections(tails, np.empty((rows, 2), np.int64), np.empty(rows))]
-        return connect_walks(world, own.subpaths, other.subpaths, held[0])
-
-    tails = path_sets.collect_routes(
-        search, world.rules.reflections + 1, 2 * own.subpaths.facets.size
-    )
-    walk, bounce = held[0].stops[: len(tails.kinds)].T
-    weights = held[0].weights[: len(walk)] * own.solid_angles[walk]
-    bounces = bounce + (tails.kinds == REFLECTION).sum(axis=1)
-    rows, sample_weights = systematic_sample(
-        weights * _BOUNCE_LOSS**bounces, count, random.random()
-    )
-    heads = _heads(world, own.subpaths, walk[rows], bounce[rows], False)
-    yield joined(heads, rows_of(tails, rows)), weights[rows] * sample_weights
-    if world.rules.diffractions:
-        yield _over_roofs(world, scene, own, other, int(_DIFFRACTED_SHARE * count), random.random())
-    if other.edges is not None:
-        yield _around_edges(world, own, other.edges, count, random)
+class Sampling(NamedTuple):
+    rays: int
+    seed: int
+    paths: int  # that stand for all
+    antennas: tuple[Antenna, Antenna | None]  # None for a receiver's that may point anywhere
 
 
-def _heads(world: World, end: Subpaths, walk: Integers, bounce: Integers, whole: bool) -> Routes:
-    """The routes of these walks up to these stops. With `whole`, each ends in its scatterer."""
-    stops, facets = end.stops[walk], end.facets[walk]
-    heads, later = path_sets.empty_routes(len(walk), facets.shape[1] + 1), np.s_[:, 1:]
-    heads.points[:, 0], heads.kinds[:, 0] = end.tree.images[0], TERMINAL
-    heads.points[later], heads.facets[later] = stops[..., :3], facets
-    heads.elements[later] = world.patch_of[facets * (facets < IN_FOLIAGE)]
-    past = np.arange(facets.shape[1]) - bounce[:, None]
-    kinds = np.where((stops[..., SCATTERS] > 0) | (past == 0), SCATTERING, REFLECTION)
-    heads.kinds[later] = kinds * (past < whole)
-    return heads
+class _Merged(NamedTuple):
+    pairs: Any
+    power: float  # a guess, in 1/m²
+    variances: tuple[float, float]  # of that, from the rays of each end
 
 
-class _Stops(NamedTuple):
-    heads: Routes  # with the stops as scatterers
-    bounces: Integers  # the number before each stop
-    points: Floats
-    normals: Floats  # on the side that is lit; 0 in foliage or clutter
-    weights: Floats
+class DiffusePaths:
+    def __init__(
+        self, geometry: Geometry, world: World, scene: Scene, antenna: Floats, sampling: Sampling
+    ) -> None:
+        self.geometry, self.world, self.scene = geometry, world, scene
+        self.antenna, self.sampling = antenna, sampling
+        self.town = town_of(world, scene, sampling.seed)
+        self.gains = gain_table(sampling.antennas[0]), gain_table(sampling.antennas[1])
+        self.planned = max(sampling.paths, _FEWEST_KEPT)
+        self.width = int(scene.rules.reflections + scene.rules.diffractions + 2)
+        bare = scene.media.canopy._replace(facets=scene.media.canopy.facets[:0])
+        self.in_vacuum = scene._replace(
+            media=scene.media._replace(canopy=bare, clutter_density=f32(0)),
+            absorption=scene.absorption._replace(per_metre=f32(0)),
+        )
+        self._senders: dict[int, End] = {}
+        self._lock = Lock()
 
-    def rises(self, legs: Floats, rows: Any) -> Floats:
-        """How far legs from these stops lead off their surfaces. In a medium, their length."""
-        normals: Floats = self.normals[rows]
-        lengths: Floats = np.linalg.norm(legs, axis=-1)
-        return np.where(normals.any(axis=-1), np.vecdot(legs, normals), lengths)
+    def to(self, point: Floats) -> PathSet:
+        """Several threads may call this at once."""
+        ends, merged, laid = self._settled(point)
+        first = laid.counts[PATHS]
+        self._lay(ends, merged.pairs, True, laid)
+        paths = laid.paths[first : laid.counts[PATHS]]
+        paths["weight"] *= min(merged.power / (paths["guess"].sum() or 1), _MOST_BOOST)
+        return self._with_fields(laid)
+
+    def _settled(self, point: Floats) -> tuple[Ends, _Merged, Laid]:
+        """The ends once they have stopped climbing, their merged pairs, and their connections."""
+        ladders, rounds = self._ladders(point), 0
+        lone = [own[0] > other[0] for own, other in (ladders, ladders[::-1])]  # the only mast
+        ends = [self._end(side, point, ladders[side].pop(0)) for side in (0, 1)]
+        while True:
+            both = ends[0], ends[1]
+            merged, climbers = self._merged(both), [side for side in (0, 1) if ladders[side]]
+            allowed = _MAST_NOISE * merged.power**2
+            noisy = [it for it in climbers if lone[it] and merged.variances[it] >= allowed]
+            if not noisy:
+                laid, rounds = self._connected(both, merged, _STEP**rounds), rounds + 1
+                guesses = laid.paths["guess"][: laid.counts[PATHS]]
+                allowed = _NOISE * (merged.power + guesses.sum()) ** 2
+                noisy = [
+                    it
+                    for it in climbers
+                    if not lone[it]
+                    and merged.variances[it] + guesses @ guesses >= allowed * _cost_of(ends[it])
+                ]
+                if not noisy:
+                    return both, merged, laid
+            for side in noisy:
+                ends[side] = self._end(side, point, ladders[side].pop(0))
+
+    def _ladders(self, point: Floats) -> list[list[int]]:
+        x, y, z = (np.array([self.antenna, point]) + self.geometry.origin).T
+        ground, rays = self.geometry.level_ground, self.sampling.rays
+        heights = z - (self.geometry.levels(x, y)[1] if ground is None else ground)
+        masts = (heights > _MAST_HEIGHTS[0]) & (heights < _MAST_HEIGHTS[1])
+        least = max(rays / _RAYS_PER_RAY, min(rays, _FEWEST_RAYS))
+        most = min(max(rays / 2, least), _MOST_RAYS)
+        firsts = least * np.where(masts, _STEP if masts.all() else _MAST_START, 1)
+        return [
+            sorted({int(min(first * _STEP**rung, most)) for rung in range(_RUNGS)})
+            for first in firsts
+        ]
+
+    def _end(self, side: int, receiver: Floats, rays: int) -> End:
+        """Side 0 is the transmitter, whose ends serve all receivers."""
+        if side:
+            return traced_end(self.world, self.town, receiver, self.gains[1], rays)
+        if rays not in self._senders:
+            with self._lock:
+                if rays not in self._senders:
+                    end = traced_end(self.world, self.town, self.antenna, self.gains[0], rays)
+                    self._senders[rays] = end
+        return self._senders[rays]
+
+    def _merged(self, ends: Ends) -> _Merged:
+        wanted, sums = int(_MERGED * self.planned), np.empty(_MOST_IN_VOXEL)
+        pairs, rules = np.empty(4 * wanted, merging.PAIR), self.scene.rules
+        count, power, one, other = merging.merge(
+            self.town.lattice, rules, ends, wanted, pairs, sums
+        )
+        return _Merged(pairs[:count], power, (one, other))
+
+    def _connected(self, ends: Ends, merged: _Merged, effort: int) -> Laid:
+        """The connected paths, with room for the merged ones. The weaker they seem, the fewer."""
+        world, lattice, ranks, sums = self.world, self.town.lattice, [], []
+        for end, other in (ends, ends[::-1]):
+            ranks.append(np.empty((2, len(end.kept.sources))))
+            connecting.rank_sources(world, lattice, end, other.subpaths.point, ranks[-1])
+            sums.append(np.bincount(end.kept.sources["kind"] == SCATTERING, ranks[-1][0], 2))
+        square = math.dist(ends[0].subpaths.point, ends[1].subpaths.point) ** 2 + connecting.NEAR**2
+        total = np.outer(*sums).ravel()[1:].sum() + _OVERRATED * merged.power / square
+        wanted = _CONNECTED * self.planned * effort
+        pairs, scale = np.empty(int(4 * wanted), merging.PAIR), wanted / total if total else 0.0
+        count = connecting.connect(world, lattice, ends, (ranks[0], ranks[1]), scale, pairs)
+        room = count + int(np.ceil((1 + FADE) * merged.pairs["rate"]).sum()) + 1
+        rows = room * int(world.rules.reflections + 1)
+        paths, routes = np.empty(room, legs.PATH), empty_routes(rows, self.width)
+        laid = Laid(paths, np.empty(rows, legs.LEG), routes, np.zeros(2, np.int64))
+        self._lay(ends, pairs[:count], False, laid)
+        return laid
+
+    def _lay(self, ends: Ends, pairs: Any, merged: bool, laid: Laid) -> None:
+        job = rooftop_job(self.scene, self.antenna, 1, 0, 0)[0]
+        chain = Chain(job, np.empty((self.width, SLIDE_COLUMNS)), np.empty(self.width, np.int32))
+        absorption, lattice = self.scene.absorption, self.town.lattice
+        legs.lay_paths(self.world, lattice, absorption, chain, ends, pairs, merged, laid)
+
+    def _with_fields(self, laid: Laid) -> PathSet:
+        count, routes = laid.counts[PATHS], rows_of(laid.routes, slice(laid.counts[LEGS]))
+        of_legs = with_fields(self.world, self.in_vacuum, routes, bulge=False).waves
+        waves = Waves._make(np.empty((count, *it.shape[1:]), it.dtype) for it in of_legs)
+        traits, absorption = np.empty((count, fields.TRAITS)), self.scene.absorption
+        fields.scatter(self.town.lattice, absorption, laid, of_legs, self.gains, waves, traits)
+        rows, factors = _thinned(waves.jones, traits, self.sampling.paths)
+        routes, waves = empty_routes(len(rows), self.width), rows_of(waves, rows)
+        legs.join_legs(self.world, laid, rows, routes)
+        return PathSet(routes, waves._replace(jones=waves.jones * factors))
 
 
-def _stops(world: World, own: DiffuseEnd, count: int, shift: float) -> _Stops:
-    """A weighted sample of at most `count` stops of one end's walks."""
-    end, depth = own.subpaths, own.subpaths.facets.shape[1]
-    weights = end.stops[..., WEIGHT] * own.solid_angles[:, None]
-    rows, sample_weights = systematic_sample(
-        (weights * _BOUNCE_LOSS ** np.arange(depth)).ravel(), count, shift
-    )
-    walk, bounce = np.divmod(rows, depth)
-    heads, each = _heads(world, end, walk, bounce, True), np.arange(len(rows))
-    points, normals = (
-        heads.points[each, bounce + 1],
-        world.patches[heads.elements[each, bounce + 1], :3],
-    )
-    normals *= np.sign(np.vecdot(heads.points[each, bounce] - points, normals))[:, None]
-    normals[heads.facets[each, bounce + 1] >= IN_FOLIAGE] = 0
-    return _Stops(heads, bounce, points, normals, weights.ravel()[rows] * sample_weights)
+def _cost_of(end: End) -> float:
+    """From 0 to 1. Where its rays meet little, more are cheap, and so less noise is allowed."""
+    return float(min(end.subpaths.counts[NODES] / (2 * end.subpaths.rays), 1))
 
 
-def _over_roofs(
-    world: World, scene: Scene, own: DiffuseEnd, other: DiffuseEnd, count: int, shift: float
-) -> tuple[Routes, Floats]:
-    """Routes and weights from the stops that reach the other end only by the rooftop chain."""
-    heads, _, points, normals, weights = stops = _stops(world, own, count, shift)
-    job, crests = rooftop_job(scene, other.subpaths.tree.images[0], len(points), 0, 0)
-    chain_to_points(world, job, points + CLEARANCE * normals, crests)
-    crests = path_sets.backwards(crests)
-    legs = np.diff(np.concatenate([points[:, None], crests.points], axis=1), axis=1)
-    lengths = np.linalg.norm(legs, axis=2) * (crests.kinds > 0)
-    lit = (job.shares > 0) & (stops.rises(legs[:, 0], np.s_[:]) > 0)
-    cosines = stops.rises(legs[lit, 0], lit) / lengths[lit, 0]
-    densities = (
-        cosines * (np.abs(job.fields[lit]) ** 2).mean(axis=1) / lengths[lit].sum(axis=1) ** 2
-    )
-    return rows_of(joined(heads, crests), lit), weights[lit] * densities
+def _thinned(jones: Any, traits: Floats, count: int) -> tuple[Any, Floats]:
+    """The rows of at most `count` paths by priority sampling, and the factors on their matrices.
 
-
-def _around_edges(
-    world: World, own: DiffuseEnd, seen: VisibleEdges, count: int, random: np.random.Generator
-) -> tuple[Routes, Floats]:
-    """Routes and weights from the stops that reach the other end by diffraction at one wedge.
-
-    Crests in that end's direct view are left out, because `_over_roofs` has their paths.
+    Each element of the matrices then has the power that the scattering model gives to all paths.
     """
-    stops, tree = (
-        _stops(world, own, int(_DIFFRACTED_SHARE * count), random.random()),
-        seen.visibility.tree,
-    )
-    table, crest = world.edges.table[seen.edges], are_crests(world, seen.edges)
-    costs = seen.costs + distance_db(world, seen.edges, own.subpaths.tree.images[0])
-    sizes = 10 ** (-costs / 20) * ~(crest & (seen.branches == 0))
-    views, sample_weights = systematic_sample(
-        sizes, int(_DIFFRACTED_SHARE * count), random.random()
-    )
-    edges, branches, table = seen.edges[views], seen.branches[views], table[views]
-
-    # [stop, view]: a rough guess of the power, which is great near the edge's shadow boundary.
-    ends = [
-        it - table[:, START : START + 3] for it in (stops.points[:, None], tree.images[branches])
-    ]
-    axes = table[:, AXIS : AXIS + 3]
-    places = [np.vecdot(end, axes) for end in ends]
-    radii = [
-        np.sqrt(np.vecdot(end, end) - it**2 + 1e-6) for end, it in zip(ends, places, strict=True)
-    ]
-    place = (places[0] * radii[1] + places[1] * radii[0]) / (radii[0] + radii[1])
-    facing = stops.rises(place[..., None] * axes - ends[0], np.s_[:, None])
-    turn = 1 + (np.vecdot(*ends) - places[0] * places[1]) / (radii[0] * radii[1])
-    bounces = stops.bounces[:, None] + tree.depths[branches]
-    possible = (place >= 0) & (place <= table[:, LENGTH]) & (facing > 0)
-    possible &= bounces < world.rules.reflections
-    weights = stops.weights[:, None] * sample_weights
-    spreading = (radii[0] + 1) * (radii[1] + 1) * (radii[0] + radii[1]) * (np.abs(turn) + 0.005)
-    guess = possible * weights * _BOUNCE_LOSS**bounces / spreading
-    pairs, more = systematic_sample(np.sqrt(guess).ravel(), 2 * count, random.random())
-    stop, view = np.unravel_index(pairs, guess.shape)
-
-    tails, densities = (
-        path_sets.empty_routes(len(pairs), world.rules.reflections + 2),
-        np.empty(len(pairs)),
-    )
-    tails.elements[:, 0] = stops.heads.elements[stop, stops.bounces[stop] + 1]
-    chosen = EdgeViews(tree, branches[view], edges[view], edges[:0], edges[:0])
-    connect_by_edges(world, chosen, stops.points[stop], tails, densities)
-    lit = np.flatnonzero(densities)
-    stop, view, tails = stop[lit], view[lit], rows_of(tails, (lit, np.s_[1:]))
-    legs = tails.points[:, 0] - stops.points[stop]
-    cosines = stops.rises(legs, stop).clip(0) / np.linalg.norm(legs, axis=1)
-    routes = joined(rows_of(stops.heads, stop), tails)
-    return routes, weights[stop, view] * (more * densities)[lit] * cosines
+    powers = np.abs(jones.reshape(-1, 4)) ** 2
+    power, gain = powers.sum(axis=1), traits[:, fields.ANTENNAS]
+    # Half count for these antennas, and half for any that `mimo` may put in their place.
+    worth = 1 / (power.sum() or 1) + gain / (power @ gain or 1)
+    sizes, numbers = power * worth, np.ascontiguousarray(traits[:, fields.NUMBER])
+    weights = 1.0 * (sizes > 0)
+    if weights.sum() > count:
+        threshold = (1 + FADE) * np.partition(sizes / numbers, -count - 1)[-count - 1]
+        weigh(sizes / (threshold * (1 + 1e-9)), numbers, weights)
+    found, wanted = (worth * weights) @ powers, worth @ traits[:, :4]
+    scales = np.divide(wanted, found, out=np.zeros(4), where=found > 0)
+    rows = np.flatnonzero(weights)
+    return rows, np.sqrt(weights[rows, None] * scales).reshape(-1, 2, 2)

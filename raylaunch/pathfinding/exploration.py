@@ -11,7 +11,7 @@ from raylaunch_kernels.exact.routes import ImageTree
 from raylaunch_kernels.exact.world import HIGH, LOW, World
 from raylaunch_kernels.geometry.edges import AXIS, LENGTH, OUTWARD, START
 from raylaunch_kernels.numerics.jit import i32, u64
-from raylaunch_kernels.transport.exploring import STOP_COLUMNS, Walks, explore
+from raylaunch_kernels.transport.exploring import Walks, explore
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats, Integers
 
@@ -76,14 +76,10 @@ def _spots(count: int, seed: int) -> Floats:
 class Explorer:
     def __init__(self, backend: Backend, scene: Scene, world: World, seed: int) -> None:
         self.backend, self.world, self.seed = backend, world, seed
-        self._scene = [
-            backend.put(it) for it in (scene.grid, scene.materials, scene.media, scene.absorption)
-        ]
+        self._scene = [backend.put(it) for it in (scene.grid, scene.materials)]
 
-    def walk(
-        self, origin: Floats, directions: Floats, depth: int, key: int, diffuse: bool = False
-    ) -> tuple[Any, Any]:
-        """Bounce a ray in each direction. Returns `facets` and `stops` as in `exploring.Walks`.
+    def walk(self, origin: Floats, directions: Floats, depth: int, key: int) -> Any:
+        """Bounce a ray in each direction. Returns `exploring.Walks.facets`.
 
         `origin` is one point, or rows of points that the rays take in turn.
         """
@@ -94,16 +90,15 @@ class Explorer:
             i32(self.world.rules.transmission),
             xp.asarray(np.ascontiguousarray(directions, np.float32)),
             xp.empty((count, depth), np.int32),
-            xp.zeros((count * diffuse, depth, STOP_COLUMNS), np.float32),
         )
         if depth:
             self.backend.run(explore, count, *self._scene, walks)
-        return self.backend.to_host(walks.facets), self.backend.to_host(walks.stops)
+        return self.backend.to_host(walks.facets)
 
     def _launch(self, growth: "_Growth", origin: Floats, count: int, depth: int) -> None:
         for first in range(0, count, WAVE):
             directions, solid_angles = fibonacci_lattice(count, self.seed, first)
-            facets = self.walk(origin, directions, depth, first)[0]
+            facets = self.walk(origin, directions, depth, first)
             growth.add(Rays(directions, solid_angles, facets))
 
     def survey_around(self, origins: Floats, count: int, depth: int) -> Visibility:
@@ -120,7 +115,7 @@ class Explorer:
             directions = np.empty((len(ways), 3), np.float32)
             aim(self.world.patches, growth.branches, ways, origins, targets, directions)
             if len(ways):
-                facets = self.walk(origins, directions, depth, number * count)[0]
+                facets = self.walk(origins, directions, depth, number * count)
                 growth.add(Rays(directions, np.zeros(len(ways)), facets))
         return growth.visibility(origins[0])
 
@@ -178,7 +173,7 @@ class Explorer:
                 directions *= reach * (4 / spread) ** 0.5
                 directions += centres.take((first + np.arange(size)) * len(centres) // share, 0)
                 directions /= np.sqrt(np.einsum("ij,ij->i", directions, directions))[:, None]
-                facets, _ = self.walk(origin, directions, depth, (number + 1) * count + first)
+                facets = self.walk(origin, directions, depth, (number + 1) * count + first)
                 growth.add(Rays(directions, np.zeros(size), facets))
         return growth.visibility(origin)
 

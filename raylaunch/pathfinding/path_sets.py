@@ -8,7 +8,7 @@ import numpy as np
 from raylaunch_kernels.exact.diffraction import empty_wedge_terms
 from raylaunch_kernels.exact.fields import Waves, propagate
 from raylaunch_kernels.exact.merging import mark_repeats
-from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, NOTHING, Routes
+from raylaunch_kernels.exact.routes import CREST, DIFFRACTION, Routes
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats, Integers
@@ -99,31 +99,3 @@ def repeats_in(path_set: PathSet, links: Integers | None = None) -> Any:
     order, repeats = np.lexsort((waves.lengths, links)), np.zeros(len(links), bool)
     mark_repeats(routes, waves.lengths, waves.departures, links, order, repeats)
     return repeats
-
-
-def joined(*parts: Routes) -> Routes:
-    """Routes whose vertices are those of each part in turn, without the padding between them."""
-    routes = Routes._make(np.concatenate(columns, axis=1) for columns in zip(*parts, strict=True))
-    order = np.argsort(routes.kinds == NOTHING, axis=1, kind="stable")
-    return rows_of(routes, (np.arange(len(order))[:, None], order))
-
-
-def backwards(routes: Routes) -> Routes:
-    return joined(rows_of(routes, np.s_[:, ::-1]))
-
-
-def systematic_sample(sizes: Floats, count: int, shift: float) -> tuple[Integers, Floats]:
-    """Draw at most `count` items, with probabilities in proportion to their sizes.
-
-    `shift` is one uniform random number in [0, 1). Returns the items' indices and their
-    Horvitz-Thompson weights, which are one over the probability of being drawn.
-    """
-    rows = np.flatnonzero(sizes > 0)
-    if len(rows) <= count:
-        return rows, np.ones(len(rows))
-    rising = np.sort(sizes[rows])
-    # Items over the threshold are all kept, and the rest share the places that remain.
-    threshold = (np.cumsum(rising)[-count:] / np.arange(1, count + 1)).min()
-    chances = np.minimum(sizes[rows] / threshold, 1)
-    drawn = np.diff(np.floor(np.cumsum(chances) + shift), prepend=0) > 0
-    return rows[drawn], 1 / chances[drawn]

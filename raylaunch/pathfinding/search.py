@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache
 from itertools import pairwise
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 
-from raylaunch.pathfinding import diffuse, fresnel_zones, rooftops
+from raylaunch.antennas import Antenna
+from raylaunch.pathfinding import fresnel_zones, rooftops
 from raylaunch.pathfinding.curved import curved_search
-from raylaunch.pathfinding.diffracted import Diffraction, Outlook, VisibleEdges, distance_db
-from raylaunch.pathfinding.diffuse import DiffuseEnd
-from raylaunch.pathfinding.exploration import WAVE, Explorer, Visibility, fibonacci_lattice
+from raylaunch.pathfinding.diffracted import Diffraction, Outlook, VisibleEdges
+from raylaunch.pathfinding.diffuse import DiffusePaths, Sampling
+from raylaunch.pathfinding.exploration import WAVE, Explorer
 from raylaunch.pathfinding.neighbourhoods import Neighbourhood, Neighbourhoods
 from raylaunch.pathfinding.path_sets import (
     PathSet,
@@ -23,12 +23,10 @@ from raylaunch.pathfinding.path_sets import (
     repeats_in,
     rows_of,
     stacked,
-    systematic_sample,
     with_fields,
 )
 from raylaunch.pathfinding.world import exact_geometry_of, pack_world
 from raylaunch_kernels.backends.backend import Backend
-from raylaunch_kernels.exact.connections import Subpaths
 from raylaunch_kernels.exact.matching import match_reflections
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.transport.scene import Scene
@@ -40,7 +38,6 @@ _RAYS_PER_VIEW = 512  # one lit edge is tried with each second edge for this man
 _LEAST_VIEWS = 256
 _OUTLOOKS = 64  # of the neighbourhoods that were last used
 _BATCH, _SPECULAR_BATCH = 4, 32  # receivers that a thread takes at a time
-_CANDIDATES = 2048  # the fewest diffuse paths that are drawn from each end
 
 
 class Effort(NamedTuple):
@@ -63,7 +60,6 @@ class Found(NamedTuple):
 class _Launched(NamedTuple):
     point: Floats
     outlook: Outlook | None
-    walks: tuple[Any, Any, Floats, Visibility] | None
 
 
 class Search:
@@ -75,8 +71,9 @@ class Search:
         antenna: Floats,
         effort: Effort,
         gains: Callable[[PathSet], Floats],
+        antennas: tuple[Antenna, Antenna | None],
     ) -> None:
-        """`gains` gives each path's power ratio between the two antennas."""
+        """`gains` gives each path's power ratio between the antennas. See `Sampling` for None."""
         self.scene, self.effort, self.gains = scene, effort, gains
         self.exact_geometry = exact_geometry_of(geometry)
         self.world: World = pack_world(self.exact_geometry, scene)
@@ -99,9 +96,10 @@ class Search:
         self.curved = curved_search(
             geometry, self.world, scene, self.visibility, effort.line_of_sight
         )
+        self.diffuse: DiffusePaths | None = None
         if rules.scattering:
-            sent = self.edges.sent if rules.diffractions else None
-            self.diffuse_end = self._diffuse_end(self.visibility, self._walks(antenna), sent)
+            sampling = Sampling(effort.rays, effort.seed, effort.diffuse_paths, antennas)
+            self.diffuse = DiffusePaths(geometry, self.world, scene, antenna, sampling)
 
     def to_each(self, points: Floats) -> Iterator[Found]:
         """The paths to each point. Only this thread uses the device; a pool solves the paths."""
@@ -123,42 +121,13 @@ class Search:
         outlooks: list[Any] = [None] * len(points)
         if rules.diffractions:
             outlooks = [self._outlook_of(it) for it in self.neighbourhoods.of(points)]
-        return [
-            _Launched(point, outlook, self._walks_and_tree(point) if rules.scattering else None)
-            for point, outlook in zip(points, outlooks, strict=True)
-        ]
+        return [_Launched(*pair) for pair in zip(points, outlooks, strict=True)]
 
     def _explore(self, neighbourhood: Neighbourhood) -> Outlook:
         origins = self.neighbourhoods.points_in(neighbourhood)
         return self.edges.outlook(
             self.explorer.survey_around(origins, self.receiver_rays, self.depth)
         )
-
-    def _walks_and_tree(self, point: Floats) -> tuple[Any, Any, Floats, Visibility]:
-        visibility = self.explorer.survey_around(point[None], self.receiver_rays, self.depth)
-        return *self._walks(point), visibility
-
-    def _walks(self, point: Floats) -> tuple[Any, Any, Floats]:
-        key = _key_of(point)
-        directions, solid_angles = fibonacci_lattice(
-            max(self.receiver_rays // 2, min(self.effort.rays, 4096)), self.effort.seed ^ key
-        )
-        depth = int(self.scene.rules.reflections)
-        return *self.explorer.walk(point, directions, depth, key, diffuse=True), solid_angles
-
-    def _diffuse_end(
-        self, visibility: Visibility, walks: Any, seen: VisibleEdges | None
-    ) -> DiffuseEnd:
-        branches, edges = visibility.best(diffuse.BRANCHES, self.scene.rules.reflections - 1), None
-        if seen is not None:
-            tree, ways, numbers, _ = seen.views
-            ways, numbers = ways[: seen.hit], numbers[: seen.hit]
-            costs = distance_db(self.world, numbers, tree.images[ways]) + 7 * tree.depths[ways]
-            costs -= 10 * np.log10(self.world.edges.table[numbers, 12])
-            edges = SimpleNamespace(
-                visibility=SimpleNamespace(tree=tree), branches=ways, edges=numbers, costs=costs
-            )
-        return DiffuseEnd(Subpaths(visibility.tree, branches, *walks[:2]), walks[2], edges)  # type: ignore[arg-type]
 
     def _solve_all(self, batch: list[_Launched]) -> list[Found]:
         specular = self._specular(np.array([launched.point for launched in batch]))
@@ -185,9 +154,8 @@ class Search:
 
     def _solve(self, launched: _Launched, path_set: PathSet) -> Found:
         """From a receiver's specular paths."""
-        effort, (point, outlook, walks) = self.effort, launched
-        ordered = path_set
-        weak, omitted, exhaustive, seen, visibility = 0, 0.0, True, None, None
+        effort, (point, outlook), ordered = self.effort, launched, path_set
+        weak, omitted, exhaustive, visibility = 0, 0.0, True, None
         if outlook is not None:
             seen = self.edges.seen_from(outlook, point)
             visibility = outlook.visibility._replace(tree=seen.views.tree)
@@ -197,9 +165,8 @@ class Search:
             if weak := int(faint.sum()):
                 omitted = float(self.gains(rows_of(path_set, faint)).sum())
                 path_set.waves.jones[faint] = 0
-        if walks is not None:
-            diffuse_end = self._diffuse_end(walks[3], walks, seen)
-            path_set = stacked([path_set, self._diffuse(diffuse_end, point)])
+        if self.diffuse:
+            path_set = stacked([path_set, self.diffuse.to(point)])
         if self.curved:
             path_set = self.curved.in_place_of_facets(path_set, point, visibility)
         if path_set is ordered and len(path_set.waves.lengths) <= effort.max_paths:
@@ -233,20 +200,3 @@ class Search:
         if scene.rules.interference and not scene.is_level:
             merged = fresnel_zones.shared_out(world, merged)
         return merged, exhaustive
-
-    def _diffuse(self, diffuse_end: DiffuseEnd, point: Floats) -> PathSet:
-        count = self.effort.diffuse_paths
-        random = np.random.default_rng([self.effort.seed, _key_of(point)])
-        ends, candidates = (self.diffuse_end, diffuse_end), max(2 * count, _CANDIDATES)
-        path_set = diffuse.diffuse_paths(self.world, self.scene, ends, candidates, random)
-        path_set = rows_of(path_set, np.argsort(path_set.waves.lengths))
-        # Half are drawn for these antennas, and half for any that `mimo` may put in their place.
-        sizes = sum(part / (part.sum() or 1) for part in (path_set.powers, self.gains(path_set)))
-        rows, sample_weights = systematic_sample(np.asarray(sizes), count, random.random())
-        return rows_of(path_set, rows).scaled(np.sqrt(sample_weights))
-
-
-def _key_of(point: Floats) -> int:
-    """Random numbers follow from a point's place, so other receivers do not change them."""
-    millimetres = (point * 1000).round().astype(np.int64).view(np.uint64)
-    return int(np.random.SeedSequence(millimetres.tolist()).generate_state(1)[0])

@@ -79,7 +79,8 @@ class ChunkSolver:
     def __init__(self, backend: Backend, city: City, job: PathJob, scene: Scene) -> None:
         self.job, self.scene, self.origin = job, scene, city.geometry.origin
         antenna = job.place - self.origin
-        self.search = Search(backend, city.geometry, scene, antenna, job.effort, job.gains)
+        ends = job.antennas[0], None if job.turning else job.antennas[1]
+        self.search = Search(backend, city.geometry, scene, antenna, job.effort, job.gains, ends)
 
     def solve(self, chunk: Chunk, report: Callable[[float], None]) -> Columns:
         """The columns over its paths, and those of `OF_RECEIVERS` over its receivers."""

@@ -45,7 +45,7 @@ def test_a_moving_mast_adds_to_the_routes_own_shifts(flight):
 def test_each_paths_phase_advances_as_its_doppler_shift_says(start, shadowed):
     """In sight, in shadow and over the roofs."""
     route = rl.Route([start, np.add(start, (0.006, 0.012, 0.004))], step=0.007, speed=14)
-    tracing = rl.Tracing(rays=20_000, scattering=False)
+    tracing = rl.Tracing(rays=20_000)
     paths = rl.paths(rl.load_map("example:district"), mast(frequency=3.5e9), route, tracing)
     table = paths[["receiver", "path_id", "amplitude", "doppler_hz"]].to_dataframe()
     table["chain"] = (paths["interactions"] == CREST).any("vertex")

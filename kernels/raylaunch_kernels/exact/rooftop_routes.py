@@ -14,12 +14,11 @@ from raylaunch_kernels.exact.routes import (
     Routes,
     add_anchor,
     point_of,
-    route_at,
 )
 from raylaunch_kernels.exact.world import ZENITH, World, obstacle
 from raylaunch_kernels.geometry.crests import CREST_SPAN, GROUND
 from raylaunch_kernels.geometry.grid import NO_FACET
-from raylaunch_kernels.numerics.jit import entry, f32, i32, seldom, shared
+from raylaunch_kernels.numerics.jit import f32, i32, seldom, shared
 from raylaunch_kernels.numerics.vectors import (
     Array,
     Vector,
@@ -181,16 +180,3 @@ def _keep(
     for station in range(1, link.rows - 1):
         if scratch[station, KIND] != GROUND and station <= job.crests.shape[1]:
             job.crests[row, station - 1] = scratch[station, NUMBER]
-
-
-@entry
-def chain_to_points(world: World, job: RooftopJob, points: Array, routes: Routes) -> None:
-    """Find the chain from the far point to each of `points` that it does not see.
-
-    Here even a single wedge is left to the march.
-    """
-    for row in range(len(points)):
-        link, holds = _link_to(world, job, vector_at(points, row, 0), 0.0, False)
-        if holds and link.overhead and 0 < link.bends <= world.rules.diffractions:
-            _lay_crests(job, link, route_at(routes, row))
-            _keep(job, row, link, route_at(routes, row), 1.0, False, 1 + 0j)

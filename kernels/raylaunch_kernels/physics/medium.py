@@ -134,25 +134,15 @@ def next_stretch(
 
 
 @shared
-def depth_along(
-    media: Media, start: Vector, direction: Vector, length: float, most: float
-) -> tuple[float, float, float]:
-    """The depth over `length`, or else `most`; how far that is; and the density there."""
-    depth = done = density = ZERO
-    while done < length and depth < most:
-        left = length - done
-        stretch, density = next_stretch(media, along(start, direction, done), direction, left)
-        if depth + density * stretch > most:
-            return most, done + (most - depth) / density, density
-        depth += density * stretch
-        done = length if stretch >= left else done + max(stretch, done * f32(1e-6))
-    return depth, done, density
-
-
-@shared
 def foliage_between(media: Media, start: Vector, end: Vector) -> float:
     """Metres."""
     if not has_media(media):
         return ZERO
-    path = minus(end, start)
-    return depth_along(media, start, unit(path), norm(path), f32(1e30))[0]
+    direction, length = unit(minus(end, start)), norm(minus(end, start))
+    depth = done = ZERO
+    while done < length:
+        left = length - done
+        stretch, density = next_stretch(media, along(start, direction, done), direction, left)
+        depth += density * stretch
+        done = length if stretch >= left else done + max(stretch, done * f32(1e-6))
+    return depth

@@ -109,16 +109,18 @@ def light_edge(
 
 
 @shared
-def _passing(edges: Edges, edge: int, ray: Ray) -> tuple[float, float, float]:
+def passing(
+    edges: Edges, edge: int, origin: Vector, direction: Vector
+) -> tuple[float, float, float]:
     """At their nearest: distance along the ray, along the edge, and between them, open side up."""
     axis = vector_at(edges.table, edge, AXIS)
-    offset = minus(ray.origin, vector_at(edges.table, edge, START))
-    across = cross(axis, ray.direction)
+    offset = minus(origin, vector_at(edges.table, edge, START))
+    across = cross(axis, direction)
     inverse = ONE / max(dot(across, across), LEAST_SKEW_SINE * LEAST_SKEW_SINE)
     cosine, on_axis, on_ray = (
-        dot(axis, ray.direction),
+        dot(axis, direction),
         dot(offset, axis),
-        dot(offset, ray.direction),
+        dot(offset, direction),
     )
     side = math.copysign(math.sqrt(inverse), dot(across, vector_at(edges.table, edge, OUTWARD)))
     return (
@@ -126,6 +128,11 @@ def _passing(edges: Edges, edge: int, ray: Ray) -> tuple[float, float, float]:
         (on_axis - cosine * on_ray) * inverse,
         dot(offset, across) * side,
     )
+
+
+@shared
+def _passing(edges: Edges, edge: int, ray: Ray) -> tuple[float, float, float]:
+    return passing(edges, edge, ray.origin, ray.direction)
 
 
 @shared

@@ -1,0 +1,95 @@
+"""A leg from a scatterer over the roofs, by the rooftop chain."""
+
+import math
+from typing import NamedTuple
+
+from raylaunch_kernels.exact.rooftop_routes import (
+    CLEARANCE,
+    RooftopJob,
+    _lay_crests,
+    _link_to,
+    slide_crests,
+)
+from raylaunch_kernels.exact.routes import (
+    REFLECTION,
+    TERMINAL,
+    Routes,
+    add_anchor,
+    complete,
+    heading,
+    point_of,
+)
+from raylaunch_kernels.exact.world import World, image_in
+from raylaunch_kernels.geometry.grid import PLANE, height_above
+from raylaunch_kernels.numerics.jit import shared
+from raylaunch_kernels.numerics.vectors import Array, Vector, along, dot, minus, norm, vector_at
+from raylaunch_kernels.vertical.links import share_of_march
+from raylaunch_kernels.vertical.marching import field_at_end, march
+
+
+class Chain(NamedTuple):
+    """Scratch."""
+
+    job: RooftopJob
+    lines: Array  # for `slide_crests`
+    mirrors: Array  # the patches of a leg's reflections
+
+
+@shared
+def _first_wall(world: World, route: Routes, count: int, image: Vector) -> Vector:
+    """Where the leg leaves its vertical plane, at about the height of its end."""
+    start, stop, share = point_of(route, 0), point_of(route, count - 1), 1.0
+    for vertex in range(count - 2, 0, -1):
+        normal = vector_at(world.patches, route.elements[vertex], PLANE)
+        if abs(normal[2]) < 0.5:
+            height = height_above(world.patches, route.elements[vertex], PLANE, start)
+            share = (math.copysign(CLEARANCE, height) - height) / dot(normal, minus(image, start))
+    x, y, _ = along(start, minus(image, start), share if 0 < share < 1 else 1.0)
+    return x, y, stop[2]
+
+
+@shared
+def lay_chain(
+    world: World,
+    chain: Chain,
+    route: Routes,
+    count: int,
+    first_normal: Vector,
+    last_normal: Vector,
+    most: int,
+) -> tuple[int, float, float]:
+    """Put up to `most` crests into a blocked route, after its start and before any reflections.
+
+    Returns its new count of vertices, its power over free space or 0, and the march's share of
+    that, which rays over one wedge cannot give.
+    """
+    start, stop, mirrors = point_of(route, 0), point_of(route, count - 1), count - 2
+    job = RooftopJob(along(start, first_normal, CLEARANCE), *chain.job[1:])
+    image, word = stop, chain.mirrors
+    for mirror in range(mirrors - 1, -1, -1):
+        word[mirror] = route.elements[1 + mirror]
+        image = image_in(world, word[mirror], image)
+    end = along(_first_wall(world, route, count, image), last_normal, CLEARANCE)
+    for again in range(2 if most > 0 else 0):  # the second profile ends where the first one led
+        link, holds = _link_to(world, job, end, 0.0, True)
+        if not (holds and link.overhead and 0 < link.bends <= most):
+            break
+        crests = count = _lay_crests(job, link, route)
+        add_anchor(route, 0, TERMINAL, 0, start)
+        slide_crests(job, route, count, image, chain.lines)
+        for mirror in range(mirrors):
+            count = add_anchor(route, count, REFLECTION, word[mirror], stop)
+        count = add_anchor(route, count, TERMINAL, 0, stop)
+        if not complete(world, route, count):
+            break
+        last_leg = minus(point_of(route, crests - 1), point_of(route, crests))
+        if mirrors and not again:
+            rise = abs(dot(last_leg, vector_at(world.patches, word[0], PLANE)))
+            end = along(point_of(route, crests), last_leg, min(CLEARANCE / rise, 0.5))
+            continue
+        share = share_of_march(job.scratch, link.rows - 2, job.around.wavenumber, False)[0]
+        field = abs(field_at_end(job.scratch, march(job.around, job.scratch, link.rows, True)))
+        # In the shadow of the last crest, the wave goes on as a cylindrical one past the wall.
+        onward = norm(last_leg) / heading(world, route, crests - 1)[1]
+        return count, field * field * onward ** max(1 - 2 * field, 0.0), 1.0 * share
+    return count, 0.0, 0.0

@@ -1,0 +1,188 @@
+"""Diffuse paths: their power, and scatterers that keep their places as the ends move or swap."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+import xarray as xr
+
+import raylaunch as rl
+from converged_district import MAST, STORED
+from raylaunch_kernels.diffuse.sampling import weigh
+from scenes import (
+    AIR,
+    METAL,
+    WAVELENGTH,
+    city_of,
+    decibels,
+    friis,
+    mast,
+    only,
+    open_ground,
+    rows_of,
+)
+
+BAND = MAST.frequency + np.linspace(-50e6, 50e6, 101)
+STEP = np.array([0.0006, 0.0008, 0])  # a millimetre
+
+
+@pytest.fixture(scope="module")
+def district():
+    return rl.load_map("example:district?blocks=4")
+
+
+@pytest.fixture(scope="module")
+def cells():
+    """Outdoor cells of a converged map, and their gains."""
+    with xr.open_dataset(STORED) as stored:
+        table = stored.to_dataframe().reset_index()
+    table = table[table["outdoor_fraction"] == 1].sample(60, random_state=0)
+    return table.assign(z=1.5)[["x", "y", "z"]].to_numpy(), table["path_gain_db"].to_numpy()
+
+
+@pytest.fixture(scope="module")
+def shadowed(cells):
+    return cells[0][cells[1] < -110][:20]
+
+
+@pytest.fixture(scope="module")
+def found(district, cells, shadowed):
+    """By default: to the quarters of the cells, and to those in shadow before and after a step."""
+    quarters = (cells[0][:, None] + [(x, y, 0) for x in (-1, 1) for y in (-1, 1)]).reshape(-1, 3)
+    paths = rl.paths(district, MAST, np.vstack([quarters, shadowed, shadowed + STEP]))
+    parts = np.split(np.arange(paths.sizes["rx"]), np.cumsum([len(quarters), len(shadowed)]))
+    return [rl.channel.select(paths, part) for part in parts]
+
+
+def correlation(one, other):
+    one, other = (rl.channel.frequency_response(it, BAND).to_numpy() for it in (one, other))
+    return abs(np.vecdot(one, other)) / np.linalg.norm(one, axis=1) / np.linalg.norm(other, axis=1)
+
+
+def diffuse_db(paths):
+    """For each receiver, in both of its polarisations."""
+    powers = (abs(paths["jones"].sel(sent="vertical")) ** 2).sum("received") * (
+        paths.scatterings > 0
+    )
+    return decibels(np.bincount(paths["receiver"], powers, paths.sizes["rx"]))
+
+
+def scatterers_of(paths):
+    return {tuple(it) for it in paths["vertices"].to_numpy()[paths["interactions"] == 5].round(6)}
+
+
+def test_the_mean_power_is_that_of_a_converged_map(found, cells):
+    powers = (abs(found[0]["jones"].sel(sent="vertical")) ** 2).sum("received")
+    powers = np.bincount(found[0]["receiver"], powers).reshape(-1, 4)
+    # In the open, the borders of beams cross the cells, and only a cell's mean can agree.
+    powers = np.where(cells[1][:, None] < -110, powers, powers.mean(axis=1, keepdims=True))
+    errors = decibels(powers) - cells[1][:, None]
+    assert (abs(errors) < 3).mean() >= 0.95
+    assert abs(np.median(errors)) < 0.5
+
+
+def test_responses_a_millimetre_apart_are_alike(found):
+    assert correlation(found[1], found[2]).min() > 0.98
+
+
+@pytest.mark.parametrize("number", range(3))
+def test_a_reversed_link_has_the_same_response(district, found, shadowed, number):
+    (x, y, height), there = shadowed[number], found[1]
+    back = rl.paths(district, replace(MAST, x=x, y=y, height=height), [(0, 0, MAST.height)])
+    there = rl.channel.select(there, there["rx"].values[number])
+    assert correlation(there, back).item() > 0.95
+    assert scatterers_of(there) == scatterers_of(back)
+
+
+def test_each_diffuse_paths_phase_advances_as_its_doppler_shift_says(found):
+    before = rl.channel.doppler(found[1], rx_velocity=STEP)  # so the step takes a second
+    tables = [
+        it[["receiver", "path_id", "amplitude", "scatterings", *more]].to_dataframe()
+        for it, more in ((before, ["doppler_hz"]), (found[2], []))
+    ]
+    tables[1]["receiver"] -= found[1].sizes["rx"]
+    first = tables[0].query("scatterings > 0")
+    both = first.merge(tables[1], on=["receiver", "path_id"])
+    turns = np.angle(both["amplitude_y"] / both["amplitude_x"]) / (2 * np.pi)
+    assert len(both) > 0.99 * len(first)
+    assert np.quantile(abs(turns - both["doppler_hz"]), 0.99) < 0.02 * 0.001 / WAVELENGTH
+
+
+def test_scatterers_lie_on_the_surfaces_where_the_seed_puts_them():
+    walls = [(shapely.box(-60, y, 60, y + 8), 15) for y in (-18, 10)]
+    city, tracing = city_of(walls), only(reflections=1, scattering=True)
+    points = [(30, 2, 1.5), (31, 2, 1.5)]
+    paths = rl.paths(city, mast(), points, tracing)
+    here, near = (scatterers_of(rl.channel.select(paths, it)) for it in (0, 1))
+    _, y, z = np.array([*here]).T
+    assert len(here) == 200
+    assert np.minimum(abs(abs(y) - 10), z).max() < 0.001
+    assert len(here & near) > 150
+    moved = rl.paths(city, mast(x=-3, height=12), points[:1], tracing)
+    assert len(here & scatterers_of(moved)) > 100
+    assert not here & scatterers_of(rl.paths(city, mast(), points[:1], replace(tracing, seed=1)))
+
+
+@pytest.mark.parametrize(
+    ("height", "distance"), [(10, 30), (1.5, 12), (1.5, 200), (30, 1000), (300, 10_000)]
+)
+def test_a_rough_plain_scatters_by_lamberts_law(height, distance):
+    ends, random = np.array([(0, 0, height), (distance, 0, 1.5)]), np.random.default_rng(0)
+    # Half about each end, evenly in the logarithm of the distance from it.
+    radii, turns = 0.01 * 1e7 ** random.random((2, 200_000)), 2 * np.pi * random.random(200_000)
+    points = (ends[:, 0, None] + radii * np.exp(1j * turns)).ravel()
+    flat = abs(points - ends[:, 0, None])
+    density = ((flat < 1e5) / (4 * np.pi * np.log(1e7) * flat**2)).sum(axis=0)
+    terms = (ends[:, 2, None] / (flat**2 + ends[:, 2, None] ** 2) ** 1.5).prod(axis=0)
+    expected = decibels((terms / density).mean() / np.pi * friis(1))
+    tracing = only(reflections=1, scattering=True, rays=1_000_000, earth_factor=np.inf)
+    paths = rl.paths(open_ground(METAL).with_scattering(1), mast(height=height), ends[1:], tracing)
+    assert diffuse_db(paths).item() == pytest.approx(expected, abs=0.5)
+
+
+def lit_past_screens(screens, top, source, wall, wavenumber):
+    """Heights on a wall, and the power there over free space, by Kirchhoff's marching."""
+    z = np.arange(0, 80, 0.02) + 0.01
+    rises = 2 * np.pi * np.fft.fftfreq(4 * len(z), 0.02)
+    runs = np.sqrt(wavenumber**2 - rises**2 + 0j)
+    reach = np.hypot(screens[0], z - source)
+    field = np.exp(1j * wavenumber * reach) / np.sqrt(reach)
+    for gap in np.diff([*screens, wall]):
+        field *= (z > top) * np.clip((80 - z) / 40, 0, 1) ** 2
+        field = np.fft.ifft(np.fft.fft(field, len(runs)) * np.exp(1j * runs * gap))[: len(z)]
+    return z[z < top], wall * abs(field[z < top]) ** 2
+
+
+def test_a_wall_behind_level_roofs_scatters_the_wave_that_grazes_them():
+    """Rough roofs are absorbing edges. A path at a slant sees them at a longer wavelength."""
+    spans = [(20 + 30 * row, 32 + 30 * row) for row in range(6)]
+    total, permittivity = 0, 5.24 - 0.686j
+    for y in np.arange(2, 60, 4):
+        cosine = 170 / np.hypot(170, y)
+        z, lit = lit_past_screens(
+            np.ravel(spans)[:10], 15, 14, 170, 2 * np.pi / WAVELENGTH * cosine
+        )
+        root = np.sqrt(permittivity - 1 + cosine**2)
+        scattered = lit * cosine**3 / 170**2 * abs(0.6 * (cosine - root) / (cosine + root)) ** 2
+        total += (scattered / np.pi * 9 / (81 + y**2 + (z - 1.5) ** 2) ** 1.5).sum() * 0.02 * 8
+    tracing = only(reflections=1, diffractions=7, scattering=True, rays=1_000_000)
+    paths = rl.paths(
+        rows_of(spans, 15).with_scattering(0.6), mast(height=14), [(161, 0, 1.5)], tracing
+    )
+    assert diffuse_db(paths).item() == pytest.approx(decibels(total * friis(1)), abs=1.5)
+
+
+def test_a_link_with_nothing_rough_in_view_has_no_diffuse_path():
+    city = city_of([(shapely.box(10, -10, 30, 10), 20)], material={"ground": AIR, "all": METAL})
+    tracing = only(reflections=1, scattering=True, rays=4000)
+    paths = rl.paths(city.with_scattering(1), mast(), [(40, 0, 1.5)], tracing)
+    assert (paths["gain_db"] < -200).all()
+
+
+@pytest.mark.parametrize("rate", [1e-3, 0.3, 0.8, 1.2, 5])
+def test_fading_in_and_out_leaves_a_samples_mean_right(rate):
+    numbers, weights = (np.arange(200_000) + 0.5) / 200_000, np.empty(200_000)
+    weigh(np.full(len(numbers), rate), numbers, weights)
+    assert weights.mean() == pytest.approx(1, rel=1e-4)
+    assert abs(np.diff(weights)).max() < 0.01 * weights.max()

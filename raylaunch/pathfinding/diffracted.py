@@ -53,7 +53,7 @@ class VisibleEdges(NamedTuple):
 
     @property
     def point(self) -> Floats:
-        return self.views.tree.images[0]  # type: ignore[no-any-return]
+        return self.views.tree.images[0]
 
 
 class Diffraction:

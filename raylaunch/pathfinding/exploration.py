@@ -78,7 +78,7 @@ class Explorer:
         self.backend, self.world, self.seed = backend, world, seed
         self._scene = [backend.put(it) for it in (scene.grid, scene.materials)]
 
-    def walk(self, origin: Floats, directions: Floats, depth: int, key: int) -> Any:
+    def walk(self, origin: Floats, directions: Any, depth: int, key: int) -> Any:
         """Bounce a ray in each direction. Returns `exploring.Walks.facets`.
 
         `origin` is one point, or rows of points that the rays take in turn.
@@ -183,8 +183,10 @@ class _Growth:
 
     def __init__(self, world: World) -> None:
         self.world, self.count = world, 1
-        whole = (np.zeros(_FIRST_ROOM, np.int64) for _ in range(3))
-        self.branches = Branches(*whole, np.zeros(_FIRST_ROOM), np.zeros((_FIRST_ROOM, 3), "f4"))
+        parents, patches, depths = np.zeros((3, _FIRST_ROOM), np.int64)
+        self.branches = Branches(
+            parents, patches, depths, np.zeros(_FIRST_ROOM), np.zeros((_FIRST_ROOM, 3), "f4")
+        )
 
     def add(self, rays: Rays) -> None:
         done = 0

@@ -47,9 +47,7 @@ class PathSet(NamedTuple):
 def rows_of(arrays: Rows, rows: Any) -> Rows:
     """Of each array in a nest of named tuples. It is called often, so it is spelt out."""
     nest: Any = arrays
-    return nest._make(  # type: ignore[no-any-return]
-        [it[rows] if type(it) is np.ndarray else rows_of(it, rows) for it in nest]
-    )
+    return nest._make([it[rows] if type(it) is np.ndarray else rows_of(it, rows) for it in nest])
 
 
 def empty_routes(count: int, width: int) -> Routes:
@@ -81,7 +79,7 @@ def with_fields(world: World, scene: Scene, routes: Routes, bulge: bool = True) 
 
 def stacked(sets: Sequence[PathSet]) -> PathSet:
     """The paths of all the sets, in one."""
-    widths = [max(np.count_nonzero(item.routes.kinds.any(axis=0)), 2) for item in sets]
+    widths = [max(int(item.routes.kinds.any(axis=0).sum()), 2) for item in sets]
     waves = Waves._make(map(np.concatenate, zip(*(item.waves for item in sets), strict=True)))
     routes, start = empty_routes(len(waves.lengths), max(widths)), 0
     for item, width in zip(sets, widths, strict=True):

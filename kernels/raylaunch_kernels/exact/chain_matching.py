@@ -70,7 +70,7 @@ _OFF_EDGE = 3e-3  # metres outside a roof's edge at which a profile ends
 _LEAST_BEND = 0.1  # at such an edge. A path that bends less there is the chain's own.
 _OWN_LINE = -2  # in place of a crest's number, for that edge
 _IN_PLANE = 0.05  # metres
-_BEHIND_TWO = 0.25  # the most power that passes two crests, over that of free space
+_BEHIND_TWO = 1 / 9  # the most power that passes two crests, over that of free space
 _BY_FACES = 4.0  # the most by which reflecting faces are taken to raise the power behind edges
 
 
@@ -302,6 +302,19 @@ def _chain_by_roof_edge(
 
 
 @shared
+def _sees_corner(world: World, views: EdgeViews, view: int, place: float, route: Routes) -> bool:
+    """A quick test, at a place on an upright edge, at its window's middle and at its top."""
+    edge, low, high = views.edges[view], views.table[view, FROM], views.table[view, TO]
+    segment, margin = segment_of(world, edge), min(CLEARANCE, (high - low) / 4)
+    for tried in (place, (low + high) / 2, high if segment.axis[2] > 0 else low):
+        corner = along(segment.start, segment.axis, clamp(tried, low + margin, high - margin))
+        count = add_anchor(route, 0, DIFFRACTION, edge, corner)
+        if finish(world, route, count, views.tree, views.branches[view]):
+            return True
+    return False
+
+
+@shared
 def _chain_by_corner(
     world: World, job: RooftopJob, search: ChainSearch, views: EdgeViews, view: int, row: int
 ) -> bool:
@@ -328,10 +341,14 @@ def _chain_by_corner(
         or POLARISATIONS * gain * _BEHIND_TWO < search.floor * whole**2
     ):
         return False
+    if not _sees_corner(world, views, view, place, route):
+        return False
     for _ in range(2):  # the second profile ends at the height to which the first one led
         end = along(along(segment.start, segment.axis, inset(segment, place)), outward, CLEARANCE)
         link, holds = _link_to(world, job, end, 0.0, False)
         if not (holds and link.overhead and 0 < link.bends < world.rules.diffractions):
+            return False
+        if _most_power(job, link) * gain * (radius / whole) ** 2 < search.floor:
             return False
         count = _lay_crests(job, link, laid)
         laid.facets[count] = _OWN_LINE

@@ -36,7 +36,6 @@ from raylaunch_maps.grid.geometry import Geometry
 _RAYS_PER_RECEIVER = 32  # a neighbourhood launches one ray for this many of the transmitter's
 _RAYS_PER_VIEW = 512  # one lit edge is tried with each second edge for this many of them
 _LEAST_VIEWS = 256
-_LOOSENESS = 2.0  # by which the estimate of a path over two edges is nearly always too high
 _OUTLOOKS = 64  # of the neighbourhoods that were last used
 _BATCH, _SPECULAR_BATCH = 4, 32  # receivers that a thread takes at a time
 
@@ -195,7 +194,7 @@ class Search:
             floor = max(
                 floor, self._floor((chains.path_set.powers * chains.claims.shares**2)[bent])
             )
-            routes, exhaustive = edges.over_two_edges(received, _LOOSENESS * floor)
+            routes, exhaustive = edges.over_two_edges(received, floor)
             exact.append(with_fields(world, scene, routes))
         merged = rooftops.merged(world, scene, exact, chains)
         if scene.rules.interference and not scene.is_level:

@@ -23,7 +23,7 @@ from raylaunch_kernels.exact.edge_views import (
 )
 from raylaunch_kernels.exact.fermat import LINE, cylindrical, place_on, segment_of
 from raylaunch_kernels.exact.matching import finish
-from raylaunch_kernels.exact.merging import lies_on_crests
+from raylaunch_kernels.exact.merging import lies_on_crests, off_line
 from raylaunch_kernels.exact.rooftop_routes import (
     CLEARANCE,
     RooftopJob,
@@ -144,14 +144,6 @@ def _slid(
 
 
 @shared
-def _is_in_plane(job: RooftopJob, point: Vector, near: Vector) -> bool:
-    """Whether a point lies over the stretch between the two ends."""
-    (x, y, _), (east, north, _) = minus(point, job.far), minus(near, job.far)
-    part = clamp((x * east + y * north) / max(east * east + north * north, 1e-12), 0.0, 1.0)
-    return math.hypot(x - part * east, y - part * north) < _IN_PLANE
-
-
-@shared
 def _first_wall(world: World, far: Vector, tree: ImageTree, branch: int) -> Vector:
     """Where a path by this branch leaves the vertical plane, at about the near point's height."""
     path, share = minus(vector_at(tree.images, branch, 0), far), 1.0
@@ -236,7 +228,7 @@ def _chain_by_branch(
     )
     _keep(job, row, link, laid, share, branch == 0, strong + 0j)
     search.by_branch[row] = branch
-    search.in_plane[row] = _is_in_plane(job, crest, vector_at(tree.images, 0, 0))
+    search.in_plane[row] = off_line(crest, job.far, vector_at(tree.images, 0, 0)) < _IN_PLANE
     return True
 
 
@@ -297,7 +289,7 @@ def _chain_by_roof_edge(
     most = _most_power(job, link) * squared(factor) * views.table[view, GAIN]
     _keep(job, row, link, laid, share, False, factor * (most >= search.floor))
     search.by_branch[row] = -1
-    search.in_plane[row] = _is_in_plane(job, corner, vector_at(views.tree.images, 0, 0))
+    search.in_plane[row] = off_line(corner, job.far, vector_at(views.tree.images, 0, 0)) < _IN_PLANE
     return True
 
 

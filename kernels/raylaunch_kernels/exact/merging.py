@@ -103,7 +103,7 @@ def lies_on_crests(crests: Crests, numbers: Array, point: Vector, wavenumber: fl
 
 
 @shared
-def _off_line(point: Vector, start: Vector, end: Vector) -> float:
+def off_line(point: Vector, start: Vector, end: Vector) -> float:
     """The distance in plan from a point to the stretch between two others."""
     (x, y, _), (east, north, _) = minus(point, start), minus(end, start)
     part = clamp((x * east + y * north) / max(east * east + north * north, 1e-12), 0.0, 1.0)
@@ -154,7 +154,7 @@ def _takes_wedges(
         if first:
             one = norm(cross(minus(point_of(chain, first), point), axis)) < reach
             other = norm(cross(minus(point_of(chain, last), point), axis)) < reach
-            bend = _off_line(point, point_of(route, vertex - 1), point_of(route, vertex + 1))
+            bend = off_line(point, point_of(route, vertex - 1), point_of(route, vertex + 1))
             at_first, at_last, known = at_first | one, at_last | other, one | other | (bend < reach)
         if not (known or lies_on_crests(crests, numbers, point, world.rules.wavenumber)):
             return False

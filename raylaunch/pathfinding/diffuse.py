@@ -38,6 +38,7 @@ _MERGED, _CONNECTED = 2.0, 0.5  # paths that are laid at first, for each that is
 _FEWEST_KEPT = 200  # fewer are laid as for this many, so that their power is as sure
 _OVERRATED = 10.0  # about the factor by which the sizes of sources overrate their connections
 _MOST_BOOST = 2.0  # of merged paths, for those whose legs reach none of their voxels' scatterers
+_ONE_WAY = 10**0.25  # the furthest that the diffuse power may be from that of a reciprocal model
 _MOST_IN_VOXEL = 1024  # of one end's subpaths. `selection` keeps some 15.
 
 Ends = tuple[End, End]
@@ -82,6 +83,11 @@ class DiffusePaths:
         paths = laid.paths[first : laid.counts[PATHS]]
         paths["weight"] *= min(merged.power / (paths["guess"].sum() or 1), _MOST_BOOST)
         return self._with_fields(laid)
+
+    def prepare(self, point: Floats) -> None:
+        """Trace the transmitter's ends that a receiver like this one may need, ahead of time."""
+        for rays in self._ladders(point)[0]:
+            self._end(0, point, rays)
 
     def _settled(self, point: Floats) -> tuple[Ends, _Merged, Laid]:
         """The ends once they have stopped climbing, their merged pairs, and their connections."""
@@ -185,7 +191,8 @@ def _cost_of(end: End) -> float:
 def _thinned(jones: Any, traits: Floats, count: int) -> tuple[Any, Floats]:
     """The rows of at most `count` paths by priority sampling, and the factors on their matrices.
 
-    Each element of the matrices then has the power that the scattering model gives to all paths.
+    Each element of the matrices then has the power that the scattering model gives to all paths,
+    as far as that is near the mean of the two directions.
     """
     powers = np.abs(jones.reshape(-1, 4)) ** 2
     power, gain = powers.sum(axis=1), traits[:, fields.ANTENNAS]
@@ -197,6 +204,7 @@ def _thinned(jones: Any, traits: Floats, count: int) -> tuple[Any, Floats]:
         threshold = (1 + FADE) * np.partition(sizes / numbers, -count - 1)[-count - 1]
         weigh(sizes / (threshold * (1 + 1e-9)), numbers, weights)
     found, wanted = (worth * weights) @ powers, worth @ traits[:, :4]
+    wanted = wanted.clip(worth @ powers / _ONE_WAY, worth @ powers * _ONE_WAY)
     scales = np.divide(wanted, found, out=np.zeros(4), where=found > 0)
     rows = np.flatnonzero(weights)
     return rows, np.sqrt(weights[rows, None] * scales).reshape(-1, 2, 2)

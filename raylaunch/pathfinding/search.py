@@ -36,6 +36,7 @@ from raylaunch_maps.grid.geometry import Geometry
 _RAYS_PER_RECEIVER = 32  # a neighbourhood launches one ray for this many of the transmitter's
 _RAYS_PER_VIEW = 512  # one lit edge is tried with each second edge for this many of them
 _LEAST_VIEWS = 256
+_MANY = 100  # receivers, of which some will need all of the transmitter's diffuse rays
 _OUTLOOKS = 64  # of the neighbourhoods that were last used
 _BATCH, _SPECULAR_BATCH = 4, 32  # receivers that a thread takes at a time
 
@@ -107,6 +108,8 @@ class Search:
         size = _BATCH if rules.diffractions or rules.scattering else _SPECULAR_BATCH
         waiting: deque[Future[list[Found]]] = deque()
         with ThreadPoolExecutor(threads, "raylaunch-paths") as pool:
+            if self.diffuse and threads > 1 and len(points) >= _MANY:
+                pool.submit(self.diffuse.prepare, points[0])  # or all threads would wait for one
             for start in range(0, len(points), size):
                 waiting.append(
                     pool.submit(self._solve_all, self._launch(points[start : start + size]))

@@ -114,6 +114,12 @@ def _scattered(
 
 
 @shared
+def _thinning(absorption: Absorption, depth: float) -> float:
+    """What a medium takes from a metre of a path at this depth, over what it takes at first."""
+    return math.exp(-depth * absorption.foliage_per_metre / absorption.foliage_limit)
+
+
+@shared
 def _phased(powers: Powers, key: int) -> Matrix:
     own, crossed = phasor(TAU * uniform(key, -1)), phasor(TAU * uniform(key, -2))
     vv, vh, hv, hh = powers
@@ -139,7 +145,8 @@ def scatter(
     for index in range(len(waves.lengths)):
         path = laid.paths[index]
         jones, departure, arrival = _leg(laid, legs, path.first)
-        model, weight, thinned, depth = jones, path.weight, 1.0, 0.0
+        model, weight, depth = jones, path.weight, 0.0
+        thinned, reverse, collided = 1.0, 1.0, False
         waves.lengths[index] = waves.transmissions[index] = 0
         for row in range(path.first, path.last):
             leg = laid.legs[row]
@@ -152,9 +159,9 @@ def scatter(
             if row == path.last - 1:
                 break
             if is_medium(leg.facet):
-                thinned *= math.exp(
-                    -depth * absorption.foliage_per_metre / absorption.foliage_limit
-                )
+                thinned *= _thinning(absorption, depth)
+                reverse = reverse * _thinning(absorption, depth) if collided else 1.0
+                collided = True
                 depth = 0.0
             onward, leaving, next_arrival = _leg(laid, legs, row + 1)
             a, b, c, d = there = _scattered(lattice, absorption, leg, arrival, leaving)
@@ -165,8 +172,10 @@ def scatter(
                 _product(onward, _product(_phased(there, leg.key), model)),
                 next_arrival,
             )
+        reverse *= _thinning(absorption, depth) if collided else 1.0
+        size = math.sqrt(weight * (thinned + reverse) / 2)
         for element in range(4):
-            waves.jones[index, element >> 1, element & 1] = math.sqrt(weight) * jones[element]
+            waves.jones[index, element >> 1, element & 1] = size * jones[element]
             traits[index, element] = weight * thinned * squared(model[element])
         put_vector(waves.departures, index, 0, departure)
         put_vector(waves.arrivals, index, 0, arrival)

@@ -1,0 +1,75 @@
+"""`paths` with every default mechanism: against `coverage`, a millimetre on, and reversed.
+
+The receivers are the middles of random cells that lie wholly outdoors. The map has the same limit
+of three bounces, another seed, and its default stop.
+"""
+
+import argparse
+import sys
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import raylaunch as rl
+from cities import HEIGHT, scene_path
+from routes import scene_of
+
+STEP = np.array([0.0006, 0.0008, 0])  # a millimetre
+OFFSETS = np.linspace(-50e6, 50e6, 101)  # Hz from the carrier
+
+
+def gains_db(paths: xr.Dataset) -> Any:
+    """In both polarisations of the receiver, as a map has it."""
+    powers = (abs(paths["jones"].sel(sent="vertical")) ** 2).sum("received")
+    return 10 * np.log10(np.bincount(paths["receiver"], powers, paths.sizes["rx"]) + 1e-40)
+
+
+def responses(paths: xr.Dataset) -> Any:
+    found = rl.channel.frequency_response(paths, paths.attrs["frequency"] + OFFSETS).to_numpy()
+    return found / np.linalg.norm(found, axis=1, keepdims=True)
+
+
+def main() -> bool:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scene", nargs="?", type=scene_path, help="default: example:district")
+    parser.add_argument("--receivers", type=int, default=400)
+    parser.add_argument("--moved", type=int, default=100, help="of those in shadow")
+    parser.add_argument("--reversed", type=int, default=10, help="of those in shadow")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", rl.InputWarning)
+    city, mast, area = scene_of(options.scene)
+    cells = rl.coverage(city, mast, rl.Tracing(reflections=3, seed=1), 2.0, HEIGHT, area)
+    table = (
+        cells[["path_gain_db", "outdoor_fraction", "line_of_sight"]].to_dataframe().reset_index()
+    )
+    table = table[table["outdoor_fraction"] == 1].dropna().sample(options.receivers, random_state=0)
+    points = table.assign(height=HEIGHT)[["x", "y", "height"]].to_numpy()
+    paths = rl.paths(city, mast, points)
+    errors = gains_db(paths) - table["path_gain_db"].to_numpy()
+    within = np.mean(abs(errors) < 3)
+    print(
+        f"{within:.1%} are within 3 dB of the map. The median is {np.median(errors):+.2f} dB off."
+    )
+
+    rows = np.flatnonzero(table["line_of_sight"] == 0)[: options.moved]
+    here = responses(rl.channel.select(paths, rows))
+    near = abs(np.vecdot(here, responses(rl.paths(city, mast, points[rows] + STEP))))
+    print(f"1 mm apart: {near.min():.3f} at least, and {np.median(near):.3f} in the median.")
+    other = gains_db(rl.paths(city, mast, points[rows], rl.Tracing(seed=2))) - gains_db(paths)[rows]
+    print(
+        "Another seed moves 50, 95 and 100% by", np.percentile(abs(other), [50, 95, 100]).round(1)
+    )
+
+    antenna, back = [(paths.attrs["tx_x"], paths.attrs["tx_y"], mast.height)], []
+    for (x, y, height), response in zip(points[rows][: options.reversed], here, strict=False):
+        sender = replace(mast, x=x, y=y, lon=None, lat=None, height=height)
+        back.append(abs(np.vdot(response, responses(rl.paths(city, sender, antenna)))))
+    print(f"Reversed: {min(back):.3f} at least, and {np.median(back):.3f} in the median.")
+    return bool(within >= 0.95 and near.min() >= 0.98 and min(back) >= 0.95)
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

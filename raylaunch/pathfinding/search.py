@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -93,7 +93,16 @@ class Search:
             budget = max(effort.rays // _RAYS_PER_VIEW, _LEAST_VIEWS)
             self.edges = Diffraction(self.world, self.exact_geometry, self.visibility, budget)
             self.neighbourhoods = Neighbourhoods(geometry)
-            self._outlook_of = lru_cache(_OUTLOOKS)(self._explore)
+            explore = partial(
+                _outlook,
+                self.explorer,
+                self.edges,
+                self.neighbourhoods,
+                self.receiver_rays,
+                self.depth,
+            )
+            # A method here would make a cycle, which keeps the stored waves after the search.
+            self._outlook_of = lru_cache(_OUTLOOKS)(explore)
         self.curved = curved_search(
             geometry, self.world, scene, self.visibility, effort.line_of_sight
         )
@@ -125,12 +134,6 @@ class Search:
         if rules.diffractions:
             outlooks = [self._outlook_of(it) for it in self.neighbourhoods.of(points)]
         return [_Launched(*pair) for pair in zip(points, outlooks, strict=True)]
-
-    def _explore(self, neighbourhood: Neighbourhood) -> Outlook:
-        origins = self.neighbourhoods.points_in(neighbourhood)
-        return self.edges.outlook(
-            self.explorer.survey_around(origins, self.receiver_rays, self.depth)
-        )
 
     def _solve_all(self, batch: list[_Launched]) -> list[Found]:
         specular = self._specular(np.array([launched.point for launched in batch]))
@@ -203,3 +206,14 @@ class Search:
         if scene.rules.interference and not scene.is_level:
             merged = fresnel_zones.shared_out(world, merged)
         return merged, exhaustive
+
+
+def _outlook(
+    explorer: Explorer,
+    edges: Diffraction,
+    boxes: Neighbourhoods,
+    rays: int,
+    depth: int,
+    box: Neighbourhood,
+) -> Outlook:
+    return edges.outlook(explorer.survey_around(boxes.points_in(box), rays, depth))

@@ -4,7 +4,6 @@ Each search returns the number of paths that it found. They are all stored only 
 rows than that.
 """
 
-from typing import NamedTuple
 
 from raylaunch_kernels.exact.routes import (
     TERMINAL,
@@ -18,16 +17,6 @@ from raylaunch_kernels.exact.routes import (
 from raylaunch_kernels.exact.world import World, image_in, may_pass
 from raylaunch_kernels.numerics.jit import entry, shared
 from raylaunch_kernels.numerics.vectors import Array, Vector, vector_at
-
-
-class EdgeViews(NamedTuple):
-    """For `connections`: edges, each with a branch of the image tree by which one end sees it."""
-
-    tree: ImageTree
-    branches: Array
-    edges: Array
-    starts: Array
-    costs: Array
 
 
 @shared

@@ -14,7 +14,7 @@ from raylaunch_kernels.exact.world import World, image_in
 from raylaunch_kernels.geometry.curves import hessian_times, quadric_at
 from raylaunch_kernels.geometry.edges import AXIS
 from raylaunch_kernels.geometry.grid import PLANE
-from raylaunch_kernels.numerics.jit import seldom, shared
+from raylaunch_kernels.numerics.jit import PI, seldom, shared
 from raylaunch_kernels.numerics.vectors import (
     Array,
     Vector,
@@ -36,7 +36,7 @@ Matrix = tuple[float, float, float, float]  # 2 × 2, by rows
 # rays' side; the step, and what it takes from the next vertex's step; and how far it may go.
 _FIRST, _SECOND, FACING, _STEP, _LINK, _TRUST, SCRATCH_COLUMNS = 0, 3, 6, 9, 11, 15, 16
 _ITERATIONS, _SETTLED = 20, 1e-7  # metres
-_MOST_STRAYS = 3  # steps that end off their curve
+_MOST_STRAYS = 3  # steps that end off their curve, or within a wavelength of the next point
 _MOST_TURN = 0.3  # radians, in one step
 
 
@@ -217,6 +217,7 @@ def make_stationary(
                 curve = route.elements[vertex]
                 route.facets[vertex], point = settled(smooth, curve, route.facets[vertex], point)
                 strays += not may_hold(smooth, curve, route.facets[vertex], point)
+            strays += scratch[vertex, _TRUST] * world.rules.wavenumber < PI
             put_vector(route.points, vertex, 0, point)
             vertex = next_anchor(route, vertex)
         if longest < _SETTLED:

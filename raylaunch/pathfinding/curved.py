@@ -57,12 +57,15 @@ class CurvedSearch:
     def in_place_of_facets(
         self, path_set: PathSet, receiver: Floats, received: Visibility | None
     ) -> PathSet:
-        """The paths, with those off curves for those off their facets. Diffuse ones are left."""
+        """The paths, with those off curves for those off their facets, or else the same object.
+
+        Diffuse paths are left, as they take the facets as flat.
+        """
         kinds, elements = path_set.routes.kinds, path_set.routes.elements
-        faceted = (kinds == REFLECTION) & (
-            self.mirrors.curves[elements * (kinds == REFLECTION)] >= 0
-        )
-        dropped = faceted.any(axis=1) & ~(kinds == SCATTERING).any(axis=1)
+        bounces = kinds == REFLECTION
+        dropped = (bounces & (self.mirrors.curves[elements * bounces] >= 0)).any(axis=1)
+        if dropped.any():
+            dropped &= ~(kinds == SCATTERING).any(axis=1)
         parts = [self._solved(self.specular, receiver)]
         if self.world.rules.diffractions and received is not None:
             parts.append(self._solved(self._over_edges(received), receiver))
@@ -101,7 +104,9 @@ class CurvedSearch:
         edges = exact.edges[exact.edge_starts[tree.patches[nodes]] + place]
         chains = mirrors.chains(tree, tree.parents[nodes], depth)
         rows, group = _distinct(np.column_stack([mirrors.seeds[chains], edges]))
-        return _Views(edges[rows], chains[rows], np.bincount(group, visibility.shares[nodes]))
+        return _Views(
+            edges[rows], chains[rows], np.bincount(group, visibility.shares[nodes]).astype(float)
+        )
 
     def _over_edges(self, received: Visibility) -> Candidates:
         parts = []

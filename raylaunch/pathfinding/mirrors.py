@@ -87,7 +87,7 @@ def mirrors_of(geometry: Geometry) -> Mirrors:
             rows,
             seeds,
             found.curve_of[geometry.wedge_faces],
-            exact.patch_of[[it.facets[0] for it in (*found.walls, *found.shells)]],
+            exact.patch_of[[it[0] for it in found.facets]],
             int(exact.patch_of[0]) if geometry.grid.loose else NO_MIRROR,
             probes,
             list(find_tapers(found, corners)),
@@ -140,10 +140,8 @@ def _facings(geometry: Geometry, facets: Integers, middles: Floats) -> Any:
 def _smooth(geometry: Geometry, corners: Floats, open_sides: Any) -> Smooth:
     found = geometry.curves
     spheres = np.empty((len(found.depths), 4))
-    for sphere, curve, depth in zip(
-        spheres, [*found.walls, *found.shells], found.depths, strict=True
-    ):
-        low, high = corners[curve.facets].min(axis=(0, 1)), corners[curve.facets].max(axis=(0, 1))
+    for sphere, facets, depth in zip(spheres, found.facets, found.depths, strict=True):
+        low, high = corners[facets].min(axis=(0, 1)), corners[facets].max(axis=(0, 1))
         sphere[:3], sphere[3] = (low + high) / 2, np.linalg.norm(high - low) / 2 + depth
     shells = (0, len(found.shells))
     return Smooth(
@@ -164,5 +162,5 @@ def _open_sides(geometry: Geometry, facets: Integers, probes: Floats) -> Any:
     rows = found.quadrics[found.quadric_of[facets]]
     steps = rows[..., NORMAL : NORMAL + 3] * (found.depths[: len(rows), None, None] + _PROBE_DEPTH)
     points = probes[:, 1:] + np.stack([steps, -steps], axis=1)
-    closed = geometry.indoors(points + geometry.origin).reshape(-1, 2, _PROBES).all(axis=2)
+    closed = geometry.indoors(points + geometry.origin).reshape(-1, 2, _PROBES).min(axis=2)
     return np.pad(~closed | closed[:, ::-1], ((0, len(found.shells)), (0, 0)), constant_values=True)

@@ -161,20 +161,22 @@ class Search:
     def _solve(self, launched: _Launched, path_set: PathSet) -> Found:
         """From a receiver's specular paths."""
         effort, (point, outlook), ordered = self.effort, launched, path_set
-        weak, omitted, exhaustive, visibility = 0, 0.0, True, None
+        weak, omitted, exhaustive = 0, 0.0, True
         if outlook is not None:
             seen = self.edges.seen_from(outlook, point)
-            visibility = outlook.visibility._replace(tree=seen.views.tree)
             path_set, exhaustive = self._diffracted(path_set, seen)
+            if self.curved:
+                visibility = outlook.visibility._replace(tree=seen.views.tree)
+                path_set = self.curved.in_place_of_facets(path_set, point, visibility)
             powers, bent = path_set.powers, path_set.diffractions > 0
             faint = bent & (powers > 0) & (powers < self._floor(powers[bent]))
             if weak := int(faint.sum()):
                 omitted = float(self.gains(rows_of(path_set, faint)).sum())
                 path_set.waves.jones[faint] = 0
+        elif self.curved:
+            path_set = self.curved.in_place_of_facets(path_set, point, None)
         if self.diffuse:
             path_set = stacked([path_set, self.diffuse.to(point)])
-        if self.curved:
-            path_set = self.curved.in_place_of_facets(path_set, point, visibility)
         if path_set is ordered and len(path_set.waves.lengths) <= effort.max_paths:
             return Found(path_set, 0, 0, 0.0, True)
         powers = path_set.powers

@@ -9,7 +9,7 @@ import numpy as np
 from raylaunch_kernels.exact.creeping import Sightings
 from raylaunch_kernels.exact.smooth import Smooth
 from raylaunch_kernels.geometry.curves import ANCHOR, HESSIAN, NORMAL, RISE
-from raylaunch_maps.basics.surfaces import Floats
+from raylaunch_maps.basics.surfaces import Floats, Integers
 from raylaunch_maps.grid.curves import Curves
 
 _STEEPEST = 0.5  # metres of radius in a metre of height; a dome is left to the rooftop chain
@@ -58,7 +58,7 @@ def cylinders_for(
             yield _cylinder(taper, smooth, alone, np.sqrt(taper.squares(z))), ends[0], ends[1]
 
 
-def _cylinder(taper: Taper, smooth: Smooth, alone: Floats, radius: float) -> Smooth:
+def _cylinder(taper: Taper, smooth: Smooth, alone: Integers, radius: float) -> Smooth:
     turns, own = np.linspace(0, 2 * np.pi, _STEPS + 1), smooth.quadrics[smooth.starts[taper.curve]]
     table = np.zeros((_STEPS + 1, len(own)))
     table[:, NORMAL], table[:, NORMAL + 1], table[:, HESSIAN] = (

@@ -62,7 +62,7 @@ def find_edges(grid: Grid, corners: Floats, curves: Curves) -> EdgeList:
         sides = np.array(shared_sides(vertices[shell.facets]))
         seams[shell.facets[sides // 4], sides % 4] = True
         limbs.append(_limbs_of_shell(shell, own, sides))
-    beside = np.isin(vertices, vertices[curves.curve_of != FLAT]).any(axis=1)
+    beside = np.isin(vertices, vertices[curves.curve_of != FLAT]).sum(axis=1) > 0
     table, faces = find_wedges(_without_slivers(grid, corners, beside), corners, seams)
     curved = (curves.curve_of[faces] != FLAT).any(axis=1)
     tangent = curved & (table[:, OPENNESS] < 1 + MOST_FOLD / math.pi)
@@ -193,8 +193,8 @@ def _eaves(
             start = np.append(wall.plan[first if axis @ chord > 0 else end], tops[first])
             outward = np.array([-axis[1], axis[0], 0])
             start += outward * max(((wall.plan[first:end] - start[:2]) @ outward[:2]).max(), 0)
-            vectors = (it[None] for it in (start + END * axis, axis, np.array([0.0, 0.0, -1.0])))
-            table = edge_rows(*vectors, np.array([length - 2 * END]), np.array([opening]))
+            down, sizes = np.array([[0.0, 0.0, -1.0]]), np.array([[length - 2 * END], [opening]])
+            table = edge_rows((start + END * axis)[None], axis[None], down, sizes[0], sizes[1])
             yield wall.facets[rows], (table, np.array([[facet, other]]))
             break
 

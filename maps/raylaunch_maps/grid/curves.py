@@ -25,16 +25,22 @@ class Curves(NamedTuple):
     curve_of: Integers  # per facet, or FLAT
     quadric_of: Integers  # per facet, the row that is nearest to it
 
+    @property
+    def facets(self) -> list[Integers]:
+        """Of each curve."""
+        return [it.facets for it in self.walls] + [it.facets for it in self.shells]
+
 
 def find_curves(corners: Floats, ground: NDArray[np.bool_]) -> Curves:
     """The ground is left as facets, as the wave in the vertical plane makes its hills round."""
-    curve_of, quadric_of = np.full((2, len(corners)), FLAT, np.int32)
+    curve_of, quadric_of = np.full((2, len(corners)), FLAT, np.int64)
     walls = list(find_curved_walls(corners, np.flatnonzero(~ground)))
     for number, wall in enumerate(walls):
         curve_of[wall.facets] = number
     shells = list(find_shells(corners, np.flatnonzero(~ground & (curve_of == FLAT))))
     tables, starts, depths = [np.empty((0, QUADRIC_COLUMNS))], [0], []
-    for number, curve in enumerate([*walls, *shells]):
+    every: list[CurvedWall | Shell] = [*walls, *shells]
+    for number, curve in enumerate(every):
         table, rows, at_corners, within = (
             _of_wall(curve) if isinstance(curve, CurvedWall) else _of_shell(curve, corners)
         )

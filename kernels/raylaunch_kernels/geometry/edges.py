@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from raylaunch_kernels.numerics.jit import PI, ZERO, f32, shared
+from raylaunch_kernels.numerics.jit import ONE, PI, ZERO, f32, shared
 from raylaunch_kernels.numerics.sines import atan2
 from raylaunch_kernels.numerics.vectors import Array, Vector, cross, dot, mirrored, vector_at
 
@@ -56,6 +56,15 @@ def casts_shadow(edges: Edges, edge: int, direction: Vector) -> bool:
         dot(across, first) * dot(across, mirrored(first, vector_at(edges.table, edge, OUTWARD)))
         <= ZERO
     )
+
+
+@shared
+def grazes_limb(edges: Edges, edge: int, direction: Vector) -> bool:
+    """As `casts_shadow`, in fewer registers."""
+    outward = vector_at(edges.table, edge, OUTWARD)
+    rise, most = dot(direction, outward), dot(vector_at(edges.table, edge, FACE), outward)
+    cosine = dot(direction, vector_at(edges.table, edge, AXIS))
+    return rise * rise <= most * most * (ONE - cosine * cosine)
 
 
 @shared

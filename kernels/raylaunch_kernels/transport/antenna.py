@@ -9,7 +9,9 @@ from raylaunch_kernels.geometry.edges import (
     LEAST_SKEW_SINE,
     OUTWARD,
     START,
+    grazes_limb,
     is_crest,
+    is_limb,
 )
 from raylaunch_kernels.geometry.grid import NO_FACET, OPEN_SKY, shelter_of
 from raylaunch_kernels.geometry.panorama import first_in_view
@@ -237,6 +239,8 @@ def light_from_antenna(
         foliage = foliage_between(scene.media, source.position, point)
         arriving = with_history(arriving, with_foliage(arriving.history, foliage, ZERO))
         gain *= gain_at_event(scene, arriving, not is_crest(scene.edges, edge))
+    if is_limb(scene.edges, edge) and not grazes_limb(scene.edges, edge, arriving.direction):
+        return
     if norm(cross(vector_at(scene.edges.table, edge, AXIS), arriving.direction)) > LEAST_SKEW_SINE:
         arriving = carrying(arriving, with_gain(arriving.field, gain))
         light_edge(scene, events, owner, edge, arriving, mix(sample.key, index))

@@ -15,6 +15,7 @@ from raylaunch_kernels.geometry.edges import (
     is_crest,
 )
 from raylaunch_kernels.geometry.grid import is_clear
+from raylaunch_kernels.numerics.hoisting import afresh
 from raylaunch_kernels.numerics.jit import HALF, ONE, PI, TINY, TWO, ZERO, f32, i32, shared
 from raylaunch_kernels.numerics.sines import cos, sin, tan
 from raylaunch_kernels.numerics.vectors import (
@@ -146,33 +147,53 @@ def _draw_bend(width: float, lit: float, shadow: float, u: float) -> tuple[float
 
 
 @shared
+def _frame_at_limb(
+    edges: Edges, edge: int, direction: Vector
+) -> tuple[Vector, Vector, Vector, float]:
+    """The axis; across it, a grazing ray's way and the wall's normal; and the sine of the skew."""
+    axis, outward = vector_at(edges.table, edge, AXIS), vector_at(edges.table, edge, OUTWARD)
+    cosine = dot(axis, direction)
+    ahead = unit(along(direction, axis, -cosine))
+    normal = unit(along(outward, ahead, -dot(outward, ahead)))
+    return axis, ahead, normal, math.sqrt(max(ONE - cosine * cosine, TINY))
+
+
+@shared
 def leave_limb(scene: Scene, aims: Aims, event: Ray, edge: int, u: float) -> Ray:
     """A ray that has crept round a curved wall. It starts where its two tangents meet."""
     table, wavenumber, old = scene.edges.table, scene.rules.wavenumber, event.direction
-    axis, outward = vector_at(table, edge, AXIS), vector_at(table, edge, OUTWARD)
-    radius, cosine = table[edge, RADIUS], dot(axis, old)
-    sine, ahead = math.sqrt(max(ONE - cosine * cosine, TINY)), unit(along(old, axis, -cosine))
-    normal = unit(along(outward, ahead, -dot(outward, ahead)))
+    radius, outward = table[edge, RADIUS], vector_at(table, edge, OUTWARD)
+    _, _, normal, sine = _frame_at_limb(scene.edges, edge, old)
     scale = fock_scale(wavenumber * sine, radius)
     width = ONE / math.sqrt(wavenumber * event.radius)
     lit, shadow = min(LIT_LIMIT / scale, HALF * PI), min(DEEPEST / scale, HALF * PI)
     bend, density = _draw_bend(width, lit, shadow, u)
-    radial = along(scaled(ahead, cos(bend)), normal, -sin(bend))
-    direction = along(scaled(axis, cosine), radial, sine)
     # From the limb to where the ray touches the wall, and on along the ray.
     start = along(event.origin, outward, EDGE_STANDOFF * scene.grid.skin)
     touch = along(start, minus(normal, outward), radius)
     onward = radius * tan(HALF * max(bend, ZERO))
     apex = along(touch, old, onward / sine)
+    if onward > ON_FACE and not is_clear(scene.grid, start, apex):
+        return carrying(event, with_gain(event.field, ZERO))
+    return _round_limb(scene, aims, event, edge, apex, bend, density)
 
+
+@shared
+def _round_limb(
+    scene: Scene, aims: Aims, event: Ray, edge: int, apex: Vector, bend: float, density: float
+) -> Ray:
+    """The ray of `leave_limb`. It finds its frame again, which frees registers."""
+    old, wavenumber = afresh(event.direction), scene.rules.wavenumber
+    axis, ahead, normal, sine = _frame_at_limb(scene.edges, edge, old)
+    scale = fock_scale(wavenumber * sine, scene.edges.table[edge, RADIUS])
+    radial = along(scaled(ahead, cos(bend)), normal, -sin(bend))
+    direction = along(scaled(axis, dot(axis, old)), radial, sine)
     root = math.sqrt(TWO * wavenumber) * sine * max(HALF * abs(bend), f32(1e-4))
     fresnel_size = root * math.sqrt(_span_to_receivers(aims, event, direction))
     soft, hard = creeping_gains(
         scene.materials, scene.edges.surfaces[edge, 0], scale, scale * bend, fresnel_size
     )
     gain = TWO * scale * scale / (wavenumber * density * transition_power(fresnel_size))
-    if onward > ON_FACE and not is_clear(scene.grid, start, apex):
-        gain = ZERO
     before, later = edge_basis(axis, old), edge_basis(axis, direction)
     return Ray(
         apex,
@@ -183,7 +204,7 @@ def leave_limb(scene: Scene, aims: Aims, event: Ray, edge: int, u: float) -> Ray
             times(component(event.field, before[1]), math.sqrt(hard * gain)),
             later[1],
         ),
-        event.length + dot(minus(apex, start), old),
+        event.length + dot(minus(apex, event.origin), old),
         ZERO,
         root,
         event.radius,

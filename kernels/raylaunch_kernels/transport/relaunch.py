@@ -1,6 +1,7 @@
 """The next generation: a systematic sample of the events, and a ray from each that is drawn."""
 
 from raylaunch_kernels.geometry.edges import is_limb
+from raylaunch_kernels.numerics.hoisting import afresh
 from raylaunch_kernels.numerics.jit import ZERO, i32, per_index, u32
 from raylaunch_kernels.numerics.randomness import (
     GOLDEN,
@@ -53,7 +54,7 @@ def launch_from_events(
         )
     else:
         turn = sequence(key, index, GOLDEN)
-        ray, aimed = leave_edge(scene, aims, table, event, edge_element(element), turn)
+        ray, aimed = leave_edge(scene, aims, table, afresh(event), edge_element(element), turn)
     store(rays, index, ray)
     origins.zones[index], origins.powers[index] = zone, events.powers[row] * gain
     origins.bins[index], origins.chances[index] = table * BINS + aimed.bin, aimed.chance

@@ -25,6 +25,7 @@ from raylaunch_kernels.geometry.edges import (
     Edges,
     angle_about,
     casts_shadow,
+    grazes_limb,
     is_crest,
     is_limb,
 )
@@ -40,6 +41,7 @@ from raylaunch_kernels.geometry.grid import (
     slot_of,
     walk_from,
 )
+from raylaunch_kernels.numerics.hoisting import afresh
 from raylaunch_kernels.numerics.jit import FAR, HALF, ONE, PI, TAU, TWO, ZERO, f32, i32, shared, u32
 from raylaunch_kernels.numerics.randomness import mix, uniform
 from raylaunch_kernels.numerics.simd import EITHER_SIDE, LANES, OPEN_SIDE, lowest_lane, passed_lines
@@ -92,10 +94,8 @@ def light_edge(
     opening, gain = PI * edges.table[edge, OPENNESS], ONE
     incidence = angle_about(edges, edge, scaled(arriving.direction, -ONE))
     clearance = min(incidence, opening - incidence) * arriving.radius
-    if is_limb(edges, edge):
-        if not casts_shadow(edges, edge, arriving.direction):
-            return
-    elif clearance < ON_FACE and not arriving.history.roofs & CHAINED:  # a knife edge has no faces
+    faceless = arriving.history.roofs & CHAINED or is_limb(edges, edge)  # as a knife edge is
+    if clearance < ON_FACE and not faceless:
         if clearance < -ON_FACE:
             return  # it comes from inside the wedge
         face = edges.surfaces[edge, i32(incidence > HALF * opening)]
@@ -166,7 +166,7 @@ def _feels(edges: Edges, edge: int, ray: Ray, distance: float) -> bool:
     if not is_limb(edges, edge):
         return True
     crept = ray.history.diffractions > 0 and ray.radius + distance < TWO * edges.table[edge, RADIUS]
-    return casts_shadow(edges, edge, ray.direction) and not crept
+    return grazes_limb(edges, edge, afresh(ray.direction)) and not crept
 
 
 @shared

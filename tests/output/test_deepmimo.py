@@ -144,6 +144,13 @@ def test_walls_and_long_paths_keep_their_fields(two_rays, folder):
     np.testing.assert_allclose(matrix(folder, "power")[0], two_rays["gain_db"], 1e-6)
 
 
+def test_the_diffuse_limits_are_the_most_on_any_scattered_path(two_rays, folder):
+    counts = {"reflections": [3, 1], "scatterings": [0, 2]}
+    rl.save_deepmimo(two_rays.assign({key: ("path", it) for key, it in counts.items()}), folder)
+    limits = json.loads((folder / "params.json").read_text())["rt_params"]
+    assert (limits["max_reflections"], limits["diffuse_reflections"]) == (3, 1)
+
+
 def test_places_far_from_0_keep_their_millimetres(two_rays, folder):
     shift = np.array([450_000.25, 5_411_000.125, 0])
     far = two_rays.assign(vertices=two_rays["vertices"] + shift)

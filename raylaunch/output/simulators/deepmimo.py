@@ -210,7 +210,7 @@ def _tracing(links: list[Links], origin: Floats, keep_antennas: bool) -> dict[st
     record = links[0].paths.attrs
 
     def most(kind: str, diffuse: bool = False) -> int:
-        counts = (it.column(kind) * (it.column("scatterings") if diffuse else 1) for it in links)
+        counts = (it.column(kind) * (not diffuse or it.column("scatterings") > 0) for it in links)
         return max(int(it.max(initial=0)) for it in counts)
 
     kinds = ("reflections", "diffractions", "transmissions")

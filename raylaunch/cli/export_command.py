@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from raylaunch.channel.selection import select
 from raylaunch.cli import options as o
 from raylaunch.inputs import typed_values
 from raylaunch.output.formats import load_result
@@ -28,6 +29,10 @@ def export(
         str | None,
         typer.Option("--map", help="A saved map, for DeepMIMO's scene.", metavar="MAP"),
     ] = None,
+    transmitter: Annotated[
+        list[str] | None,
+        typer.Option(help="One of the sites. Repeat it for more. Default: all.", metavar="NAME"),
+    ] = None,
     keep_antennas: Annotated[
         bool | None,
         typer.Option(help="Put the antennas' gains in. Default: isotropic.", show_default=False),
@@ -44,8 +49,10 @@ def export(
     paths = load_result(result / "paths.nc" if result.is_dir() else result)
     if "jones" not in paths:
         raise InputError(f"{result} holds no paths. Give the paths.nc of `raylaunch paths`.")
+    if transmitter and "tx" not in paths.dims:
+        raise InputError(f"{result} has one transmitter, with no name. Leave --transmitter out.")
     choosing.export(
-        paths,
+        select(paths, transmitter=transmitter) if transmitter else paths,
         load_map(source) if source else None,
         output,
         bool(overwrite),

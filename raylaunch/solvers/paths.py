@@ -15,7 +15,6 @@ from raylaunch.antennas import Antenna
 from raylaunch.antennas.base import checked_antenna
 from raylaunch.engine.solving import DRY_RUN, Checked
 from raylaunch.inputs import checks
-from raylaunch.inputs.tracks import is_gpx
 from raylaunch.pathfinding.search import Effort
 from raylaunch.results import metadata
 from raylaunch.results.path_dataset import decibels, path_table
@@ -28,8 +27,8 @@ from raylaunch.solvers import checked_range, placement
 from raylaunch.solvers.path_chunks import PathJob
 from raylaunch.solvers.path_runs import Gathered, gather
 from raylaunch.solvers.receiver_points import Points, placed_points
-from raylaunch.solvers.route_steps import placed_steps
-from raylaunch.solvers.sites import Sites, blamed_on, named_sites
+from raylaunch.solvers.route_steps import placed_steps, route_of
+from raylaunch.solvers.sites import Sites, blamed_on, named_sites, read_sites
 from raylaunch_kernels.backends.backend import Device
 from raylaunch_maps.basics.errors import InputError, InputWarning
 
@@ -88,7 +87,7 @@ def paths(
         checks.positive("dynamic_range_db", dynamic_range_db),
         checks.whole("max_paths", max_paths, 1),
     )
-    receivers = Route(receivers) if is_gpx(receivers) else receivers
+    receivers = route_of(receivers) or receivers
     place: Any = placed_steps if isinstance(receivers, Route) else placed_points
     points, jobs = place(city, receivers, receiver_height, receiver_crs), []
     turning = isinstance(receivers, Route) and receivers.turn_antenna
@@ -126,12 +125,13 @@ def tracing_for_paths(tracing: Tracing | None) -> Tracing:
 
 def _named(city: City, given: Any) -> Sites:
     """Those of a list are named by their numbers, as receivers are."""
-    if not isinstance(given, str | PathLike | pd.DataFrame):
-        if not isinstance(given, Mapping):
-            listed = given if np.iterable(given) else [given]
-            given = {str(number): site for number, site in enumerate(listed)}
-        if not given or not all(isinstance(site, Transmitter) for site in given.values()):
-            raise InputError(_ARGUMENTS)
+    if isinstance(given, str | PathLike | pd.DataFrame):
+        return read_sites(given, city, needs_power=False)
+    if not isinstance(given, Mapping):
+        listed = given if np.iterable(given) else [given]
+        given = {str(number): site for number, site in enumerate(listed)}
+    if not given or not all(isinstance(site, Transmitter) for site in given.values()):
+        raise InputError(_ARGUMENTS)
     return named_sites(city, given)
 
 

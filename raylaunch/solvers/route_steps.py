@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from raylaunch.antennas.directions import angles_of
+from raylaunch.inputs.tracks import is_gpx
 from raylaunch.scene.city import City
 from raylaunch.scene.route import Route
 from raylaunch.solvers import placement
@@ -18,6 +19,13 @@ from raylaunch_maps.basics.surfaces import Floats, Integers
 MOST_STEPS = 10_000_000
 _STRIDE = 0.1  # metres over which the ground's slope is taken
 _ROUNDING = 1e-6  # of a step, within which a receiver is at one of the line's points
+
+
+def route_of(receivers: Any) -> Route | None:
+    """None for receivers that stand still. A GPX file is always a route."""
+    if isinstance(receivers, Route):
+        return receivers
+    return Route(receivers) if is_gpx(receivers) else None
 
 
 def placed_steps(city: City, route: Route, height: float | None, crs: Any) -> Points:

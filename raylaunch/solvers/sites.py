@@ -25,6 +25,7 @@ from raylaunch_maps.basics.errors import InputError, InputWarning, choices
 
 Sites = dict[str, Transmitter]
 
+USUAL_POWER = {"power_dbm": Transmitter.power_dbm}
 _HEIGHT = ("height", "antenna_height", "tx_height", "height_agl", "agl", "h", "z")
 # For each argument: the usual headers, what a header may say beside that, and the reader.
 _QUANTITIES: dict[str, tuple[tuple[str, ...], units.Measure, Callable[[Any], Any]]] = {
@@ -54,13 +55,16 @@ _OF_ANTENNA = ("polarization", "bearing", "north", "downtilt", "roll", "electric
 _DEFAULTS = (*_QUANTITIES, "antenna", "polarization", "bearing", "north")
 
 
-def read_sites(source: Any, city: City, *, crs: Any = None, **defaults: Any) -> Sites:
+def read_sites(
+    source: Any, city: City, *, crs: Any = None, needs_power: bool = True, **defaults: Any
+) -> Sites:
     """A transmitter for each row of a CSV or GeoJSON file, or of a data frame, by its name.
 
     Positions and bearings are converted to the map's grid.
 
     Args:
         crs: Of the columns x and y, if not the map's; or of lon and lat, if not WGS 84.
+        needs_power: If False, a list that states no power at all has 0 dBm, as for `paths`.
         defaults: For rows that state none: `frequency`, `height`, `power_dbm`, `antenna` (a name
             or a file), `polarization`, `bearing`, `north`, `downtilt`, `electrical_tilt` and
             `roll`.
@@ -71,7 +75,10 @@ def read_sites(source: Any, city: City, *, crs: Any = None, **defaults: Any) -> 
     plan = points.plan_of(table, stated, projection.parse_crs(crs), city.crs)
     folder = Path(source).parent if isinstance(source, str | PathLike) else Path()
     sites: Sites = {}
-    for number, row in enumerate(_rows(table)):
+    rows = _rows(table)
+    if not needs_power and not any("power_dbm" in row for row in rows):
+        defaults = USUAL_POWER | defaults
+    for number, row in enumerate(rows):
         with blamed_on(f"{table.source}, {table.places[number]}"):
             name = _name(row, number, sites)
             if names_a_file(row.get("antenna", "")):

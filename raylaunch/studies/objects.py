@@ -20,10 +20,17 @@ from raylaunch.scene.settings import Region, Tracing
 from raylaunch.scene.surface_materials import Named
 from raylaunch.solvers.coverage import coverage
 from raylaunch.solvers.paths import paths
-from raylaunch.solvers.sites import Sites, blamed_on, read_sites, site_of, transmitter_of
+from raylaunch.solvers.sites import (
+    USUAL_POWER,
+    Sites,
+    blamed_on,
+    read_sites,
+    site_of,
+    transmitter_of,
+)
 from raylaunch.solvers.sweep import default_region, sweep
 from raylaunch.studies.sections import MapSection, MaterialSection
-from raylaunch.studies.study_file import Study, parse_study
+from raylaunch.studies.study_file import OF_ONE_TRANSMITTER, Study, parse_study
 from raylaunch_maps.basics.errors import InputError
 
 # For each table, the functions and classes that take its keys, and so hold their defaults.
@@ -116,8 +123,13 @@ def sites_of(study: Study, city: City) -> Sites:
     if study.transmitter and not study.has_sites:
         return {"transmitter": transmitter_of(study.transmitter.given())}
     shared, sites = study.sites.given("file", "crs") if study.sites else {}, {}
+    stated = any(site.power_dbm is not None for site in study.site or ())
+    needs_power = stated or not set(study.analyses) <= {*OF_ONE_TRANSMITTER, "paths"}
     if study.sites and study.sites.file:
-        sites = read_sites(study.sites.file, city, crs=study.sites.crs, **shared)
+        file, crs = study.sites.file, study.sites.crs
+        sites = read_sites(file, city, crs=crs, needs_power=needs_power, **shared)
+    if not needs_power and not any(site.power_dbm for site in sites.values()):
+        shared = USUAL_POWER | shared
     for site in study.site or ():
         if site.name in sites:
             raise InputError(f"Two sites are named {site.name!r}. Rename one.")

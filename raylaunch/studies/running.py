@@ -22,12 +22,13 @@ from raylaunch.planning.networks import network
 from raylaunch.scene.city import City
 from raylaunch.solvers.coverage import coverage
 from raylaunch.solvers.paths import paths, tracing_for_paths
+from raylaunch.solvers.route_steps import placed_steps, route_of
 from raylaunch.solvers.sites import Sites, transmitter_of
 from raylaunch.solvers.sweep import sweep
 from raylaunch.studies import objects as objects
 from raylaunch.studies.run_folder import RunFolder
 from raylaunch.studies.study_file import ANALYSES, Study, read_study
-from raylaunch_maps.basics.errors import InputWarning
+from raylaunch_maps.basics.errors import InputError, InputWarning
 
 
 def run_study(
@@ -68,7 +69,9 @@ def run(
         _check_early(study)
         city = objects.city_of(study.map)
         sites = objects.sites_of(study, city) if study.uses_sites else {}
-    fits = None
+    fits, unexported = None, None
+    if exported:
+        _check_exported_links(study, city, sites, exported.given())
     for name in study.analyses[1:]:
         _dry_run(name, study, city, sites)
     with _one_client(scheduler) as client:
@@ -90,9 +93,17 @@ def run(
             if output and name == "sweep" and study.sweep:
                 fits = _fits().write_fits(result, study.sweep.models or [], output)
             if output and name == "paths" and exported:
-                choosing.export(result, city, output, replacing, **exported.given())
+                try:
+                    choosing.export(result, city, output, replacing, **exported.given())
+                except InputError as error:  # such as too many paths, which only tracing shows
+                    unexported = error
     if folder:
         folder.finish(results, city, fits)
+    if unexported:
+        raise InputError(
+            f"{unexported} The rest of the run is finished, and `raylaunch export {output}` "
+            "exports its paths without tracing again."
+        ) from unexported
     return results
 
 
@@ -145,6 +156,18 @@ def _check_early(study: Study) -> None:
         highest = max(study.sweep.heights or [transmitter.height or 1])
         _fits().check_models(study.sweep.models, highest)
     study.check_files()
+
+
+def _check_exported_links(study: Study, city: City, sites: Sites, export: dict[str, Any]) -> None:
+    assert study.paths
+    receivers, times = objects.receivers_of(study.paths.given()), None
+    # The analysis gives these warnings itself.
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        if route := route_of(receivers):
+            steps = placed_steps(city, route, study.paths.receiver_height, study.paths.receiver_crs)
+            times = steps.motion and steps.motion.times
+    carriers = [] if study.transmitter else [site.frequency for site in sites.values()]
+    choosing.check_links(carriers, times, **export)
 
 
 def _analyse(

@@ -1,6 +1,7 @@
 """The exports by name, for the command line and for study files."""
 
 import logging
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,10 @@ import xarray as xr
 from raylaunch.inputs import checks
 from raylaunch.inputs.files import check_new
 from raylaunch.output.simulators import deepmimo, ns3
+from raylaunch.output.simulators.links import check_carriers
 from raylaunch.scene.city import City
 from raylaunch_maps.basics.errors import InputError, choices
+from raylaunch_maps.basics.surfaces import Floats
 
 # Where each lies in an output folder. From there, deepmimo.load("paths") finds its own.
 _FOLDERS = {"deepmimo": Path("deepmimo_scenarios/paths"), "ns3": Path("ns3")}
@@ -25,7 +28,7 @@ def check_export(
     max_paths: int | None = None,
     time_step: float | None = None,
 ) -> list[str]:
-    """Find what can be found before any path is traced. Returns the formats' own names."""
+    """Find the mistakes of the options alone. Returns the formats' own names."""
     names = list(dict.fromkeys(it.lower().replace("-", "") for it in to))
     for name in names or [""]:
         if name not in _FOLDERS:
@@ -41,11 +44,20 @@ def check_export(
     return names
 
 
+def check_links(frequencies: Iterable[float], times: Floats | None, **options: Any) -> None:
+    """Refuse carriers, or a route's times, that no scenario can hold. This needs no paths."""
+    check_carriers(frequencies)
+    if "ns3" in check_export(None, False, **options):
+        ns3.check_times(times, options.get("time_step"))
+
+
 def export(
     paths: xr.Dataset, city: City | None, output: Path, overwrite: bool, **options: Any
 ) -> None:
     """`options` are those of `check_export`."""
     names = check_export(output, overwrite, **options)
+    if "ns3" in names:  # before another scenario is written
+        ns3.check_times(ns3.times_of(paths), options.get("time_step"))
     shared = {key: options.get(key) for key in ("keep_antennas", "max_paths")}
     for name in names:
         folder = output / _FOLDERS[name]

@@ -1,6 +1,7 @@
 """What both exports take from a result: for each transmitter, its paths between single ports."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,11 +45,7 @@ def links_of(paths: xr.Dataset, keep_antennas: bool | None, max_paths: int | Non
         checks.switch("keep_antennas", keep_antennas)
     most = None if max_paths is None else checks.whole("max_paths", max_paths, 1)
     parts = [(name or "transmitter", own) for name, own in each_transmitter(paths)]
-    if len(frequencies := sorted({it.attrs["frequency"] for _, it in parts})) > 1:
-        raise InputError(
-            f"A scenario has one carrier, and these transmitters have {len(frequencies)}, from "
-            f"{frequencies[0]:g} Hz. Export them apart, by channel.select(paths, transmitter=...)."
-        )
+    check_carriers(it.attrs["frequency"] for _, it in parts)
     if keep_antennas is None and any(_has_antennas(it) for _, it in parts):
         warn(
             "The export leaves out the antennas of these paths, because the simulator adds its "
@@ -61,6 +58,16 @@ def links_of(paths: xr.Dataset, keep_antennas: bool | None, max_paths: int | Non
     if loss := beyond(links, most):
         warn(f"The export leaves out the paths past max_paths = {most:,}: {loss}.")
     return [taken(it, np.flatnonzero(ranks(it.receivers) < most)) for it in links]
+
+
+def check_carriers(frequencies: Iterable[float]) -> None:
+    if len(carriers := sorted(set(frequencies))) > 1:
+        raise InputError(
+            f"A scenario has one carrier, and these transmitters have {len(carriers)}, from "
+            f"{carriers[0] / 1e9:g} to {carriers[-1] / 1e9:g} GHz. Export the stored paths of each "
+            "carrier apart, with `raylaunch export --transmitter NAME`, or in Python with "
+            "channel.select(paths, transmitter=...)."
+        )
 
 
 def _isotropic(paths: xr.Dataset) -> Any:

@@ -28,6 +28,11 @@ _COUNTABLE = 65_535  # paths in a step, and steps: NIST's reader counts both in 
 _DECIMALS = 3  # of a node's place
 
 
+class _Ticks(NamedTuple):
+    step: float
+    times: Floats
+
+
 class _Timing(NamedTuple):
     rows: Integers  # [receiving node, step]: the receiver that stands for it then
     step_ns: int
@@ -87,34 +92,55 @@ def scenario_files(folder: Path) -> list[Path]:
     return [*filter(Path.exists, named), *sorted((folder / _TRACES).glob("Tx*Rx*.txt"))]
 
 
-def _timing(paths: xr.Dataset, time_step: float | None) -> _Timing:
+def check_times(times: Floats | None, time_step: float | None) -> None:
+    """Refuse what `save_ns3` would, for a route with these times or for receivers with none."""
     if time_step is not None:
-        time_step = checks.number("time_step", time_step, 1e-9, 1e9, "s")
-    rows = np.arange(paths.sizes["rx"])
-    if "rx_time" not in paths or len(rows) == 1:
-        return _Timing(rows[:, None], round(1e9 * (time_step or _STANDING)))
-    rows = np.argsort(paths["rx_time"].to_numpy(), kind="stable")
-    times = paths["rx_time"].to_numpy()[rows] - float(paths["rx_time"].min())
-    step = time_step or times[-1] / (len(times) - 1)
-    if step < 1e-9 or times[-1] / step > _MOST_STEPS:
-        raise InputError(f"Steps of {step:g} s are too many or too short. Give a longer time_step.")
-    ticks = step * np.arange(int(times[-1] / step + 0.5) + 1)
-    if len(ticks) == len(times) and np.abs(ticks - times).max() <= _EVEN * step:
-        return _Timing(rows[None], round(1e9 * step))
-    gaps = np.diff(times)
-    if time_step is None:
+        checks.number("time_step", time_step, 1e-9, 1e9, "s")
+    if times is None or len(times) == 1:
+        return
+    times = np.sort(times) - times.min()
+    if not _are_at(_ticks(times, time_step), times) and time_step is None:
+        gaps = np.diff(times)
         raise InputError(
             f"ns-3 needs even steps in time, and this route's last from {gaps.min():g} to "
-            f"{gaps.max():g} s. Trace it at even times, or give time_step (--time-step) to take "
-            "the nearest step at each tick."
+            f"{gaps.max():g} s. Trace it with an interval (--interval), which makes them even if "
+            "the route has no gap. Or let each tick take the nearest step, with time_step in "
+            "[paths.export] or save_ns3, or with `raylaunch export --time-step` on stored paths."
         )
-    nearest = np.searchsorted(times[:-1] + gaps / 2, ticks)
-    warn(
-        f"Each tick of {step:g} s takes the route's nearest step, which is up to "
-        f"{np.abs(times[nearest] - ticks).max():.3g} s away. That leaves out "
-        f"{len(times) - len(np.unique(nearest)):,} of its {len(times):,} steps."
-    )
-    return _Timing(rows[nearest][None], round(1e9 * step))
+
+
+def times_of(paths: xr.Dataset) -> Floats | None:
+    return paths["rx_time"].to_numpy() if "rx_time" in paths else None
+
+
+def _ticks(times: Floats, time_step: float | None) -> _Ticks:
+    """Even ones, over `times` that rise from 0."""
+    step = float(time_step or times[-1] / (len(times) - 1))
+    if step < 1e-9 or times[-1] / step > _MOST_STEPS:
+        raise InputError(f"Steps of {step:g} s are too many or too short. Give a longer time_step.")
+    return _Ticks(step, step * np.arange(int(times[-1] / step + 0.5) + 1, dtype=float))
+
+
+def _are_at(ticks: _Ticks, times: Floats) -> bool:
+    return len(ticks.times) == len(times) and abs(ticks.times - times).max() <= _EVEN * ticks.step
+
+
+def _timing(paths: xr.Dataset, time_step: float | None) -> _Timing:
+    check_times(times := times_of(paths), time_step)
+    if times is None or len(times) == 1:
+        return _Timing(np.arange(paths.sizes["rx"])[:, None], round(1e9 * (time_step or _STANDING)))
+    rows = np.argsort(times, kind="stable")
+    times = times[rows] - times.min()
+    ticks = _ticks(times, time_step)
+    if not _are_at(ticks, times):
+        nearest = np.searchsorted(times[:-1] + np.diff(times) / 2, ticks.times)
+        warn(
+            f"Each tick of {ticks.step:g} s takes the route's nearest step, which is up to "
+            f"{np.abs(times[nearest] - ticks.times).max():.3g} s away. That leaves out "
+            f"{len(times) - len(np.unique(nearest)):,} of its {len(times):,} steps."
+        )
+        rows = rows[nearest]
+    return _Timing(rows[None], round(1e9 * ticks.step))
 
 
 def _node_numbers(senders: int, takers: int) -> tuple[list[int], list[int]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from raylaunch.antennas import Antenna
 from raylaunch.pathfinding.diffuse_ends import gain_table, town_of, traced_end
+from raylaunch.pathfinding.neighbourhoods import are_masts
 from raylaunch.pathfinding.path_sets import PathSet, empty_routes, rows_of, with_fields
 from raylaunch.pathfinding.rooftops import rooftop_job
 from raylaunch_kernels.diffuse import connecting, fields, legs, merging
@@ -30,8 +31,8 @@ from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import Geometry
 
 # An end starts with one ray for this many of `rays`. A mast starts higher, as masts are few and
-# each lights a whole district. Its heights are in metres over the ground.
-_RAYS_PER_RAY, _MAST_START, _MAST_HEIGHTS = 500, 16, (3.7, 62.0)
+# each lights a whole district.
+_RAYS_PER_RAY, _MAST_START = 500, 16
 _RUNGS, _STEP, _FEWEST_RAYS, _MOST_RAYS = 3, 4, 1000, 2_000_000
 _NOISE, _MAST_NOISE = 0.12, 0.008  # the relative variances at which an end stops climbing
 _MERGED, _CONNECTED = 2.0, 0.5  # paths that are laid at first, for each that is kept
@@ -115,10 +116,7 @@ class DiffusePaths:
                 ends[side] = self._end(side, point, ladders[side].pop(0))
 
     def _ladders(self, point: Floats) -> list[list[int]]:
-        x, y, z = (np.array([self.antenna, point]) + self.geometry.origin).T
-        ground, rays = self.geometry.level_ground, self.sampling.rays
-        heights = z - (self.geometry.levels(x, y)[1] if ground is None else ground)
-        masts = (heights > _MAST_HEIGHTS[0]) & (heights < _MAST_HEIGHTS[1])
+        masts, rays = are_masts(self.geometry, np.array([self.antenna, point])), self.sampling.rays
         least = max(rays / _RAYS_PER_RAY, min(rays, _FEWEST_RAYS))
         most = min(max(rays / 2, least), _MOST_RAYS)
         firsts = least * np.where(masts, _STEP if masts.all() else _MAST_START, 1)

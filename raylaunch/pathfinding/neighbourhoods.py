@@ -17,6 +17,14 @@ _POINTS = 251
 _MARGIN = 0.125  # sides around a box, or few rays would share the view from its corners
 # The additive sequence with these steps fills a cube evenly. The base is the root of x⁴ = x + 1.
 _STEPS = 1.2207440846 ** -np.arange(1, 4)
+_MAST_HEIGHTS = (3.7, 62.0)  # metres over the ground, between a terminal's and an aircraft's
+
+
+def are_masts(geometry: Geometry, points: Floats) -> np.ndarray:
+    """Which points about the origin are at a mast's height, and so see a whole district."""
+    (x, y, z), ground = (points + geometry.origin).T, geometry.level_ground
+    heights = z - (geometry.levels(x, y)[1] if ground is None else ground)
+    return np.asarray((heights > _MAST_HEIGHTS[0]) & (heights < _MAST_HEIGHTS[1]))
 
 
 class Neighbourhood(NamedTuple):

@@ -16,7 +16,7 @@ from raylaunch.pathfinding.curved import curved_search
 from raylaunch.pathfinding.diffracted import Diffraction, Outlook, VisibleEdges
 from raylaunch.pathfinding.diffuse import DiffusePaths, Sampling
 from raylaunch.pathfinding.exploration import WAVE, Explorer
-from raylaunch.pathfinding.neighbourhoods import Neighbourhood, Neighbourhoods
+from raylaunch.pathfinding.neighbourhoods import Neighbourhood, Neighbourhoods, are_masts
 from raylaunch.pathfinding.path_sets import (
     PathSet,
     collect_routes,
@@ -29,11 +29,14 @@ from raylaunch.pathfinding.world import exact_geometry_of, pack_world
 from raylaunch_kernels.backends.backend import Backend
 from raylaunch_kernels.exact.matching import match_reflections
 from raylaunch_kernels.exact.world import World
+from raylaunch_kernels.physics.reflection import ROUGHNESS, SCATTERED_SHARE
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import Geometry
 
-_RAYS_PER_RECEIVER = 32  # a neighbourhood launches one ray for this many of the transmitter's
+# A neighbourhood launches one ray for this many of the transmitter's. It needs more in a city that
+# scatters nothing, whose shadows have only the rarest paths; and at a mast's height, with its view.
+_RAYS_PER_RECEIVER, _RAYS_PER_SMOOTH, _RAYS_PER_MAST = 32, 8, 4
 _RAYS_PER_VIEW = 512  # one lit edge is tried with each second edge for this many of them
 _LEAST_VIEWS = 256
 _MANY = 100  # receivers, of which some will need all of the transmitter's diffuse rays
@@ -82,9 +85,6 @@ class Search:
         rules = scene.rules
         # An edge is found by the patch that a ray meets next, which takes one more bounce.
         self.depth = int(rules.reflections) + bool(rules.diffractions)
-        self.receiver_rays = min(
-            max(effort.rays // _RAYS_PER_RECEIVER, min(effort.rays, 4096)), WAVE
-        )
         self.visibility = self.explorer.survey(
             antenna, effort.rays if self.depth else 1, self.depth
         )
@@ -98,7 +98,7 @@ class Search:
                 self.explorer,
                 self.edges,
                 self.neighbourhoods,
-                self.receiver_rays,
+                effort.rays,
                 self.depth,
             )
             # A method here would make a cycle, which keeps the stored waves after the search.
@@ -216,6 +216,13 @@ def _outlook(
     boxes: Neighbourhoods,
     rays: int,
     depth: int,
-    box: Neighbourhood,
+    neighbourhood: Neighbourhood,
 ) -> Outlook:
-    return edges.outlook(explorer.survey_around(boxes.points_in(box), rays, depth))
+    """`rays` are the transmitter's."""
+    origins, materials = boxes.points_in(neighbourhood), edges.world.materials.properties
+    is_rough = materials[:, [SCATTERED_SHARE, ROUGHNESS]].any()
+    share = _RAYS_PER_RECEIVER if is_rough else _RAYS_PER_SMOOTH
+    if are_masts(boxes.geometry, origins.mean(axis=0)[None]).item():
+        share = _RAYS_PER_MAST
+    count = min(max(rays // share, min(rays, 4096)), WAVE)
+    return edges.outlook(explorer.survey_around(origins, count, depth))

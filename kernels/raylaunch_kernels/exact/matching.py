@@ -4,7 +4,6 @@ Each search returns the number of paths that it found. They are all stored only 
 rows than that.
 """
 
-
 from raylaunch_kernels.exact.routes import (
     TERMINAL,
     ImageTree,

@@ -32,7 +32,7 @@ from raylaunch_maps.grid.geometry import Geometry
 
 # An end starts with one ray for this many of `rays`. A mast starts higher, as masts are few and
 # each lights a whole district.
-_RAYS_PER_RAY, _MAST_START = 500, 16
+_RAYS_PER_RAY, _MAST_START = 625, 20
 _RUNGS, _STEP, _FEWEST_RAYS, _MOST_RAYS = 3, 4, 1000, 2_000_000
 _NOISE, _MAST_NOISE = 0.12, 0.008  # the relative variances at which an end stops climbing
 _MERGED, _CONNECTED = 2.0, 0.5  # paths that are laid at first, for each that is kept

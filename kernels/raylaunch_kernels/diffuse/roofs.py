@@ -6,8 +6,8 @@ from typing import NamedTuple
 from raylaunch_kernels.exact.rooftop_routes import (
     CLEARANCE,
     RooftopJob,
-    _lay_crests,
-    _link_to,
+    lay_crests,
+    link_to,
     slide_crests,
 )
 from raylaunch_kernels.exact.routes import (
@@ -71,10 +71,10 @@ def lay_chain(
         image = image_in(world, word[mirror], image)
     end = along(_first_wall(world, route, count, image), last_normal, CLEARANCE)
     for again in range(2 if most > 0 else 0):  # the second profile ends where the first one led
-        link, holds = _link_to(world, job, end, 0.0, True)
+        link, holds = link_to(world, job, end, 0.0, True)
         if not (holds and link.overhead and 0 < link.bends <= most):
             break
-        crests = count = _lay_crests(job, link, route)
+        crests = count = lay_crests(job, link, route)
         add_anchor(route, 0, TERMINAL, 0, start)
         slide_crests(job, route, count, image, chain.lines)
         for mirror in range(mirrors):

@@ -27,9 +27,9 @@ from raylaunch_kernels.exact.merging import lies_on_crests, off_line
 from raylaunch_kernels.exact.rooftop_routes import (
     CLEARANCE,
     RooftopJob,
-    _keep,
-    _lay_crests,
-    _link_to,
+    keep_fields,
+    lay_crests,
+    link_to,
     slide_crests,
 )
 from raylaunch_kernels.exact.routes import (
@@ -200,13 +200,13 @@ def _chain_by_branch(
     route, laid = route_at(search.routes, row), _laid(search)
     end, first_bounce = _first_wall(world, job.far, tree, branch), 0
     for again in range(2):  # the second profile ends where the first one led
-        link, holds = _link_to(world, job, end, 0.0, branch == 0)
+        link, holds = link_to(world, job, end, 0.0, branch == 0)
         lit = branch == 0 and world.rules.interference and world.rules.line_of_sight
         if not (holds and (link.bends or lit) and link.bends <= world.rules.diffractions):
             return False
         if branch > 0 and not (link.overhead or is_near(job.around.earth, link.plane.length)):
             return False  # only the Earth's bulge is in the way, and the exact path has that loss
-        count = _lay_crests(job, link, laid)
+        count = lay_crests(job, link, laid)
         if _slid(world, job, search, count, tree, branch, route):
             first_bounce = count
         elif not again:  # else the first route stands, with the field of the second profile
@@ -226,7 +226,7 @@ def _chain_by_branch(
         branch == 0
         or _most_power(job, link) * _reflectances(world, route, first_bounce) >= search.floor
     )
-    _keep(job, row, link, laid, share, branch == 0, strong + 0j)
+    keep_fields(job, row, link, laid, share, branch == 0, strong + 0j)
     search.by_branch[row] = branch
     search.in_plane[row] = off_line(crest, job.far, vector_at(tree.images, 0, 0)) < _IN_PLANE
     return True
@@ -267,13 +267,13 @@ def _chain_by_roof_edge(
     onward, after = unit(minus(image, corner)), norm(minus(image, corner))
     before = norm(minus(corner, job.far))
     bend = max(norm(minus(onward, unit(minus(corner, job.far)))), _LEAST_BEND)
-    link, holds = _link_to(world, job, end, bend, False)
+    link, holds = link_to(world, job, end, bend, False)
     if not (holds and link.bends < world.rules.diffractions):
         return False
     share = 1.0 if is_thin(link, job.scratch) and link.bent else _share(job, link)
     if share == 0:
         return False
-    count = _lay_crests(job, link, laid)
+    count = lay_crests(job, link, laid)
     back = unit(minus(point_of(laid, count - 1), corner))
     laid.facets[count] = _OWN_LINE
     put_vector(search.lines, count, LINE, segment.axis)
@@ -287,7 +287,7 @@ def _chain_by_roof_edge(
     factor *= math.copysign(1 / screen.sin_skew, abs(observer - source) - math.pi)
     factor *= cmath.exp(-0.25j * math.pi) / math.sqrt(span)
     most = _most_power(job, link) * squared(factor) * views.table[view, GAIN]
-    _keep(job, row, link, laid, share, False, factor * (most >= search.floor))
+    keep_fields(job, row, link, laid, share, False, factor * (most >= search.floor))
     search.by_branch[row] = -1
     search.in_plane[row] = off_line(corner, job.far, vector_at(views.tree.images, 0, 0)) < _IN_PLANE
     return True
@@ -337,12 +337,12 @@ def _chain_by_corner(
         return False
     for _ in range(2):  # the second profile ends at the height to which the first one led
         end = along(along(segment.start, segment.axis, inset(segment, place)), outward, CLEARANCE)
-        link, holds = _link_to(world, job, end, 0.0, False)
+        link, holds = link_to(world, job, end, 0.0, False)
         if not (holds and link.overhead and 0 < link.bends < world.rules.diffractions):
             return False
         if _most_power(job, link) * gain * (radius / whole) ** 2 < search.floor:
             return False
-        count = _lay_crests(job, link, laid)
+        count = lay_crests(job, link, laid)
         laid.facets[count] = _OWN_LINE
         put_vector(search.lines, count, LINE, segment.axis)
         add_anchor(laid, count, DIFFRACTION, edge, along(segment.start, segment.axis, place))
@@ -360,7 +360,7 @@ def _chain_by_corner(
     # `propagate` spreads the wedge's wave as if it began at the last crest.
     length = 1.0 * leg_between(job.scratch, i32(0), link.rows - 1)
     factor = math.sqrt(before * (before + after) / (length * max(length - after, before)))
-    _keep(job, row, link, laid, 1.0, False, factor + 0j)
+    keep_fields(job, row, link, laid, 1.0, False, factor + 0j)
     search.by_branch[row], search.in_plane[row] = -1, False
     return True
 

@@ -57,7 +57,7 @@ def _is_open(world: World, point: Vector) -> bool:
 
 
 @seldom
-def _link_to(
+def link_to(
     world: World, job: RooftopJob, point: Vector, bend: float, mirrors: bool
 ) -> tuple[Link, bool]:
     """Also whether it holds, which it does not under a roof or an arch, or round a corner."""
@@ -91,7 +91,7 @@ def _apex(scratch: Array, first: int, last: int) -> tuple[float, float]:
 
 
 @seldom
-def _lay_crests(job: RooftopJob, link: Link, route: Routes) -> int:
+def lay_crests(job: RooftopJob, link: Link, route: Routes) -> int:
     """Start a route with the far point and a vertex for each bend. Returns the vertex count.
 
     The vertices lie in the vertical plane. In place of a facet, each has the number of its crest.
@@ -120,7 +120,7 @@ def _lay_crests(job: RooftopJob, link: Link, route: Routes) -> int:
 
 @seldom
 def slide_crests(job: RooftopJob, route: Routes, count: int, target: Vector, lines: Array) -> None:
-    """Move the vertices of `_lay_crests` along their crests, to the shortest way to the target.
+    """Move the vertices of `lay_crests` along their crests, to the shortest way to the target.
 
     Only then does the route's length change as its directions say when an end moves. Any later
     vertices must have their `lines` already; see `fermat.slide`. A hill lies square to the path.
@@ -156,7 +156,7 @@ def _past_route(job: RooftopJob, link: Link, route: Routes) -> complex:
 
 
 @seldom
-def _keep(
+def keep_fields(
     job: RooftopJob,
     row: int,
     link: Link,

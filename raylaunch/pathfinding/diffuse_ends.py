@@ -8,10 +8,11 @@ import numpy as np
 from raylaunch.antennas import Antenna, Isotropic
 from raylaunch_kernels.diffuse import selection
 from raylaunch_kernels.diffuse.merging import End
+from raylaunch_kernels.diffuse.rays import Town
 from raylaunch_kernels.diffuse.scatterers import SIDE, Lattice
 from raylaunch_kernels.diffuse.strips import MOST_PASSED
 from raylaunch_kernels.diffuse.subpaths import FULL, NODE, NODES, NONE, VOXEL, VOXELS, Subpaths
-from raylaunch_kernels.diffuse.walks import Town, trace
+from raylaunch_kernels.diffuse.walks import trace
 from raylaunch_kernels.exact.routes import TERMINAL
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.numerics.jit import i32, u64

@@ -13,6 +13,7 @@ from raylaunch_maps.grid.geometry import Geometry
 
 _SIDE, _FLATNESS = 8.0, 4  # metres across, and that over the height
 _LEAST_ACROSS = 16  # boxes across a small scene
+_SHIFT = np.array([0.2871, 0.4137, 0.0613])  # sides, so that round coordinates lie on no border
 _POINTS = 251
 _MARGIN = 0.125  # sides around a box, or few rays would share the view from its corners
 # The additive sequence with these steps fills a cube evenly. The base is the root of x⁴ = x + 1.
@@ -40,7 +41,8 @@ class Neighbourhoods:
 
     def of(self, points: Floats) -> list[Neighbourhood]:
         """For points about the map's local origin."""
-        boxes, indoors = np.floor(points / self.sizes).astype(np.int64), self._indoors(points)
+        boxes = np.floor(points / self.sizes - _SHIFT).astype(np.int64)
+        indoors = self._indoors(points)
         return [
             Neighbourhood(tuple(box), inside)
             for box, inside in zip(boxes.tolist(), indoors.tolist(), strict=True)
@@ -50,7 +52,7 @@ class Neighbourhoods:
         """Up to `_POINTS`, evenly spread. Where the space is only a gap, more are tried."""
         for count in (_POINTS, 64 * _POINTS):
             spots = (0.5 + np.arange(count)[:, None] * _STEPS) % 1
-            points = (neighbourhood.box + spots * (1 + 2 * _MARGIN) - _MARGIN) * self.sizes
+            points = (_SHIFT + neighbourhood.box + spots * (1 + 2 * _MARGIN) - _MARGIN) * self.sizes
             own = points[self._indoors(points) == neighbourhood.indoors]
             if len(own) > _POINTS // 4:
                 break

@@ -154,11 +154,12 @@ class Explorer:
         targets -= (np.einsum("ij,ij->i", targets, normals) - rows[:, 3])[:, None] * normals
         return found.parents[branches], targets
 
-    def survey(self, origin: Floats, count: int, depth: int) -> Visibility:
+    def survey(self, origin: Floats, count: int, depth: int, facets: Floats) -> Visibility:
         """Launch `count` rays, half of them on a lattice.
 
         The rest are scattered about rays that found a branch, to find the narrow branches next to
-        it.
+        it. A few more are aimed at the middles of `facets`, which are their corners, as a far or
+        grazed mirror is too narrow for any lattice.
         """
         spread, growth = max(count // 2, 1), _Growth(self.world)
         self._launch(growth, origin, spread, depth)
@@ -173,8 +174,12 @@ class Explorer:
                 directions *= reach * (4 / spread) ** 0.5
                 directions += centres.take((first + np.arange(size)) * len(centres) // share, 0)
                 directions /= np.sqrt(np.einsum("ij,ij->i", directions, directions))[:, None]
-                facets = self.walk(origin, directions, depth, (number + 1) * count + first)
-                growth.add(Rays(directions, np.zeros(size), facets))
+                met = self.walk(origin, directions, depth, (number + 1) * count + first)
+                growth.add(Rays(directions, np.zeros(size), met))
+        aimed = facets[:: -(len(facets) // -min(max(count // 4, 1), WAVE))].mean(axis=1) - origin
+        aimed = (aimed / np.linalg.norm(aimed, axis=1, keepdims=True)).astype(np.float32)
+        met = self.walk(origin, aimed, depth, (len(_ROUNDS) + 1) * count)
+        growth.add(Rays(aimed, np.zeros(len(aimed)), met))
         return growth.visibility(origin)
 
 

@@ -86,7 +86,7 @@ class Search:
         # An edge is found by the patch that a ray meets next, which takes one more bounce.
         self.depth = int(rules.reflections) + bool(rules.diffractions)
         self.visibility = self.explorer.survey(
-            antenna, effort.rays if self.depth else 1, self.depth
+            antenna, effort.rays if self.depth else 1, self.depth, geometry.facet_corners()
         )
         self.tree = self.visibility.down_to(rules.reflections)
         if rules.diffractions:

@@ -84,10 +84,11 @@ def hill_and_its_gains(transmitter, places):
     return city, -losses[(places / real_terrain.STEP).astype(int)]
 
 
-def test_the_facets_of_a_hills_foot_reflect_one_wave_between_them():
+@pytest.mark.parametrize("seed", range(3))
+def test_the_facets_of_a_hills_foot_reflect_one_wave_between_them(seed):
     places, transmitter = np.arange(700, 1001, 50), mast(0, 0, 30, 100e6, "horizontal")
     city, expected = hill_and_its_gains(transmitter, places)
-    found = summed_paths_db(city, transmitter, WAVES, places, 2)
+    found = summed_paths_db(city, transmitter, replace(WAVES, seed=seed), places, 2)
     assert found == pytest.approx(expected, abs=1.5)
 
 

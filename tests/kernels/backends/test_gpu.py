@@ -176,9 +176,12 @@ def test_sectors_that_share_a_run_and_the_spectra_of_departure_agree_with_the_cp
 
 
 def test_paths_are_the_cpus(crossroad):
-    points, tracing = [(25, 4, 1.5), (-3, 30, 2)], replace(TRACING, diffractions=0, reflections=3)
+    """Only the rays that find reflections and edges run on the GPU."""
+    points = [(25, 4, 1.5), (-3, 30, 2)]
+    tracing = replace(TRACING, diffractions=0, reflections=3, scattering=False)
     found = on_both(lambda it: rl.paths(crossroad, mast(), points, it), tracing)
     gpu, cpu = (np.sort(abs(it["amplitude"].values))[-20:] for it in found)
+    assert len(cpu) > 10
     assert gpu == pytest.approx(cpu, rel=1e-3)
 
 

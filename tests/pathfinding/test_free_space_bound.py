@@ -57,7 +57,15 @@ def test_no_path_over_edges_beats_free_space_on_100_000_random_links():
         tracing = rl.Tracing(reflections=0, scattering=False)
         scene = pack_scene(city, mast(frequency=frequency), tracing, 200)
         effort = Effort(2000, number, True, 1, 300.0, 10**6)
-        search = Search(CpuBackend(1), city.geometry, scene, antenna, effort, lambda it: it.powers)
+        search = Search(
+            CpuBackend(1),
+            city.geometry,
+            scene,
+            antenna,
+            effort,
+            lambda it: it.powers,
+            (rl.Isotropic(), None),
+        )
         edges = search.edges
         outlook = edges.outlook(search.explorer.survey_around(points[:251], 4000, 1))
         chains = []

@@ -1,7 +1,7 @@
 """`paths` with every default mechanism: against `coverage`, a millimetre on, and reversed.
 
-The receivers are the middles of random cells that lie wholly outdoors. The map has the same limit
-of three bounces, another seed, and its default stop.
+The receivers are the middles of random cells that lie wholly outdoors, and then random places in
+the shadowed ones. The map has the same limit of three bounces, another seed, and its default stop.
 """
 
 import argparse
@@ -54,19 +54,25 @@ def main() -> bool:
         f"{within:.1%} are within 3 dB of the map. The median is {np.median(errors):+.2f} dB off."
     )
 
-    rows = np.flatnonzero(table["line_of_sight"] == 0)[: options.moved]
-    here = responses(rl.channel.select(paths, rows))
-    near = abs(np.vecdot(here, responses(rl.paths(city, mast, points[rows] + STEP))))
+    reached = np.bincount(paths["receiver"], minlength=len(points)) > 0
+    print(f"{(~reached).sum()} have no path.")
+    points = points[reached & (table["line_of_sight"] == 0)][: options.moved]
+    points += np.random.default_rng(0).uniform(-0.5, 0.5, points.shape) * (1, 1, 0)
+    paths = rl.paths(city, mast, points)
+    here = responses(paths)
+    near = abs(np.vecdot(here, responses(rl.paths(city, mast, points + STEP))))
     print(f"1 mm apart: {near.min():.3f} at least, and {np.median(near):.3f} in the median.")
-    other = gains_db(rl.paths(city, mast, points[rows], rl.Tracing(seed=2))) - gains_db(paths)[rows]
+    other = gains_db(rl.paths(city, mast, points, rl.Tracing(seed=2))) - gains_db(paths)
     print(
         "Another seed moves 50, 95 and 100% by", np.percentile(abs(other), [50, 95, 100]).round(1)
     )
 
     antenna, back = [(paths.attrs["tx_x"], paths.attrs["tx_y"], mast.height)], []
-    for (x, y, height), response in zip(points[rows][: options.reversed], here, strict=False):
+    for (x, y, height), response in zip(points[: options.reversed], here, strict=False):
         sender = replace(mast, x=x, y=y, lon=None, lat=None, height=height)
         back.append(abs(np.vdot(response, responses(rl.paths(city, sender, antenna)))))
+    shares = np.mean(near >= 0.98), np.mean(np.array(back) >= 0.95)
+    print("{:.0%} of the first reach 0.98, and {:.0%} of the second reach 0.95.".format(*shares))
     print(f"Reversed: {min(back):.3f} at least, and {np.median(back):.3f} in the median.")
     return bool(within >= 0.95 and near.min() >= 0.98 and min(back) >= 0.95)
 

@@ -80,7 +80,10 @@ def along_route(options: dict[str, Any]) -> dict[str, Any]:
 
 def for_many(options: dict[str, Any]) -> dict[str, Any]:
     city, mast, area = scene_of(options["scene"])
-    count, tracing = options["receivers"], rl.Tracing(device=options["device"])
+    count, tracing = (
+        options["receivers"],
+        rl.Tracing(rays=options["rays"], device=options["device"]),
+    )
     points = np.random.default_rng(0).uniform(area[:2], area[2:], (10 * count, 2))
     points = points[are_outdoors(city, area, points)][:count]
     start = time.perf_counter()
@@ -124,6 +127,7 @@ def main() -> bool:
     parser.add_argument("--steps", type=int, default=1000, help="of the route; 0 leaves it out")
     parser.add_argument("--step", type=float, default=0.25, help="metres")
     parser.add_argument("--receivers", type=int, default=100_000, help="0 leaves the memory out")
+    parser.add_argument("--rays", type=int, help="for those receivers, in place of the default")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--folder", default=".", help="where the result is saved for a moment")
     options, met = vars(parser.parse_args()), True

@@ -5,12 +5,14 @@ No choice here may depend on which end transmits, or a reversed link would get o
 """
 
 import math
+from functools import partial
 from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from raylaunch.antennas import Antenna
+from raylaunch.pathfinding.anchors import anchors_of
 from raylaunch.pathfinding.diffuse_ends import gain_table, town_of, traced_end
 from raylaunch.pathfinding.neighbourhoods import are_masts
 from raylaunch.pathfinding.path_sets import PathSet, empty_routes, rows_of, with_fields
@@ -26,6 +28,7 @@ from raylaunch_kernels.exact.fields import Waves
 from raylaunch_kernels.exact.routes import SCATTERING
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.numerics.jit import f32
+from raylaunch_kernels.numerics.vectors import Vector
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import Geometry
@@ -40,9 +43,12 @@ _FEWEST_KEPT = 200  # fewer are laid as for this many, so that their power is as
 _OVERRATED = 10.0  # about the factor by which the sizes of sources overrate their connections
 _MOST_BOOST = 2.0  # of merged paths, for those whose legs reach none of their voxels' scatterers
 _ONE_WAY = 10**0.25  # the furthest that the diffuse power may be from that of a reciprocal model
+_LINKS = 16  # between anchors, of which the last are kept for the next receivers
 _MOST_IN_VOXEL = 1024  # of one end's subpaths. `selection` keeps some 15.
 
 Ends = tuple[End, End]
+Anchors = tuple[Vector, Vector]
+Masts = tuple[bool, bool]
 
 
 class Sampling(NamedTuple):
@@ -56,6 +62,14 @@ class _Merged(NamedTuple):
     pairs: Any
     power: float  # a guess, in 1/m²
     variances: tuple[float, float]  # of that, from the rays of each end
+
+
+class _Link(NamedTuple):
+    """Between two anchors."""
+
+    ends: Ends
+    merged: _Merged
+    connected: Any  # pairs
 
 
 class DiffusePaths:
@@ -73,36 +87,68 @@ class DiffusePaths:
             media=scene.media._replace(canopy=bare, clutter_density=f32(0)),
             absorption=scene.absorption._replace(per_metre=f32(0)),
         )
-        self._senders: dict[int, End] = {}
-        self._lock = Lock()
+        self._senders: dict[tuple[Vector, int], End] = {}
+        self._links: dict[tuple[Anchors, Masts], _Link] = {}
+        self._tracing, self._noting = Lock(), Lock()
 
     def to(self, point: Floats) -> PathSet:
         """Several threads may call this at once."""
-        ends, merged, laid = self._settled(point)
-        first = laid.counts[PATHS]
-        self._lay(ends, merged.pairs, True, laid)
-        paths = laid.paths[first : laid.counts[PATHS]]
-        paths["weight"] *= min(merged.power / (paths["guess"].sum() or 1), _MOST_BOOST)
-        return self._with_fields(laid)
+        masts, mixture = self._mixture(point)
+        links = [(self._link(anchors, masts), share) for anchors, share in mixture]
+        laid = self._room(sum(len(it.connected) + _copies(it.merged.pairs) for it, _ in links))
+        for (ends, merged, connected), share in links:
+            ends, first = (
+                (_moved(ends[0], self.antenna), _moved(ends[1], point)),
+                laid.counts[PATHS],
+            )
+            paths = self._lay(ends, merged.pairs, True, laid)
+            paths["weight"] *= min(merged.power / (paths["guess"].sum() or 1), _MOST_BOOST)
+            self._lay(ends, connected, False, laid)
+            laid.paths["weight"][first : laid.counts[PATHS]] *= share
+        paths = laid.paths[: laid.counts[PATHS]]
+        if len(links) > 1:  # a path that several links have counts once
+            _, firsts, kind = np.unique(paths["key"], return_index=True, return_inverse=True)
+            weights, paths = np.bincount(kind, paths["weight"], len(firsts)), paths[firsts]
+            paths["weight"] = weights
+        return self._with_fields(laid._replace(paths=paths))
 
     def prepare(self, point: Floats) -> None:
         """Trace the transmitter's ends that a receiver like this one may need, ahead of time."""
-        for rays in self._ladders(point)[0]:
-            self._end(0, point, rays)
+        masts, mixture = self._mixture(point)
+        for rays in self._ladders(masts)[0]:
+            self._end(0, mixture[0][0], rays)
 
-    def _settled(self, point: Floats) -> tuple[Ends, _Merged, Laid]:
-        """The ends once they have stopped climbing, their merged pairs, and their connections."""
-        ladders, rounds = self._ladders(point), 0
+    def _mixture(self, point: Floats) -> tuple[Masts, list[tuple[Anchors, float]]]:
+        """Which ends are masts; and pairs of anchors with their shares. A mast is its own."""
+        points = np.array([self.antenna, point])
+        masts = are_masts(self.geometry, points).tolist()
+        own, other = (
+            [((it[0], it[1], it[2]), 1.0)] if is_mast else anchors_of(self.geometry, np.array(it))
+            for it, is_mast in zip(points.tolist(), masts, strict=True)
+        )
+        return (masts[0], masts[1]), [((a, b), x * y) for a, x in own for b, y in other]
+
+    def _link(self, anchors: Anchors, masts: Masts) -> _Link:
+        if (link := self._links.get((anchors, masts))) is None:
+            link = self._settled(anchors, self._ladders(masts))
+            with self._noting:
+                self._links[anchors, masts] = link
+                if len(self._links) > _LINKS:
+                    del self._links[next(iter(self._links))]
+        return link
+
+    def _settled(self, anchors: Anchors, ladders: list[list[int]]) -> _Link:
+        """Once both ends have stopped climbing."""
         lone = [own[0] > other[0] for own, other in (ladders, ladders[::-1])]  # the only mast
-        ends = [self._end(side, point, ladders[side].pop(0)) for side in (0, 1)]
+        ends, effort = [self._end(side, anchors, ladders[side].pop(0)) for side in (0, 1)], 1
         while True:
             both = ends[0], ends[1]
             merged, climbers = self._merged(both), [side for side in (0, 1) if ladders[side]]
             allowed = _MAST_NOISE * merged.power**2
             noisy = [it for it in climbers if lone[it] and merged.variances[it] >= allowed]
             if not noisy:
-                laid, rounds = self._connected(both, merged, _STEP**rounds), rounds + 1
-                guesses = laid.paths["guess"][: laid.counts[PATHS]]
+                pairs, effort = self._connected(both, merged, effort), _STEP * effort
+                guesses = self._lay(both, pairs, False, self._room(len(pairs)))["guess"]
                 allowed = _NOISE * (merged.power + guesses.sum()) ** 2
                 noisy = [
                     it
@@ -111,30 +157,30 @@ class DiffusePaths:
                     and merged.variances[it] + guesses @ guesses >= allowed * _cost_of(ends[it])
                 ]
                 if not noisy:
-                    return both, merged, laid
+                    return _Link(both, merged, pairs)
             for side in noisy:
-                ends[side] = self._end(side, point, ladders[side].pop(0))
+                ends[side] = self._end(side, anchors, ladders[side].pop(0))
 
-    def _ladders(self, point: Floats) -> list[list[int]]:
-        masts, rays = are_masts(self.geometry, np.array([self.antenna, point])), self.sampling.rays
+    def _ladders(self, masts: Masts) -> list[list[int]]:
+        rays = self.sampling.rays
         least = max(rays / _RAYS_PER_RAY, min(rays, _FEWEST_RAYS))
         most = min(max(rays / 2, least), _MOST_RAYS)
-        firsts = least * np.where(masts, _STEP if masts.all() else _MAST_START, 1)
+        firsts = least * np.where(masts, _STEP if all(masts) else _MAST_START, 1)
         return [
             sorted({int(min(first * _STEP**rung, most)) for rung in range(_RUNGS)})
             for first in firsts
         ]
 
-    def _end(self, side: int, receiver: Floats, rays: int) -> End:
+    def _end(self, side: int, anchors: Anchors, rays: int) -> End:
         """Side 0 is the transmitter, whose ends serve all receivers."""
+        trace = partial(traced_end, self.world, self.town, anchors[side], self.gains[side], rays)
         if side:
-            return traced_end(self.world, self.town, receiver, self.gains[1], rays)
-        if rays not in self._senders:
-            with self._lock:
-                if rays not in self._senders:
-                    end = traced_end(self.world, self.town, self.antenna, self.gains[0], rays)
-                    self._senders[rays] = end
-        return self._senders[rays]
+            return trace()
+        if (anchors[0], rays) not in self._senders:
+            with self._tracing:
+                if (anchors[0], rays) not in self._senders:
+                    self._senders[anchors[0], rays] = trace()
+        return self._senders[anchors[0], rays]
 
     def _merged(self, ends: Ends) -> _Merged:
         wanted, sums = int(_MERGED * self.planned), np.empty(_MOST_IN_VOXEL)
@@ -144,8 +190,8 @@ class DiffusePaths:
         )
         return _Merged(pairs[:count], power, (one, other))
 
-    def _connected(self, ends: Ends, merged: _Merged, effort: int) -> Laid:
-        """The connected paths, with room for the merged ones. The weaker they seem, the fewer."""
+    def _connected(self, ends: Ends, merged: _Merged, effort: int) -> Any:
+        """The pairs to connect. The weaker they seem beside the merged ones, the fewer."""
         world, lattice, ranks, sums = self.world, self.town.lattice, [], []
         for end, other in (ends, ends[::-1]):
             ranks.append(np.empty((2, len(end.kept.sources))))
@@ -155,22 +201,24 @@ class DiffusePaths:
         total = np.outer(*sums).ravel()[1:].sum() + _OVERRATED * merged.power / square
         wanted = _CONNECTED * self.planned * effort
         pairs, scale = np.empty(int(4 * wanted), merging.PAIR), wanted / total if total else 0.0
-        count = connecting.connect(world, lattice, ends, (ranks[0], ranks[1]), scale, pairs)
-        room = count + int(np.ceil((1 + FADE) * merged.pairs["rate"]).sum()) + 1
-        rows = room * int(world.rules.reflections + 1)
-        paths, routes = np.empty(room, legs.PATH), empty_routes(rows, self.width)
-        laid = Laid(paths, np.empty(rows, legs.LEG), routes, np.zeros(2, np.int64))
-        self._lay(ends, pairs[:count], False, laid)
-        return laid
+        return pairs[: connecting.connect(world, lattice, ends, (ranks[0], ranks[1]), scale, pairs)]
 
-    def _lay(self, ends: Ends, pairs: Any, merged: bool, laid: Laid) -> None:
+    def _room(self, paths: int) -> Laid:
+        rows = (paths + 1) * int(self.world.rules.reflections + 1)
+        routes, counts = empty_routes(rows, self.width), np.zeros(2, np.int64)
+        return Laid(np.empty(paths + 1, legs.PATH), np.empty(rows, legs.LEG), routes, counts)
+
+    def _lay(self, ends: Ends, pairs: Any, merged: bool, laid: Laid) -> Any:
+        """Returns the paths that it has added."""
+        first = laid.counts[PATHS]
         job = rooftop_job(self.scene, self.antenna, 1, 0, 0)[0]
         chain = Chain(job, np.empty((self.width, SLIDE_COLUMNS)), np.empty(self.width, np.int32))
         absorption, lattice = self.scene.absorption, self.town.lattice
         legs.lay_paths(self.world, lattice, absorption, chain, ends, pairs, merged, laid)
+        return laid.paths[first : laid.counts[PATHS]]
 
     def _with_fields(self, laid: Laid) -> PathSet:
-        count, routes = laid.counts[PATHS], rows_of(laid.routes, slice(laid.counts[LEGS]))
+        count, routes = len(laid.paths), rows_of(laid.routes, slice(laid.counts[LEGS]))
         of_legs = with_fields(self.world, self.in_vacuum, routes, bulge=False).waves
         waves = Waves._make(np.empty((count, *it.shape[1:]), it.dtype) for it in of_legs)
         traits, absorption = np.empty((count, fields.TRAITS)), self.scene.absorption
@@ -179,6 +227,16 @@ class DiffusePaths:
         routes, waves = empty_routes(len(rows), self.width), rows_of(waves, rows)
         legs.join_legs(self.world, laid, rows, routes)
         return PathSet(routes, waves._replace(jones=waves.jones * factors))
+
+
+def _moved(end: End, point: Floats) -> End:
+    x, y, z = point.tolist()
+    return end._replace(subpaths=end.subpaths._replace(point=(x, y, z)))
+
+
+def _copies(pairs: Any) -> int:
+    """The most paths that these merged pairs can make."""
+    return int(np.ceil((1 + FADE) * pairs["rate"]).sum())
 
 
 def _cost_of(end: End) -> float:

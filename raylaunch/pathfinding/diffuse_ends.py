@@ -16,8 +16,8 @@ from raylaunch_kernels.diffuse.walks import trace
 from raylaunch_kernels.exact.routes import TERMINAL
 from raylaunch_kernels.exact.world import World
 from raylaunch_kernels.numerics.jit import i32, u64
+from raylaunch_kernels.numerics.vectors import Vector
 from raylaunch_kernels.transport.scene import Scene
-from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import as_vector
 
 _SOURCES, _MOST_SOURCES = 3.0, 800  # the first is over the root of the rays
@@ -33,7 +33,7 @@ def town_of(world: World, scene: Scene, seed: int) -> Town:
     return Town(lattice, scene.edges, world.patches, world.patch_of, scene.absorption, rules)
 
 
-def traced_end(world: World, town: Town, point: Floats, gains: Any, rays: int) -> End:
+def traced_end(world: World, town: Town, point: Vector, gains: Any, rays: int) -> End:
     """`gains` is the `gain_table` of its antenna."""
     room = 4 << (rays + 256).bit_length()
     while True:
@@ -51,13 +51,13 @@ def traced_end(world: World, town: Town, point: Floats, gains: Any, rays: int) -
     return End(subpaths, kept._replace(sources=kept.sources[:count]))
 
 
-def _rooted(point: Floats, rays: int, key: int, gains: Any, room: int) -> Subpaths:
+def _rooted(point: Vector, rays: int, key: int, gains: Any, room: int) -> Subpaths:
     """A tree of subpaths that has only its root, and room for a power of two of nodes."""
-    (x, y, z), nodes, voxels = point.tolist(), np.zeros(room, NODE), np.zeros(room, VOXEL)
+    nodes, voxels = np.zeros(room, NODE), np.zeros(room, VOXEL)
     for name, value in {"key": key, "kind": TERMINAL, "flux": 1, "worth": 1, "brdf": 1}.items():
         nodes[name][0] = value
     slots, counts = np.full((2, 2 * room), NONE, np.int32), np.array([1, 0, 0])
-    return Subpaths((x, y, z), rays, nodes, voxels, slots[0], slots[1], counts, gains)
+    return Subpaths(point, rays, nodes, voxels, slots[0], slots[1], counts, gains)
 
 
 @lru_cache(8)

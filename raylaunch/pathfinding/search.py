@@ -41,7 +41,7 @@ _RAYS_PER_VIEW = 512  # one lit edge is tried with each second edge for this man
 _LEAST_VIEWS = 256
 _MANY = 100  # receivers, of which some will need all of the transmitter's diffuse rays
 _OUTLOOKS = 64  # of the neighbourhoods that were last used
-_BATCH, _SPECULAR_BATCH = 4, 32  # receivers that a thread takes at a time
+_BATCH, _SPECULAR_BATCH = 8, 32  # receivers that a thread takes at a time
 
 
 class Effort(NamedTuple):

@@ -9,6 +9,7 @@ import xarray as xr
 
 import raylaunch as rl
 from converged_district import MAST, STORED
+from raylaunch.pathfinding.anchors import anchors_of
 from raylaunch_kernels.diffuse.sampling import weigh
 from scenes import (
     AIR,
@@ -43,7 +44,8 @@ def cells():
 
 @pytest.fixture(scope="module")
 def shadowed(cells):
-    return cells[0][cells[1] < -110][:20]
+    """Off the anchors, and every other one where two of them fade into each other."""
+    return cells[0][cells[1] < -110][:20] + np.tile([(0.24, -0.13, 0), (0.07, 0.16, 0)], (10, 1))
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +109,18 @@ def test_each_diffuse_paths_phase_advances_as_its_doppler_shift_says(found):
     turns = np.angle(both["amplitude_y"] / both["amplitude_x"]) / (2 * np.pi)
     assert len(both) > 0.99 * len(first)
     assert np.quantile(abs(turns - both["doppler_hz"]), 0.99) < 0.02 * 0.001 / WAVELENGTH
+
+
+def test_anchors_fade_into_each_other_and_stay_on_their_own_side_of_a_wall():
+    geometry = city_of([(shapely.box(10.4, -10, 30, 10), 20)]).geometry
+    means = []
+    for x in np.arange(8.9, 10.4, 0.001):
+        anchors = anchors_of(geometry, np.array([x, 0.26, 1.5]) - geometry.origin)
+        places, shares = np.array([it[0] for it in anchors]), np.array([it[1] for it in anchors])
+        assert shares.sum() == pytest.approx(1)
+        assert (places + geometry.origin)[:, 0].max() < 10.4
+        means.append(shares @ places)
+    assert abs(np.diff(means, axis=0)).max() < 0.02
 
 
 def test_scatterers_lie_on_the_surfaces_where_the_seed_puts_them():

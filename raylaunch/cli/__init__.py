@@ -4,6 +4,7 @@ Commands, their flags and what they print belong here. The work itself is done b
 this one, so that Python and study files can do all that a command can.
 """
 
+import atexit
 import gc
 import io
 import logging
@@ -46,6 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # or Python would walk them all as it ends
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)

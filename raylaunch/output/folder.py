@@ -27,9 +27,13 @@ def write_result(result: xr.Dataset, city: City | None, folder: Path) -> None:
 
 
 def write_figure(figure: Figure, stem: Path) -> None:
-    for suffix in (".png", ".pdf"):
-        figure.savefig(stem.with_suffix(suffix), dpi=250)
-        figure.set_layout_engine("none")  # it is laid out now, which takes half of the time
+    """It is laid out once. `savefig` would do that for each file, and draw each twice."""
+    figure.set_dpi(250)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(stem.with_suffix(".png"), dpi="figure", pil_kwargs={"compress_level": 3})
+    figure.savefig(stem.with_suffix(".pdf"), dpi="figure")
 
 
 def _of_coverage(result: xr.Dataset, city: City | None, folder: Path) -> None:

@@ -5,26 +5,15 @@ every caller. Here that is done once, in the function that Python calls. This re
 a release that it has not been tried with keeps its own way.
 """
 
-import gc
-from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from types import CodeType
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import (
-    analysis,
-    codegen,
-    compiler,
-    ir,
-    lowering,
-    typed_passes,
-    types,
-    untyped_passes,
-)
-from numba.core.compiler_machinery import register_pass
+from numba.core import codegen, compiler, typed_passes, types, untyped_passes
+
+from raylaunch_kernels.numerics.hurrying import hurried
+from raylaunch_kernels.numerics.lowering import Lowering
 
 _TRIED = ((0, 68),)
 IS_TRIED = numba.version_info.short in _TRIED
@@ -134,86 +123,9 @@ def _defined(module: Any, linkage: Any) -> list[Any]:
     return [it for it in module.functions if not it.is_declaration and it.linkage == linkage]
 
 
-class _Lower(lowering.Lower):  # type: ignore[misc]
-    """Keeps a variable that is set once as a value, where Numba would keep it in memory.
-
-    LLVM would undo that field by field, and the scene has hundreds of fields.
-    """
-
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self._values: dict[str, Any] = {}
-        self._set_once = _set_once(self.blocks)
-
-    def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
-        if name in self._set_once:
-            self._values[name] = value
-        else:
-            super().storevar(value, name, argidx)
-
-    def loadvar(self, name: str) -> Any:
-        return self._values[name] if name in self._values else super().loadvar(name)
-
-
-def _set_once(blocks: dict[int, Any]) -> set[str]:
-    """The variables with one assignment, which every use follows both in the flow and in order."""
-    assigned = [
-        (it.target.name, label)
-        for label, block in blocks.items()
-        for it in block.find_insts(ir.Assign)
-    ]
-    counts, home = Counter(name for name, _ in assigned), dict(assigned)
-    found = {name for name in home if counts[name] == 1} - analysis.must_use_alloca(blocks)
-    dominators = analysis.compute_cfg_from_blocks(blocks).dominators()
-    for label, names in analysis.compute_use_defs(blocks).usemap.items():
-        before = dominators.get(label, ())
-        found -= {it for it in names & found if home[it] >= label or home[it] not in before}
-    return found
-
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
-    _name = "raylaunch_lowering"
-
-    @property
-    def lowering_class(self) -> type:
-        return _Lower
-
-
-_signatures: dict[tuple[Any, ...], Any] = {}
-_call_type = types.Function.get_call_type
-
-
-def _remembered_call_type(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
-    """Numba would search all of NumPy's rules anew for each sum and product of two numbers."""
-    plain = all(isinstance(it, types.Number | types.Boolean | types.Array) for it in arguments)
-    if keywords or not plain or getattr(function.typing_key, "__module__", "") != "_operator":
-        return _call_type(function, context, arguments, keywords)
-    if (key := (function, context, *arguments)) not in _signatures:
-        _signatures[key] = _call_type(function, context, arguments, keywords)
-    return _signatures[key]
-
-
-@contextmanager
-def _hurried() -> Iterator[None]:
-    """For the time of one compilation, which holds Numba's lock.
-
-    Python's collector would walk the compiler's millions of objects again and again.
-    """
-    collects, before = gc.isenabled(), types.Function.get_call_type
-    gc.disable()
-    types.Function.get_call_type = _remembered_call_type
-    try:
-        yield
-    finally:
-        types.Function.get_call_type = before
-        if collects:
-            gc.enable()
-
-
 class _Compiler(compiler.Compiler):  # type: ignore[misc]
     def compile_extra(self, function: Any) -> Any:
-        with _hurried():
+        with hurried():
             return super().compile_extra(function)
 
     def define_pipelines(self) -> Any:
@@ -231,7 +143,7 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
             if not any(isinstance(it, CodeType) for it in state.func_id.code.co_consts):
                 needless.append(untyped_passes.InlineClosureLikes)
             pipeline.passes = [
-                (_Lowering if step is typed_passes.NativeLowering else step, words)
+                (Lowering if step is typed_passes.NativeLowering else step, words)
                 for step, words in pipeline.passes
                 if step not in needless
             ]

@@ -38,7 +38,7 @@ def traced_end(world: World, town: Town, point: Vector, gains: Any, rays: int) -
     room = 4 << (rays + 256).bit_length()
     while True:
         subpaths = _rooted(point, rays, town.lattice.key, gains, room)
-        trace(town, subpaths, np.empty(MOST_PASSED, np.int32))
+        trace(town, subpaths, np.empty((2, MOST_PASSED), np.int32))
         if not subpaths.counts[FULL]:
             break
         room *= 2

@@ -10,12 +10,13 @@ import numpy as np
 
 from raylaunch_kernels.diffuse.launching import span_of
 from raylaunch_kernels.diffuse.merging import End, connected_share
-from raylaunch_kernels.diffuse.roofs import Chain, lay_chain
+from raylaunch_kernels.diffuse.roofs import Chain, graze, lay_chain
 from raylaunch_kernels.diffuse.sampling import FADE, number_of, presence
 from raylaunch_kernels.diffuse.scatterers import NO_NORMAL, Lattice, Scatterer, faces, scatterer_in
 from raylaunch_kernels.diffuse.subpaths import NONE, Subpaths
 from raylaunch_kernels.exact.fermat import place_on, segment_of
 from raylaunch_kernels.exact.fields import as_float32
+from raylaunch_kernels.exact.rooftop_routes import CLEARANCE
 from raylaunch_kernels.exact.routes import (
     CREST,
     DIFFRACTION,
@@ -43,6 +44,7 @@ from raylaunch_kernels.numerics.vectors import (
 )
 from raylaunch_kernels.physics.earth import past_bulge
 from raylaunch_kernels.physics.medium import Absorption, foliage_between, is_medium, surviving
+from raylaunch_kernels.transport.rays import softens_shadows
 
 # Both run from the transmitter to the receiver.
 LEG = np.dtype(
@@ -246,6 +248,12 @@ def _lay_connected(
         count, gain, marched = lay_chain(
             world, chain, route, count, start.normal, stop.normal, spare
         )
+    elif softens_shadows(world.rules) and not mirrored:
+        near, far = (
+            along(start.point, start.normal, CLEARANCE),
+            along(stop.point, stop.normal, CLEARANCE),
+        )
+        gain, marched = graze(world, chain, near, far)
     if gain == 0:
         return 0, 0.0, 0.0
     cosines, length, depth = _cosines(route, count, start, stop), 0.0, 0.0

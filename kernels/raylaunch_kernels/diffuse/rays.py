@@ -17,6 +17,7 @@ from raylaunch_kernels.diffuse.scatterers import (
     is_rough,
     voxel_at,
 )
+from raylaunch_kernels.diffuse.strips import left_by
 from raylaunch_kernels.diffuse.subpaths import (
     Subpaths,
     add_to,
@@ -66,6 +67,7 @@ from raylaunch_kernels.physics.medium import (
 from raylaunch_kernels.physics.reflection import fresnel, reflect, specular_share, transmit
 from raylaunch_kernels.transport.exploring import is_passable
 from raylaunch_kernels.transport.rays import Rules
+from raylaunch_kernels.transport.strips import passing
 
 FURTHEST = f32(1e5)  # metres of one straight stretch
 LEAST_POWER = f32(1e-7)  # of what a leg's reflections leave
@@ -171,6 +173,23 @@ def fly(town: Town, end: Subpaths, leg: Launch, ray: Ray, distance: float, key: 
                 place += step
         ray, left = _advanced(ray, stretch, density), left - stretch
     return _advanced(ray, left, ZERO)
+
+
+@shared
+def past_edge(
+    town: Town, end: Subpaths, leg: Launch, ray: Ray, edge: int, span: tuple[float, float], key: int
+) -> Ray:
+    """Fly up to an edge, which takes what it diffracts.
+
+    `span` has the leg's lengths where the ray's wave last spread, and where its stretch ends.
+    """
+    distance, _, gap = passing(town.edges, edge, ray.origin, ray.direction)
+    ray = fly(town, end, leg, ray, max(distance, ZERO), key)
+    left = left_by(
+        gap, ray.length - span[0], max(span[1] - ray.length, ZERO), town.rules.wavenumber
+    )
+    fields = with_gain(ray.fields[0], left), with_gain(ray.fields[1], left)
+    return Ray(ray.origin, ray.direction, fields, ray.node, ray.course, ray.length, ray.depth)
 
 
 @shared

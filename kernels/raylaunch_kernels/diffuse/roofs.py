@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from raylaunch_kernels.diffuse.strips import left_by
 from raylaunch_kernels.exact.rooftop_routes import (
     CLEARANCE,
     RooftopJob,
@@ -20,11 +21,23 @@ from raylaunch_kernels.exact.routes import (
     point_of,
 )
 from raylaunch_kernels.exact.world import World, image_in
+from raylaunch_kernels.geometry.crests import GROUND, WEDGE
 from raylaunch_kernels.geometry.grid import PLANE, height_above
-from raylaunch_kernels.numerics.jit import shared
-from raylaunch_kernels.numerics.vectors import Array, Vector, along, dot, minus, norm, vector_at
-from raylaunch_kernels.vertical.links import share_of_march
+from raylaunch_kernels.numerics.jit import ONE, ZERO, i32, shared
+from raylaunch_kernels.numerics.vectors import (
+    Array,
+    Vector,
+    along,
+    dot,
+    minus,
+    norm,
+    squared,
+    vector_at,
+)
+from raylaunch_kernels.vertical.links import Link
 from raylaunch_kernels.vertical.marching import field_at_end, march
+from raylaunch_kernels.vertical.stations import depth_of, leg_between
+from raylaunch_kernels.vertical.table import KIND, is_pin, next_pin
 
 
 class Chain(NamedTuple):
@@ -46,6 +59,39 @@ def _first_wall(world: World, route: Routes, count: int, image: Vector) -> Vecto
             share = (math.copysign(CLEARANCE, height) - height) / dot(normal, minus(image, start))
     x, y, _ = along(start, minus(image, start), share if 0 < share < 1 else 1.0)
     return x, y, stop[2]
+
+
+@shared
+def _marched_share(job: RooftopJob, link: Link) -> float:
+    """What rays cannot give. They have one wedge, and every other one near them dims them."""
+    scratch, wavenumber, start = job.scratch, job.around.wavenumber, i32(0)
+    least, others = ONE, ONE
+    for row in range(i32(1), i32(link.rows - 1)):
+        left = ZERO
+        if is_pin(scratch, row):
+            if scratch[row, KIND] != WEDGE:
+                return 1.0
+            start = row
+        elif scratch[row, KIND] == GROUND:
+            continue
+        else:
+            before = leg_between(scratch, start, row)
+            after = leg_between(scratch, row, next_pin(scratch, row, 1))
+            left = left_by(depth_of(scratch, row), before, after, wavenumber)
+        least, others = min(least, left), others * max(least, left)
+    return 1.0 - others
+
+
+@shared
+def graze(world: World, chain: Chain, start: Vector, stop: Vector) -> tuple[float, float]:
+    """As `lay_chain` for a clear leg: its power over free space, and the march's share of that."""
+    job = RooftopJob(start, *chain.job[1:])
+    link, holds = link_to(world, job, stop, 0.0, False)
+    share = _marched_share(job, link) if holds else 0.0
+    if share == 0:
+        return 1.0, 0.0
+    field = field_at_end(job.scratch, march(job.around, job.scratch, link.rows, True))
+    return 1.0 * squared(field), share
 
 
 @shared
@@ -87,9 +133,9 @@ def lay_chain(
             rise = abs(dot(last_leg, vector_at(world.patches, word[0], PLANE)))
             end = along(point_of(route, crests), last_leg, min(CLEARANCE / rise, 0.5))
             continue
-        share = share_of_march(job.scratch, link.rows - 2, job.around.wavenumber, False)[0]
+        share = _marched_share(job, link)
         field = abs(field_at_end(job.scratch, march(job.around, job.scratch, link.rows, True)))
         # In the shadow of the last crest, the wave goes on as a cylindrical one past the wall.
         onward = norm(last_leg) / heading(world, route, crests - 1)[1]
-        return count, field * field * onward ** max(1 - 2 * field, 0.0), 1.0 * share
+        return count, field * field * onward ** max(1 - 2 * field, 0.0), share
     return count, 0.0, 0.0

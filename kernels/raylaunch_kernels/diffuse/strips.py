@@ -1,4 +1,4 @@
-"""The edges that a ray of the walks lights, by passing through the strips of `transport.strips`."""
+"""The edges that a ray of the walks passes, in the strips of `transport.strips`."""
 
 from raylaunch_kernels.geometry.edges import LENGTH, Edges, is_limb
 from raylaunch_kernels.geometry.grid import (
@@ -12,14 +12,21 @@ from raylaunch_kernels.geometry.grid import (
     slot_of,
     walk_from,
 )
-from raylaunch_kernels.numerics.jit import ZERO, f32, i32, seldom, u32
+from raylaunch_kernels.numerics.jit import ONE, TINY, ZERO, f32, i32, seldom, shared, u32
 from raylaunch_kernels.numerics.simd import LANES, OPEN_SIDE, lowest_lane, passed_lines
 from raylaunch_kernels.numerics.vectors import Array, Vector, cross
-from raylaunch_kernels.transport.strips import passing
+from raylaunch_kernels.transport.strips import passing, shadow_band
 
 WIDTH = f32(0.8)  # metres; cubes list the edges within a little more
 MOST_PASSED = 64  # on one straight stretch, beyond which a ray has long been absorbed
-_NEAREST = f32(0.05)  # metres
+NEAREST = f32(0.05)  # metres
+
+
+@shared
+def left_by(gap: float, before: float, after: float, wavenumber: float) -> float:
+    """The share of a ray's power that passes an edge, between legs of these lengths."""
+    band = shadow_band(before * after / max(before + after, TINY), wavenumber)
+    return min(gap / max(min(band, WIDTH), TINY), ONE)
 
 
 @seldom
@@ -36,7 +43,7 @@ def hit_and_edges(
         if slot >= 0:
             hit = nearest_in_cube(grid, slot, walk, origin, direction, hit, 0)
             # Several cubes list an edge; the one that holds the nearest approach counts it.
-            first = max(walk.entered, _NEAREST)
+            first = max(walk.entered, NEAREST)
             last = min(min(walk.exits[0], walk.exits[1]), min(walk.exits[2], hit.distance))
             entry, end = i32(edges.starts[u32(slot)]), i32(edges.starts[u32(slot + 1)])
             while entry < end:

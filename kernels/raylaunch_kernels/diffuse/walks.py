@@ -2,7 +2,7 @@
 
 import math
 
-from raylaunch_kernels.diffuse.cones import light_edge
+from raylaunch_kernels.diffuse.cones import caught, light_edge
 from raylaunch_kernels.diffuse.launching import (
     draw_from_end,
     draw_from_scatterer,
@@ -18,6 +18,7 @@ from raylaunch_kernels.diffuse.rays import (
     fly,
     land,
     mean_power,
+    past_edge,
 )
 from raylaunch_kernels.diffuse.sampling import number_of
 from raylaunch_kernels.diffuse.scatterers import (
@@ -36,6 +37,7 @@ from raylaunch_kernels.diffuse.subpaths import (
 from raylaunch_kernels.exact.fields import as_float32
 from raylaunch_kernels.exact.routes import SCATTERING
 from raylaunch_kernels.exact.world import HIGH
+from raylaunch_kernels.geometry.edges import casts_shadow
 from raylaunch_kernels.geometry.grid import (
     NO_FACET,
 )
@@ -68,6 +70,7 @@ from raylaunch_kernels.physics.medium import (
 )
 from raylaunch_kernels.transport.bouncing import LEVEL
 from raylaunch_kernels.transport.exploring import MOST_CROSSINGS
+from raylaunch_kernels.transport.rays import softens_shadows
 
 _LATER_RAYS = 0.5  # of a generation, over those of the one before
 _LEVELLING = 0.4  # a voxel launches rays as its power to 1 minus this, so that shadows get some
@@ -76,13 +79,21 @@ _AT_TOP, _UNDER_TOP = 10.0, 4.0  # times more rays from the top of a wall, fadin
 
 @shared
 def _follow(town: Town, end: Subpaths, leg: Launch, ray: Ray, key: int, passed: Array) -> None:
-    passed = passed[: len(passed) * (end.nodes[ray.node].edges < town.rules.diffractions)]
+    """`passed` has a row for the ray, and one for those of the edges that it lights."""
+    lights, dims = end.nodes[ray.node].edges < town.rules.diffractions, softens_shadows(town.rules)
+    near = passed[0, : passed.shape[1] * (lights or dims)]
     for step in range(town.rules.reflections + MOST_CROSSINGS):
         grid, own = town.lattice.grid, mix(key, step)
-        hit, count = hit_and_edges(grid, town.edges, ray.origin, ray.direction, FURTHEST, passed)
-        for edge in passed[:count]:
-            light_edge(town, end, leg, ray, edge, mix(own, edge))
-        ray = fly(town, end, leg, ray, hit.distance, own)
+        hit, count = hit_and_edges(grid, town.edges, ray.origin, ray.direction, FURTHEST, near)
+        stop = ray.length + hit.distance
+        for number in range(count * lights):
+            edge = near[number]
+            lit = caught(town, ray, edge, near[: count * dims])
+            light_edge(town, end, leg, lit, edge, mix(own, edge), passed[1])
+        for edge in near[: count * dims]:
+            if casts_shadow(town.edges, edge, ray.direction):
+                ray = past_edge(town, end, leg, ray, edge, (ZERO, stop), mix(own, edge))
+        ray = fly(town, end, leg, ray, stop - ray.length, own)
         if hit.facet == NO_FACET:
             break
         ray = land(town, end, leg, ray, hit.facet, own)
@@ -155,7 +166,7 @@ def trace(town: Town, end: Subpaths, passed: Array) -> None:
     """Fill an end's tree, of which only the root is there, one generation after the other.
 
     The two ends meet in the middle of a path, so each scatters at most half as often. `passed` is
-    scratch for `hit_and_edges`.
+    two rows of scratch for `hit_and_edges`.
     """
     first, last, rays = ROOT, ROOT + 1, 1.0 * end.rays
     for _ in range(town.rules.reflections // 2 + 1):

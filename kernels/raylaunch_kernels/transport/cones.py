@@ -58,7 +58,27 @@ from raylaunch_kernels.transport.scene import Scene
 from raylaunch_kernels.transport.strips import strip_width
 
 GENTLE_BEND, STEEP_BEND = f32(0.25), f32(0.75)  # 2·sin(θ/2), at which a crest's light is sampled
+_STREET = f32(25)  # metres from a crest to the next wall, as a rule
 _SAME_BEARING = f32(0.995)  # a cosine
+
+
+@shared
+def grazing_bend(wavenumber: float, last_leg: float) -> float:
+    """Across a street, a gentler bend than this draws on no more of the light over a crest."""
+    curvature = ONE / _STREET + ONE / last_leg
+    return min(math.sqrt(HALF * PI * curvature / wavenumber), HALF * GENTLE_BEND)
+
+
+@shared
+def _over_steep(event: Ray, bend: float, wavenumber: float) -> float:
+    """The light on a crest for this bend, over that for STEEP_BEND. See `crests.onto_crest`.
+
+    Over roofs the field grows with the height, and a bend draws on a height of 1 / (k · bend).
+    """
+    grazing = grazing_bend(wavenumber, event.radius)
+    part = max(GENTLE_BEND / max(bend, grazing) - ONE, ZERO) / (GENTLE_BEND / grazing - ONE)
+    field = ONE + part * (event.edge_radius - ONE)
+    return field * field * math.exp(event.nearness * math.log(STEEP_BEND / max(bend, GENTLE_BEND)))
 
 
 @shared
@@ -235,10 +255,7 @@ def leave_edge(
     wavenumber = scene.rules.wavenumber
     if event.history.roofs & CHAINED:
         jones, nearness = diffract_at_screen(wedge, angle, incident, wavenumber, span)
-        # Over a roof the light grows with height, and a gentle bend draws on more of that height.
-        bend = TWO * abs(cos(HALF * (angle - wedge.incidence)))
-        least = min(TWO / math.sqrt(wavenumber * event.radius), GENTLE_BEND)
-        density *= math.exp(event.nearness * math.log(max(bend, least) / STEEP_BEND))
+        density /= _over_steep(event, TWO * abs(cos(HALF * (angle - wedge.incidence))), wavenumber)
     else:
         if shortfall > ONE:
             incident = _restored(scene, wedge, shortfall, incident)

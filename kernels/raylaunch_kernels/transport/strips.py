@@ -246,7 +246,7 @@ def hit_and_strips(scene: Scene, ray: Ray, reach: float) -> tuple[Hit, Span]:
 
 
 @shared
-def _band(span: float, wavenumber: float) -> float:
+def shadow_band(span: float, wavenumber: float) -> float:
     return TWO * math.sqrt(span / (PI * wavenumber))
 
 
@@ -257,7 +257,7 @@ def _passing_chance(scene: Scene, edge: int, ray: Ray, hit: Hit) -> float:
     # A falling ray that ends at the top of foliage or clutter is near the ground.
     ends = hit.facet >= 0 or (hit.facet != NO_FACET and ray.direction[2] < ZERO)
     beyond = max(hit.distance - distance, ZERO) if ends else f32(1e9)
-    band = _band(before * beyond / (before + beyond), wavenumber)
+    band = shadow_band(before * beyond / (before + beyond), wavenumber)
     # Rays of geometrical optics must not have a step at the far side of the strip.
     return gap / (band if ray.history.diffractions else min(band, strip_width(before, wavenumber)))
 
@@ -272,7 +272,7 @@ def beside_edges(scene: Scene, ray: Ray, normal: Vector, cosine: float) -> float
     )
     if slot < 0:
         return ONE
-    band = min(_band(HALF * ray.radius, scene.rules.wavenumber), f32(WIDEST_STRIP) * cosine)
+    band = min(shadow_band(HALF * ray.radius, scene.rules.wavenumber), f32(WIDEST_STRIP) * cosine)
     moment, nearest = cross(ray.direction, ray.origin), band
     entry, end = i32(edges.starts[u32(slot)]), i32(edges.starts[u32(slot + 1)])
     while entry < end:

@@ -18,12 +18,14 @@ from raylaunch_kernels.numerics.vectors import (
     vector_at,
 )
 from raylaunch_kernels.physics.pattern import Source, jones_towards
-from raylaunch_kernels.transport.cones import GENTLE_BEND, STEEP_BEND
+from raylaunch_kernels.physics.utd import transition_power
+from raylaunch_kernels.transport.cones import GENTLE_BEND, STEEP_BEND, grazing_bend
 from raylaunch_kernels.transport.rays import CHAINED, DIFFRACTED, DIRECT, OVER_ROOFS, History, Ray
 from raylaunch_kernels.transport.scene import Scene, surroundings_of
 from raylaunch_kernels.transport.tallies import departure_of
 from raylaunch_kernels.vertical.links import course_of, find_link, is_thin
 from raylaunch_kernels.vertical.marching import field_at_edge, march
+from raylaunch_kernels.vertical.stations import settle
 
 NO_ROW = -1
 
@@ -35,7 +37,8 @@ class Light(NamedTuple):
     vertical: float  # the size of the field that is sent, times its factor over free space
     horizontal_real: float  # and the other polarisation, with its phase against the first
     horizontal_imaginary: float
-    falling: float  # the power of the bend by which the density falls: see `cones.leave_edge`
+    falling: float  # the power of the bend by which the density falls, from GENTLE_BEND on
+    grazed: float  # the field for `cones.grazing_bend` over that for GENTLE_BEND
     departure: float  # the sine of the elevation
     arrival: float
     detour: float  # metres
@@ -48,6 +51,7 @@ LIGHT_COLUMNS = len(Light._fields)
 
 @seldom
 def _marched(scene: Scene, source: Source, point: Vector, scratch: Array) -> Light:
+    """The nodes of a march suit one bend, so the grazing one has a march of its own."""
     around = surroundings_of(scene)
     link = find_link(around, source.position, point, GENTLE_BEND, scratch)
     # A seen crest with another over it is seen under an arch. A hidden one with none before it is
@@ -57,14 +61,23 @@ def _marched(scene: Scene, source: Source, point: Vector, scratch: Array) -> Lig
     course = course_of(around, scene.media, link, scratch)
     scale, jones = math.sqrt(HALF * around.wavenumber), jones_towards(source, course.departure)
     vertical = horizontal = complex(ZERO, ZERO)
-    gentle = ZERO
-    for upright in (True, False):
-        sent = jones[0] if upright else jones[1]
-        if squared(sent) * (if_seen + if_hidden) > ZERO:
-            size = march(around, scratch, link.rows, upright)
-            gentle += squared(sent * field_at_edge(scratch, link.rows, size, scale * GENTLE_BEND))
-            field = sent * field_at_edge(scratch, link.rows, size, scale * STEEP_BEND)
-            vertical, horizontal = (field, horizontal) if upright else (vertical, field)
+    rows, bend, gentle, grazed = link.rows, GENTLE_BEND, ZERO, ZERO
+    for again in range(2 if if_seen + if_hidden > ZERO else 0):
+        if again:
+            bend = grazing_bend(around.wavenumber, course.last_leg)
+            rows = settle(scratch, rows, around.wavenumber, bend)
+        gentle, grazed = grazed, ZERO
+        for upright in (True, False):
+            sent = jones[0] if upright else jones[1]
+            if squared(sent) > ZERO:
+                size = march(around, scratch, rows, upright)
+                grazed += squared(sent * field_at_edge(scratch, rows, size, scale * bend))
+                if not again:
+                    field = sent * field_at_edge(scratch, rows, size, scale * STEEP_BEND)
+                    vertical, horizontal = (field, horizontal) if upright else (vertical, field)
+    # The march has the curvature of the last leg's wave, which the ray's UTD will have again.
+    root = scale * math.sqrt(course.last_leg)
+    grazed *= transition_power(root * GENTLE_BEND) / max(transition_power(root * bend), TINY)
     ratio = max(gentle, TINY) / max(squared(vertical) + squared(horizontal), TINY)
     size = math.sqrt(squared(vertical))
     if size > ZERO:
@@ -77,6 +90,7 @@ def _marched(scene: Scene, source: Source, point: Vector, scratch: Array) -> Lig
         horizontal.real,
         horizontal.imag,
         clamp(math.log(ratio) / math.log(STEEP_BEND / GENTLE_BEND), ZERO, TWO),
+        min(math.sqrt(max(grazed, TINY) / max(gentle, TINY)), GENTLE_BEND / bend),
         course.departure[2],
         course.arrival[2],
         course.length - norm(minus(point, source.position)),
@@ -89,7 +103,7 @@ def _marched(scene: Scene, source: Source, point: Vector, scratch: Array) -> Lig
 def light_in(lights: Array, row: int) -> Light:
     at = u32(row)
     first = vector_at(lights, at, 0) + vector_at(lights, at, 3)
-    return Light(*(first + vector_at(lights, at, 6) + vector_at(lights, at, 9)))
+    return Light(*(first + vector_at(lights, at, 6) + vector_at(lights, at, 9) + (lights[at, 12],)))
 
 
 @shared
@@ -127,7 +141,7 @@ def _raised(level: Vector, sine: float) -> Vector:
 
 @shared
 def onto_crest(light: Light, source: Source, point: Vector) -> Ray:
-    """With its power density as its power, and `falling` as its nearness."""
+    """With its power density as its power, `falling` as its nearness, `grazed` as edge_radius."""
     path = minus(point, source.position)
     level, length = unit((path[0], path[1], ZERO)), norm(path) + light.detour
     departure, arrival = (
@@ -142,4 +156,4 @@ def onto_crest(light: Light, source: Source, point: Vector) -> Ray:
     up, across = polarisation_basis(arrival)
     horizontal = complex(light.horizontal_real / length, light.horizontal_imaginary / length)
     field = field_from(complex(light.vertical / length, ZERO), up, horizontal, across)
-    return Ray(point, arrival, field, length, light.last_leg, light.falling, ZERO, history)
+    return Ray(point, arrival, field, length, light.last_leg, light.falling, light.grazed, history)

@@ -20,6 +20,7 @@ from raylaunch_kernels.numerics.vectors import Vector
 from raylaunch_kernels.transport.scene import Scene
 from raylaunch_maps.grid.geometry import as_vector
 
+_TWO_WEDGES = 100_000  # rays, from which a leg may have two. Fewer would seldom find such a leg.
 _SOURCES, _MOST_SOURCES = 3.0, 800  # the first is over the root of the rays
 
 
@@ -38,7 +39,7 @@ def traced_end(world: World, town: Town, point: Vector, gains: Any, rays: int) -
     room = 4 << (rays + 256).bit_length()
     while True:
         subpaths = _rooted(point, rays, town.lattice.key, gains, room)
-        trace(town, subpaths, np.empty((2, MOST_PASSED), np.int32))
+        trace(town, subpaths, np.empty((2 + (rays >= _TWO_WEDGES), MOST_PASSED), np.int32))
         if not subpaths.counts[FULL]:
             break
         room *= 2

@@ -14,7 +14,7 @@ from raylaunch_kernels.diffuse.roofs import Chain, graze, lay_chain
 from raylaunch_kernels.diffuse.sampling import FADE, number_of, presence
 from raylaunch_kernels.diffuse.scatterers import NO_NORMAL, Lattice, Scatterer, faces, scatterer_in
 from raylaunch_kernels.diffuse.subpaths import NONE, Subpaths
-from raylaunch_kernels.exact.fermat import place_on, segment_of
+from raylaunch_kernels.exact.fermat import place_on, place_on_first, segment_in, segment_of
 from raylaunch_kernels.exact.fields import as_float32
 from raylaunch_kernels.exact.rooftop_routes import CLEARANCE
 from raylaunch_kernels.exact.routes import (
@@ -96,7 +96,7 @@ def _number(key: int, node: Array, attempt: int) -> int:
 
 @shared
 def _add_turns(end: Subpaths, node: Array, route: Routes, count: int) -> tuple[int, int]:
-    """Append the reflections and the wedge from this node up. Also returns the last's parent."""
+    """Append the reflections and the wedges from this node up. Also returns the last's parent."""
     above = i32(NONE)
     while node.kind == REFLECTION or node.kind == DIFFRACTION:
         route.kinds[count], route.elements[count] = node.kind, node.element
@@ -105,19 +105,32 @@ def _add_turns(end: Subpaths, node: Array, route: Routes, count: int) -> tuple[i
 
 
 @shared
-def _place_wedge(world: World, route: Routes, count: int) -> bool:
+def _place_wedges(world: World, route: Routes, count: int) -> bool:
+    """Place a leg's wedge, or its two, by Fermat's principle. Returns whether they hold the leg."""
+    first = last = 0
     for vertex in range(1, count - 1):
         if route.kinds[vertex] == DIFFRACTION:
-            source, target = point_of(route, 0), point_of(route, count - 1)
-            for before in range(1, vertex):
-                source = image_in(world, route.elements[before], source)
-            for after in range(count - 2, vertex, -1):
-                target = image_in(world, route.elements[after], target)
-            segment = segment_of(world, route.elements[vertex])
-            place = place_on(segment, source, target)
-            put_vector(route.points, vertex, 0, along(segment.start, segment.axis, place))
-            return 0 <= place <= segment.length
-    return True
+            first, last = first or vertex, vertex
+    if not first:
+        return True
+    source, target = point_of(route, 0), point_of(route, count - 1)
+    near, real = segment_of(world, route.elements[first]), segment_of(world, route.elements[last])
+    for before in range(1, first):
+        source = image_in(world, route.elements[before], source)
+    far = real
+    for after in range(count - 2, first, -1):
+        if after != last:
+            target = image_in(world, route.elements[after], target)
+        if after < last:
+            far = segment_in(world, route.elements[after], far)
+    place = onward = place_on(near, source, target)
+    if last > first:
+        wavelength, window = 2 * math.pi / world.rules.wavenumber, (0.0, near.length)
+        place = place_on_first(source, near, far, target, place, window, wavelength)
+        onward = place_on(far, along(near.start, near.axis, place), target)
+    put_vector(route.points, first, 0, along(near.start, near.axis, place))
+    put_vector(route.points, last, 0, along(real.start, real.axis, onward))
+    return bool(0 <= place <= near.length and 0 <= onward <= real.length)
 
 
 @shared
@@ -156,7 +169,7 @@ def _lay_subpath(
         node = end.nodes[node.parent if above == NONE else above]
         stop = _place_of(world, lattice, end, node, _number(draw[0], node, draw[1]))
         count = add_anchor(route, count, TERMINAL, 0, stop.point)
-        if stop.facet == NO_FACET or not _place_wedge(world, route, count):
+        if stop.facet == NO_FACET or not _place_wedges(world, route, count):
             return False
         if not (complete(world, route, count) and _cosines(route, count, start, stop) > 0):
             return False

@@ -1,6 +1,6 @@
 """A ray of the walks, and what it leaves in the voxels that it crosses or lands in.
 
-A leg runs from one scatterer to the next, by reflections and one wedge at most. Its rays carry both
+A leg runs from one scatterer to the next, by reflections and up to two wedges. Its rays carry both
 polarisations, and their mean power.
 """
 
@@ -73,8 +73,9 @@ FURTHEST = f32(1e5)  # metres of one straight stretch
 LEAST_POWER = f32(1e-7)  # of what a leg's reflections leave
 _RANGE = f32(1000)  # metres; a leg that no connection could replace fades out by twice this
 _STEP_IN_CLUTTER, _MOST_STEPS = f32(6) * SIDE, f32(8)
-# How a leg has run so far. A connection could replace any but the last kind.
-BARE, MIRRORED, OVER_CREST, MIRRORED_OVER_CREST, WINDING = range(5)
+# How a leg has run so far. A connection could replace the first four kinds. PAST_CREST is on
+# the lit side of a crest. CHAINED is over two crests, which only a connection may count.
+BARE, MIRRORED, OVER_CREST, MIRRORED_OVER_CREST, WINDING, PAST_CREST, CHAINED = range(7)
 
 
 class Town(NamedTuple):
@@ -106,6 +107,7 @@ class Ray(NamedTuple):
     course: int
     length: float
     depth: float
+    bent: float  # the length at its last wedge, or 0
 
 
 @shared
@@ -117,7 +119,14 @@ def mean_power(ray: Ray) -> float:
 def _advanced(ray: Ray, distance: float, density: float) -> Ray:
     origin, depth = along(ray.origin, ray.direction, distance), ray.depth + density * distance
     return Ray(
-        origin, ray.direction, ray.fields, ray.node, ray.course, ray.length + distance, depth
+        origin,
+        ray.direction,
+        ray.fields,
+        ray.node,
+        ray.course,
+        ray.length + distance,
+        depth,
+        ray.bent,
     )
 
 
@@ -135,11 +144,11 @@ def _note(
     """Add a ray to its voxel's node. `size` is 1 on a surface, and metres in a medium."""
     flux = leg.flux * size * mean_power(ray) * surviving(town.absorption, ray.length, ray.depth)
     span, cosine = ZERO, abs(faces(normal, ray.direction))
-    if ray.course == WINDING:
+    if ray.course >= WINDING:
         flux *= clamp(TWO - ray.length / _RANGE, ZERO, ONE)
     else:
         span = span_of(ray.length, leg.cosine * cosine, ray.course & MIRRORED != 0)
-    if not flux * brdf > f32(1e-36):
+    if ray.course == CHAINED or not flux * brdf > f32(1e-36):
         return
     voxel = voxel_at(town.lattice, ray.origin, normal, facet)
     node = end.nodes[child_of(end, ray.node, SCATTERING, voxel)]
@@ -177,19 +186,16 @@ def fly(town: Town, end: Subpaths, leg: Launch, ray: Ray, distance: float, key: 
 
 @shared
 def past_edge(
-    town: Town, end: Subpaths, leg: Launch, ray: Ray, edge: int, span: tuple[float, float], key: int
+    town: Town, end: Subpaths, leg: Launch, ray: Ray, edge: int, stop: float, key: int
 ) -> Ray:
-    """Fly up to an edge, which takes what it diffracts.
-
-    `span` has the leg's lengths where the ray's wave last spread, and where its stretch ends.
-    """
+    """Fly up to an edge, which takes what it diffracts. The stretch ends at the length `stop`."""
     distance, _, gap = passing(town.edges, edge, ray.origin, ray.direction)
     ray = fly(town, end, leg, ray, max(distance, ZERO), key)
-    left = left_by(
-        gap, ray.length - span[0], max(span[1] - ray.length, ZERO), town.rules.wavenumber
-    )
+    left = left_by(gap, ray.length - ray.bent, max(stop - ray.length, ZERO), town.rules.wavenumber)
     fields = with_gain(ray.fields[0], left), with_gain(ray.fields[1], left)
-    return Ray(ray.origin, ray.direction, fields, ray.node, ray.course, ray.length, ray.depth)
+    return Ray(
+        ray.origin, ray.direction, fields, ray.node, ray.course, ray.length, ray.depth, ray.bent
+    )
 
 
 @shared
@@ -220,7 +226,7 @@ def land(town: Town, end: Subpaths, leg: Launch, ray: Ray, facet: int, key: int)
     else:
         odds = ZERO
     fields = with_gain(first, odds), with_gain(second, odds)
-    onward = Ray(origin, direction, fields, node, i32(course), ray.length, ray.depth)
+    onward = Ray(origin, direction, fields, node, i32(course), ray.length, ray.depth, ray.bent)
     if course == MIRRORED and node != ray.node:  # an image of the end
         image, flux = end.nodes[node], leg.flux * mean_power(onward)
         image.flux += flux

@@ -2,7 +2,7 @@
 
 import math
 
-from raylaunch_kernels.diffuse.cones import caught, light_edge
+from raylaunch_kernels.diffuse.cones import light_edge
 from raylaunch_kernels.diffuse.launching import (
     draw_from_end,
     draw_from_scatterer,
@@ -79,20 +79,17 @@ _AT_TOP, _UNDER_TOP = 10.0, 4.0  # times more rays from the top of a wall, fadin
 
 @shared
 def _follow(town: Town, end: Subpaths, leg: Launch, ray: Ray, key: int, passed: Array) -> None:
-    """`passed` has a row for the ray, and one for those of the edges that it lights."""
     lights, dims = end.nodes[ray.node].edges < town.rules.diffractions, softens_shadows(town.rules)
     near = passed[0, : passed.shape[1] * (lights or dims)]
     for step in range(town.rules.reflections + MOST_CROSSINGS):
         grid, own = town.lattice.grid, mix(key, step)
         hit, count = hit_and_edges(grid, town.edges, ray.origin, ray.direction, FURTHEST, near)
         stop = ray.length + hit.distance
-        for number in range(count * lights):
-            edge = near[number]
-            lit = caught(town, ray, edge, near[: count * dims])
-            light_edge(town, end, leg, lit, edge, mix(own, edge), passed[1])
+        for edge in near[: count * lights]:
+            light_edge(town, end, leg, ray, edge, near[: count * dims], mix(own, edge), passed[1:])
         for edge in near[: count * dims]:
             if casts_shadow(town.edges, edge, ray.direction):
-                ray = past_edge(town, end, leg, ray, edge, (ZERO, stop), mix(own, edge))
+                ray = past_edge(town, end, leg, ray, edge, stop, mix(own, edge))
         ray = fly(town, end, leg, ray, stop - ray.length, own)
         if hit.facet == NO_FACET:
             break
@@ -105,7 +102,7 @@ def _follow(town: Town, end: Subpaths, leg: Launch, ray: Ray, key: int, passed: 
 def _launched(origin: Vector, direction: Vector, row: int) -> Ray:
     (up, across), one, none = polarisation_basis(direction), complex(ONE, ZERO), complex(ZERO, ZERO)
     fields = field_from(one, up, none, across), field_from(none, up, one, across)
-    return Ray(origin, direction, fields, i32(row), i32(BARE), ZERO, ZERO)
+    return Ray(origin, direction, fields, i32(row), i32(BARE), ZERO, ZERO, ZERO)
 
 
 @shared
@@ -166,7 +163,7 @@ def trace(town: Town, end: Subpaths, passed: Array) -> None:
     """Fill an end's tree, of which only the root is there, one generation after the other.
 
     The two ends meet in the middle of a path, so each scatters at most half as often. `passed` is
-    two rows of scratch for `hit_and_edges`.
+    scratch for `hit_and_edges`, with one row more than a leg may have wedges.
     """
     first, last, rays = ROOT, ROOT + 1, 1.0 * end.rays
     for _ in range(town.rules.reflections // 2 + 1):

@@ -37,7 +37,9 @@ from raylaunch_maps.grid.geometry import Geometry
 # each lights a whole district.
 _RAYS_PER_RAY, _MAST_START = 625, 20
 _RUNGS, _STEP, _FEWEST_RAYS, _MOST_RAYS = 3, 4, 1000, 2_000_000
-_NOISE, _MAST_NOISE = 0.12, 0.008  # the relative variances at which an end stops climbing
+# The relative variances at which an end stops climbing, and the mast. Under _DEEP times the power
+# of free space they are lower, as rare rays bring most of it there and the estimates fall short.
+_NOISES, _DEEP_NOISES, _DEEP = (0.12, 0.03), (0.04, 0.008), 3e-5
 _MERGED, _CONNECTED = 2.0, 0.5  # paths that are laid at first, for each that is kept
 _FEWEST_KEPT = 200  # fewer are laid as for this many, so that their power is as sure
 _OVERRATED = 10.0  # about the factor by which the sizes of sources overrate their connections
@@ -87,6 +89,7 @@ class DiffusePaths:
             media=scene.media._replace(canopy=bare, clutter_density=f32(0)),
             absorption=scene.absorption._replace(per_metre=f32(0)),
         )
+        self._own_anchors = self._anchors(antenna)
         self._senders: dict[tuple[Vector, int], End] = {}
         self._links: dict[tuple[Anchors, Masts], _Link] = {}
         self._tracing, self._noting = Lock(), Lock()
@@ -113,20 +116,22 @@ class DiffusePaths:
         return self._with_fields(laid._replace(paths=paths))
 
     def prepare(self, point: Floats) -> None:
-        """Trace the transmitter's ends that a receiver like this one may need, ahead of time."""
+        """Trace the transmitter's ends that most receivers like this one need, ahead of time."""
         masts, mixture = self._mixture(point)
-        for rays in self._ladders(masts)[0]:
+        for rays in self._ladders(masts)[0][:2]:
             self._end(0, mixture[0][0], rays)
 
     def _mixture(self, point: Floats) -> tuple[Masts, list[tuple[Anchors, float]]]:
-        """Which ends are masts; and pairs of anchors with their shares. A mast is its own."""
-        points = np.array([self.antenna, point])
-        masts = are_masts(self.geometry, points).tolist()
-        own, other = (
-            [((it[0], it[1], it[2]), 1.0)] if is_mast else anchors_of(self.geometry, np.array(it))
-            for it, is_mast in zip(points.tolist(), masts, strict=True)
-        )
-        return (masts[0], masts[1]), [((a, b), x * y) for a, x in own for b, y in other]
+        """Which ends are masts; and pairs of anchors with their shares."""
+        (is_mast, own), (other_is_mast, other) = self._own_anchors, self._anchors(point)
+        return (is_mast, other_is_mast), [((a, b), x * y) for a, x in own for b, y in other]
+
+    def _anchors(self, point: Floats) -> tuple[bool, list[tuple[Vector, float]]]:
+        """Whether an end is a mast, which is its own anchor; and its anchors with their shares."""
+        if are_masts(self.geometry, point[None]).item():
+            x, y, z = point.tolist()
+            return True, [((x, y, z), 1.0)]
+        return False, anchors_of(self.geometry, point)
 
     def _link(self, anchors: Anchors, masts: Masts) -> _Link:
         if (link := self._links.get((anchors, masts))) is None:
@@ -144,12 +149,14 @@ class DiffusePaths:
         while True:
             both = ends[0], ends[1]
             merged, climbers = self._merged(both), [side for side in (0, 1) if ladders[side]]
-            allowed = _MAST_NOISE * merged.power**2
+            is_deep = merged.power * math.dist(*anchors) ** 2 < _DEEP
+            noise, mast_noise = _DEEP_NOISES if is_deep else _NOISES
+            allowed = mast_noise * merged.power**2
             noisy = [it for it in climbers if lone[it] and merged.variances[it] >= allowed]
             if not noisy:
                 pairs, effort = self._connected(both, merged, effort), _STEP * effort
                 guesses = self._lay(both, pairs, False, self._room(len(pairs)))["guess"]
-                allowed = _NOISE * (merged.power + guesses.sum()) ** 2
+                allowed = noise * (merged.power + guesses.sum()) ** 2
                 noisy = [
                     it
                     for it in climbers

@@ -72,9 +72,11 @@ from raylaunch_kernels.transport.bouncing import LEVEL
 from raylaunch_kernels.transport.exploring import MOST_CROSSINGS
 from raylaunch_kernels.transport.rays import softens_shadows
 
-_LATER_RAYS = 0.5  # of a generation, over those of the one before
+# The rays of a generation over those of the one before. Past _MANY_RAYS, an end's own light is
+# smooth, and the noise is in what its scatterers light.
+_LATER_RAYS, _MORE_RAYS, _MANY_RAYS = 0.5, 1.5, 200_000
 _LEVELLING = 0.4  # a voxel launches rays as its power to 1 minus this, so that shadows get some
-_AT_TOP, _UNDER_TOP = 10.0, 4.0  # times more rays from the top of a wall, fading over these metres
+_AT_TOP, _UNDER_TOP = 150.0, 1.5  # times more rays from a wall's top, fading over these metres
 
 
 @shared
@@ -181,6 +183,7 @@ def trace(town: Town, end: Subpaths, passed: Array) -> None:
                     leg, ray = _from_voxel(town, end, row, number)
                 if leg.flux > ZERO and not end.counts[FULL]:
                     _follow(town, end, leg, ray, mix(node.key, number), passed)
-        first, last, rays = last, end.counts[NODES], rays * _LATER_RAYS
+        rays *= _MORE_RAYS if first == ROOT and rays > _MANY_RAYS else _LATER_RAYS
+        first, last = last, end.counts[NODES]
         for row in range(first, last):
             _average(end, row)

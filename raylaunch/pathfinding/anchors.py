@@ -12,7 +12,9 @@ from raylaunch_kernels.numerics.vectors import Vector
 from raylaunch_maps.basics.surfaces import Floats
 from raylaunch_maps.grid.geometry import Geometry
 
-_SPACING, _FADE = 0.5, 0.05  # metres between anchors, and over which one gives way to the next
+_SPACING = np.array([1.0, 1.0, 0.5])  # metres between anchors
+# One gives way to the next over these metres, and at this part of the way, which is no round place.
+_FADE, _BORDER = 0.05, 0.5625
 _CLEARANCE = 0.05  # metres of an anchor from a surface
 
 
@@ -22,7 +24,7 @@ def anchors_of(geometry: Geometry, point: Floats) -> list[tuple[Vector, float]]:
     The point itself stands in for one that a surface hides from it.
     """
     below, part = np.divmod((point + geometry.origin) / _SPACING, 1)
-    upper = np.sin(np.pi / 2 * np.clip((part - 0.5) * _SPACING / _FADE + 0.5, 0, 1)) ** 2
+    upper = np.sin(np.pi / 2 * np.clip((part - _BORDER) * _SPACING / _FADE + 0.5, 0, 1)) ** 2
     steps = np.array(list(product((0, 1), repeat=3)))
     shares = np.where(steps, upper, 1 - upper).prod(axis=1)
     places, shares = (below + steps[shares > 0]) * _SPACING, shares[shares > 0]

@@ -116,9 +116,9 @@ class DiffusePaths:
         return self._with_fields(laid._replace(paths=paths))
 
     def prepare(self, point: Floats) -> None:
-        """Trace the transmitter's ends that most receivers like this one need, ahead of time."""
+        """Trace the transmitter's ends that a receiver like this one may need, ahead of time."""
         masts, mixture = self._mixture(point)
-        for rays in self._ladders(masts)[0][:2]:
+        for rays in self._ladders(masts)[0]:
             self._end(0, mixture[0][0], rays)
 
     def _mixture(self, point: Floats) -> tuple[Masts, list[tuple[Anchors, float]]]:
@@ -171,7 +171,7 @@ class DiffusePaths:
     def _ladders(self, masts: Masts) -> list[list[int]]:
         rays = self.sampling.rays
         least = max(rays / _RAYS_PER_RAY, min(rays, _FEWEST_RAYS))
-        most = min(max(rays / 2, least), _MOST_RAYS)
+        most = min(max(rays / 4, least), _MOST_RAYS)
         firsts = least * np.where(masts, _STEP if all(masts) else _MAST_START, 1)
         return [
             sorted({int(min(first * _STEP**rung, most)) for rung in range(_RUNGS)})

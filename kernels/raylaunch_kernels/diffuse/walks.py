@@ -74,7 +74,7 @@ from raylaunch_kernels.transport.rays import softens_shadows
 
 # The rays of a generation over those of the one before. Past _MANY_RAYS, an end's own light is
 # smooth, and the noise is in what its scatterers light.
-_LATER_RAYS, _MORE_RAYS, _MANY_RAYS = 0.5, 1.5, 200_000
+_LATER_RAYS, _MORE_RAYS, _MANY_RAYS = 0.5, 3.0, 200_000
 _LEVELLING = 0.4  # a voxel launches rays as its power to 1 minus this, so that shadows get some
 _AT_TOP, _UNDER_TOP = 150.0, 1.5  # times more rays from a wall's top, fading over these metres
 

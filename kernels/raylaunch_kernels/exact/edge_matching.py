@@ -125,9 +125,12 @@ def _pick(
     The loops have no branches, which would be mispredicted.
     """
     place, radius, swept, count = received.table[view, PLACE], received.table[view, RADIUS], 0, 0
+    gain = POLARISATIONS * received.table[view, GAIN]
     for row in rows:
-        low, high = _cones(waves[u32(row)], radius)
-        picked[u32(swept)], swept = row, swept + ((low <= place) & (place <= high))
+        wave = waves[u32(row)]
+        low, high = _cones(wave, radius)
+        strong = gain * wave[STRENGTH] >= floor * (wave[DISTANCE] + radius) ** 2
+        picked[u32(swept)], swept = row, swept + ((low <= place) & (place <= high) & strong)
     for row in picked[:swept]:
         wave = waves[u32(row)]
         after = math.sqrt((place - _guess(wave, received, view)) ** 2 + radius * radius)

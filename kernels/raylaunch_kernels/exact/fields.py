@@ -94,15 +94,16 @@ def _bounced(
 def _propagated(
     world: World,
     route: Routes,
+    vertices: range,
     terms: Array,
     angles: Array,
     direction: Vector,
     field: Field,
     key: int,
 ) -> tuple[Vector, Field, int]:
-    """Take a field along a route. Returns the last direction and field, and the slabs crossed."""
+    """Take a field past some vertices. Returns its direction, itself, and the slabs crossed."""
     transmissions = order = 0
-    for vertex in range(1, len(route.kinds)):
+    for vertex in vertices:
         kind = route.kinds[vertex]
         if world.rules.transmission and kind != CREST and route.kinds[vertex - 1] != CREST:
             start = leg_end(world, route, vertex - 1, vertex)
@@ -123,6 +124,34 @@ def _propagated(
             field = diffracted(world, edge, terms[order], angles[order], old, direction, field)
             order += 1
     return direction, field, transmissions
+
+
+@shared
+def _carried(
+    world: World,
+    route: Routes,
+    wedge_terms: WedgeTerms,
+    passes: int,
+    direction: Vector,
+    field: Field,
+    key: int,
+) -> tuple[Vector, Field, int]:
+    """As `_propagated`, for a whole route. Only what lies from wedge to wedge is passed again."""
+    first = last = len(route.kinds)
+    if passes > 1:
+        first = next_anchor(route, 0)
+        last = next_anchor(route, first) + 1
+    start, slabs = 1, 0
+    for stage, stop in enumerate((first, last, len(route.kinds))):
+        before, sent, crossed = direction, field, 0
+        for number in range((passes if stage == 1 else 1) * (start < stop)):
+            terms, angles = wedge_terms.terms[number], wedge_terms.angles
+            direction, (x, y, z), crossed = _propagated(
+                world, route, range(start, stop), terms, angles, before, sent, key
+            )
+            field = (field[0] + x, field[1] + y, field[2] + z) if number else (x, y, z)
+        start, slabs = stop, slabs + crossed
+    return direction, field, slabs
 
 
 @shared
@@ -171,7 +200,7 @@ def propagate(
     wedge_terms: WedgeTerms,
     waves: Waves,
 ) -> None:
-    """Fill `waves` for each route. Its Jones matrices must start at zero.
+    """Fill `waves` for each route.
 
     Without `bulge`, the loss and the phase that the round Earth gives are left to the caller.
     """
@@ -197,20 +226,13 @@ def propagate(
         vertical, horizontal = polarisation_basis(_off_pole(departure, 1.0))
         for sent in range(2):
             field = field_from((1 - sent) * size + 0j, vertical, sent * size + 0j, horizontal)
-            for number in range(passes):
-                last, arrived, waves.transmissions[row] = _propagated(
-                    world,
-                    route,
-                    wedge_terms.terms[number],
-                    wedge_terms.angles,
-                    departure,
-                    field,
-                    u64(row),
-                )
-                arrival = _off_pole(scaled(last, -1.0), -1.0)
-                up, across = polarisation_basis(arrival)
-                waves.jones[row, 0, sent] += component(arrived, up)
-                waves.jones[row, 1, sent] += component(arrived, across)
-                put_vector(waves.arrivals, row, 0, arrival)
+            last, arrived, waves.transmissions[row] = _carried(
+                world, route, wedge_terms, passes, departure, field, u64(row)
+            )
+            arrival = _off_pole(scaled(last, -1.0), -1.0)
+            up, across = polarisation_basis(arrival)
+            waves.jones[row, 0, sent] = component(arrived, up)
+            waves.jones[row, 1, sent] = component(arrived, across)
+            put_vector(waves.arrivals, row, 0, arrival)
         put_vector(waves.departures, row, 0, _off_pole(departure, 1.0))
         waves.lengths[row] = length - saved

@@ -2,6 +2,9 @@
 
 The receivers are the middles of random cells that lie wholly outdoors, and then random places in
 the shadowed ones. The map has the same limit of three bounces, another seed, and its default stop.
+
+A sum of the paths' powers at a point has neither the ground's fringes, which a map keeps, nor the
+mean over a cell. `--means` leaves the fringes out of both solvers, and takes four points in a cell.
 """
 
 import argparse
@@ -18,6 +21,7 @@ from cities import HEIGHT, scene_path
 from routes import scene_of
 
 STEP = np.array([0.0006, 0.0008, 0])  # a millimetre
+IN_CELL = np.array([(-0.7, -0.3, 0), (0.3, -0.7, 0), (0.7, 0.3, 0), (-0.3, 0.7, 0)])  # metres
 OFFSETS = np.linspace(-50e6, 50e6, 101)  # Hz from the carrier
 
 
@@ -38,21 +42,27 @@ def main() -> bool:
     parser.add_argument("--receivers", type=int, default=400)
     parser.add_argument("--moved", type=int, default=100, help="of those in shadow")
     parser.add_argument("--reversed", type=int, default=10, help="of those in shadow")
+    parser.add_argument("--means", action="store_true", help="only the powers, like for like")
     options = parser.parse_args()
     warnings.simplefilter("ignore", rl.InputWarning)
     city, mast, area = scene_of(options.scene)
-    cells = rl.coverage(city, mast, rl.Tracing(reflections=3, seed=1), 2.0, HEIGHT, area)
+    tracing = rl.Tracing(reflections=3, interference=not options.means)
+    cells = rl.coverage(city, mast, replace(tracing, seed=1), 2.0, HEIGHT, area)
     table = (
         cells[["path_gain_db", "outdoor_fraction", "line_of_sight"]].to_dataframe().reset_index()
     )
     table = table[table["outdoor_fraction"] == 1].dropna().sample(options.receivers, random_state=0)
     points = table.assign(height=HEIGHT)[["x", "y", "height"]].to_numpy()
-    paths = rl.paths(city, mast, points)
-    errors = gains_db(paths) - table["path_gain_db"].to_numpy()
+    places = points[:, None] + (IN_CELL if options.means else 0)
+    paths = rl.paths(city, mast, places.reshape(-1, 3), tracing)
+    powers = 10 ** (gains_db(paths) / 10).reshape(len(points), -1)
+    errors = 10 * np.log10(powers.mean(axis=1)) - table["path_gain_db"].to_numpy()
     within = np.mean(abs(errors) < 3)
     print(
         f"{within:.1%} are within 3 dB of the map. The median is {np.median(errors):+.2f} dB off."
     )
+    if options.means:
+        return bool(within >= 0.95)
 
     reached = np.bincount(paths["receiver"], minlength=len(points)) > 0
     print(f"{(~reached).sum()} have no path.")

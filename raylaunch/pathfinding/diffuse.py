@@ -92,7 +92,8 @@ class DiffusePaths:
         self._own_anchors = self._anchors(antenna)
         self._senders: dict[tuple[Vector, int], End] = {}
         self._links: dict[tuple[Anchors, Masts], _Link] = {}
-        self._tracing, self._noting = Lock(), Lock()
+        self._tracing: dict[tuple[Vector, int], Lock] = {}
+        self._noting = Lock()
 
     def to(self, point: Floats) -> PathSet:
         """Several threads may call this at once."""
@@ -118,7 +119,7 @@ class DiffusePaths:
     def prepare(self, point: Floats) -> None:
         """Trace the transmitter's ends that a receiver like this one may need, ahead of time."""
         masts, mixture = self._mixture(point)
-        for rays in self._ladders(masts)[0]:
+        for rays in reversed(self._ladders(masts)[0]):
             self._end(0, mixture[0][0], rays)
 
     def _mixture(self, point: Floats) -> tuple[Masts, list[tuple[Anchors, float]]]:
@@ -171,7 +172,7 @@ class DiffusePaths:
     def _ladders(self, masts: Masts) -> list[list[int]]:
         rays = self.sampling.rays
         least = max(rays / _RAYS_PER_RAY, min(rays, _FEWEST_RAYS))
-        most = min(max(rays / 4, least), _MOST_RAYS)
+        most = min(max(rays / 2, least), _MOST_RAYS)
         firsts = least * np.where(masts, _STEP if all(masts) else _MAST_START, 1)
         return [
             sorted({int(min(first * _STEP**rung, most)) for rung in range(_RUNGS)})
@@ -183,11 +184,10 @@ class DiffusePaths:
         trace = partial(traced_end, self.world, self.town, anchors[side], self.gains[side], rays)
         if side:
             return trace()
-        if (anchors[0], rays) not in self._senders:
-            with self._tracing:
-                if (anchors[0], rays) not in self._senders:
-                    self._senders[anchors[0], rays] = trace()
-        return self._senders[anchors[0], rays]
+        with self._tracing.setdefault(key := (anchors[0], rays), Lock()):
+            if key not in self._senders:
+                self._senders[key] = trace()
+        return self._senders[key]
 
     def _merged(self, ends: Ends) -> _Merged:
         wanted, sums = int(_MERGED * self.planned), np.empty(_MOST_IN_VOXEL)

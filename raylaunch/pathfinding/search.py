@@ -36,8 +36,9 @@ from raylaunch_maps.grid.geometry import Geometry
 
 # A neighbourhood launches one ray for this many of the transmitter's. It needs more in a city that
 # scatters nothing, whose shadows have only the rarest paths; and at a mast's height, with its view.
-_RAYS_PER_RECEIVER, _RAYS_PER_SMOOTH, _RAYS_PER_MAST = 32, 8, 4
-_RAYS_PER_VIEW = 512  # one lit edge is tried with each second edge for this many of them
+_RAYS_PER_RECEIVER, _RAYS_PER_SMOOTH = 32, 4
+# One lit edge is tried with each second edge for this many of them, and in such a city.
+_RAYS_PER_VIEW, _RAYS_PER_SMOOTH_VIEW = 512, 128
 _LEAST_VIEWS = 256
 _MANY = 100  # receivers, of which some will need all of the transmitter's diffuse rays
 _OUTLOOKS = 64  # of the neighbourhoods that were last used
@@ -90,7 +91,8 @@ class Search:
         )
         self.tree = self.visibility.down_to(rules.reflections)
         if rules.diffractions:
-            budget = max(effort.rays // _RAYS_PER_VIEW, _LEAST_VIEWS)
+            per_view = _RAYS_PER_VIEW if _is_rough(self.world) else _RAYS_PER_SMOOTH_VIEW
+            budget = max(effort.rays // per_view, _LEAST_VIEWS)
             self.edges = Diffraction(self.world, self.exact_geometry, self.visibility, budget)
             self.neighbourhoods = Neighbourhoods(geometry)
             explore = partial(
@@ -117,8 +119,9 @@ class Search:
         size = _BATCH if rules.diffractions or rules.scattering else _SPECULAR_BATCH
         waiting: deque[Future[list[Found]]] = deque()
         with ThreadPoolExecutor(threads, "raylaunch-paths") as pool:
-            if self.diffuse and threads > 1 and len(points) >= _MANY:
-                pool.submit(self.diffuse.prepare, points[0])  # or all threads would wait for one
+            prepared = None
+            if self.diffuse and threads > 1 and len(points) >= _MANY:  # or all would wait for one
+                prepared = pool.submit(self.diffuse.prepare, points[0])
             for start in range(0, len(points), size):
                 waiting.append(
                     pool.submit(self._solve_all, self._launch(points[start : start + size]))
@@ -127,6 +130,8 @@ class Search:
                     yield from waiting.popleft().result()
             while waiting:
                 yield from waiting.popleft().result()
+            if prepared:
+                prepared.result()
 
     def _launch(self, points: Floats) -> list[_Launched]:
         rules = self.scene.rules
@@ -210,6 +215,10 @@ class Search:
         return merged, exhaustive
 
 
+def _is_rough(world: World) -> bool:
+    return bool(world.materials.properties[:, [SCATTERED_SHARE, ROUGHNESS]].any())
+
+
 def _outlook(
     explorer: Explorer,
     edges: Diffraction,
@@ -219,10 +228,8 @@ def _outlook(
     neighbourhood: Neighbourhood,
 ) -> Outlook:
     """`rays` are the transmitter's."""
-    origins, materials = boxes.points_in(neighbourhood), edges.world.materials.properties
-    is_rough = materials[:, [SCATTERED_SHARE, ROUGHNESS]].any()
-    share = _RAYS_PER_RECEIVER if is_rough else _RAYS_PER_SMOOTH
-    if are_masts(boxes.geometry, origins.mean(axis=0)[None]).item():
-        share = _RAYS_PER_MAST
+    origins = boxes.points_in(neighbourhood)
+    is_mast = are_masts(boxes.geometry, origins.mean(axis=0)[None]).item()
+    share = _RAYS_PER_RECEIVER if _is_rough(edges.world) and not is_mast else _RAYS_PER_SMOOTH
     count = min(max(rays // share, min(rays, 4096)), WAVE)
     return edges.outlook(explorer.survey_around(origins, count, depth))

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 
 from raylaunch.pathfinding.exploration import fibonacci_lattice
+from raylaunch_kernels.exact.edge_mirrors import NO_PATCH, find_mirrors
 from raylaunch_kernels.exact.edge_views import EdgeViews
 from raylaunch_kernels.exact.second_edges import (
-    NO_PATCH,
     WAVE_COLUMNS,
     Lighting,
     Scratch,
-    find_mirrors,
     light_second_edges,
 )
 from raylaunch_kernels.exact.world import World

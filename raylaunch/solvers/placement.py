@@ -74,7 +74,7 @@ def antenna_position(
     top, ground = (float(level) for level in city.geometry.levels(x, y))
     point = (x, y, ground + height)
     around = np.add(point, _CLEARANCE)
-    inside = city.geometry.indoors(around)
+    inside = city.geometry.shut_in(around)
     if inside.any():
         top = float(city.geometry.levels(around[inside, 0], around[inside, 1])[0].max())
         where = "inside" if inside.all() else "on the skin of"

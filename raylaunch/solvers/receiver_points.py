@@ -104,7 +104,7 @@ def placed_points(city: City, receivers: Any, height: float | None, crs: Any) ->
     if len(names) > 2 and np.allclose([x[:-1].sum(), y[:-1].sum()], [x[-1], y[-1]]):
         if re.search(r"\b(total|sum)", names[-1].lower()):
             raise InputError(f"{table.source}, {table.places[-1]} is a row of totals. Remove it.")
-    return Points(places, heights, names, city.geometry.indoors(places))
+    return Points(places, heights, names, city.geometry.shut_in(places))
 
 
 def heights_of(table: Table, height: float | None, usual: tuple[str, ...]) -> Floats:

@@ -62,7 +62,7 @@ def placed_steps(city: City, route: Route, height: float | None, crs: Any) -> Po
         {name: value for name, value in record.items() if value is not None},
     )
     names = [str(number) for number in range(len(places))]
-    return Points(places, heights, names, city.geometry.indoors(places), motion)
+    return Points(places, heights, names, city.geometry.shut_in(places), motion)
 
 
 def _steps(line: Line, route: Route, distances: Floats) -> tuple[Integers, Floats]:

@@ -13,6 +13,7 @@ from raylaunch.pathfinding.anchors import anchors_of
 from raylaunch_kernels.diffuse.sampling import weigh
 from scenes import (
     AIR,
+    CONCRETE,
     METAL,
     WAVELENGTH,
     city_of,
@@ -21,7 +22,6 @@ from scenes import (
     mast,
     only,
     open_ground,
-    rows_of,
 )
 
 BAND = MAST.frequency + np.linspace(-50e6, 50e6, 101)
@@ -45,7 +45,7 @@ def cells():
 @pytest.fixture(scope="module")
 def shadowed(cells):
     """Off the anchors, and every other one where two of them fade into each other."""
-    return cells[0][cells[1] < -110][:20] + np.tile([(0.24, -0.13, 0), (0.07, 0.16, 0)], (10, 1))
+    return cells[0][cells[1] < -110][:20] + np.tile([(0.55, -0.13, 0), (0.07, 0.16, 0)], (10, 1))
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +114,7 @@ def test_each_diffuse_paths_phase_advances_as_its_doppler_shift_says(found):
 def test_anchors_fade_into_each_other_and_stay_on_their_own_side_of_a_wall():
     geometry = city_of([(shapely.box(10.4, -10, 30, 10), 20)]).geometry
     means = []
-    for x in np.arange(8.9, 10.4, 0.001):
+    for x in np.arange(7.9, 10.4, 0.0005):
         anchors = anchors_of(geometry, np.array([x, 0.26, 1.5]) - geometry.origin)
         places, shares = np.array([it[0] for it in anchors]), np.array([it[1] for it in anchors])
         assert shares.sum() == pytest.approx(1)
@@ -155,36 +155,16 @@ def test_a_rough_plain_scatters_by_lamberts_law(height, distance):
     assert diffuse_db(paths).item() == pytest.approx(expected, abs=0.5)
 
 
-def lit_past_screens(screens, top, source, wall, wavenumber):
-    """Heights on a wall, and the power there over free space, by Kirchhoff's marching."""
-    z = np.arange(0, 80, 0.02) + 0.01
-    rises = 2 * np.pi * np.fft.fftfreq(4 * len(z), 0.02)
-    runs = np.sqrt(wavenumber**2 - rises**2 + 0j)
-    reach = np.hypot(screens[0], z - source)
-    field = np.exp(1j * wavenumber * reach) / np.sqrt(reach)
-    for gap in np.diff([*screens, wall]):
-        field *= (z > top) * np.clip((80 - z) / 40, 0, 1) ** 2
-        field = np.fft.ifft(np.fft.fft(field, len(runs)) * np.exp(1j * runs * gap))[: len(z)]
-    return z[z < top], wall * abs(field[z < top]) ** 2
-
-
-def test_a_wall_behind_level_roofs_scatters_the_wave_that_grazes_them():
-    """Rough roofs are absorbing edges. A path at a slant sees them at a longer wavelength."""
-    spans = [(20 + 30 * row, 32 + 30 * row) for row in range(6)]
-    total, permittivity = 0, 5.24 - 0.686j
-    for y in np.arange(2, 60, 4):
-        cosine = 170 / np.hypot(170, y)
-        z, lit = lit_past_screens(
-            np.ravel(spans)[:10], 15, 14, 170, 2 * np.pi / WAVELENGTH * cosine
-        )
-        root = np.sqrt(permittivity - 1 + cosine**2)
-        scattered = lit * cosine**3 / 170**2 * abs(0.6 * (cosine - root) / (cosine + root)) ** 2
-        total += (scattered / np.pi * 9 / (81 + y**2 + (z - 1.5) ** 2) ** 1.5).sum() * 0.02 * 8
-    tracing = only(reflections=1, diffractions=7, scattering=True, rays=1_000_000)
-    paths = rl.paths(
-        rows_of(spans, 15).with_scattering(0.6), mast(height=14), [(161, 0, 1.5)], tracing
-    )
-    assert diffuse_db(paths).item() == pytest.approx(decibels(total * friis(1)), abs=1.5)
+def test_a_wall_that_is_lit_round_two_corners_scatters_as_in_a_map():
+    """The block is too high to cross, and the leg runs along its side."""
+    smooth = [(shapely.box(5, -300, 8, 2), {"height": 300, "material": "metal"})]
+    rough = [(shapely.box(16, -40, 17, -4), {"height": 30, "material": "concrete"})]
+    materials = {"ground": AIR, "metal": METAL, "concrete": replace(CONCRETE, scattering=0.7)}
+    city = city_of(smooth + rough, material=materials)
+    tracing = only(reflections=1, diffractions=2, scattering=True, rays=1_000_000)
+    paths = rl.paths(city, mast(), [(11, -10, 1.5)], tracing)
+    cells = rl.coverage(city, mast(), replace(tracing, rays=100_000), 2, 1.5, (10, -11, 12, -9))
+    assert diffuse_db(paths).item() == pytest.approx(cells["scattered_gain_db"].item(), abs=1.5)
 
 
 def test_a_link_with_nothing_rough_in_view_has_no_diffuse_path():

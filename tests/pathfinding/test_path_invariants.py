@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import shapely
@@ -5,7 +7,20 @@ import xarray as xr
 
 import raylaunch as rl
 from raylaunch.antennas.directions import direction_of
-from scenes import AIR, CONCRETE, FREQUENCY, at_point, city_of, decibels, mast, only, rows_of
+from scenes import (
+    AIR,
+    CONCRETE,
+    FREQUENCY,
+    METAL,
+    at_point,
+    city_of,
+    decibels,
+    friis,
+    mast,
+    only,
+    rows_of,
+    scene_of,
+)
 
 POINTS = [(30, 4, 1.5), (-3, 35, 2), (70, -62, 1.5), (-66, 20, 6)]
 
@@ -163,3 +178,15 @@ def test_no_path_over_sloped_roofs_is_stronger_than_free_space(shared):
     tracing = rl.Tracing(scattering=False, rays=100_000)
     paths = rl.paths(city, mast(84765.79824, 446733.78659, 12, 28e9), points, tracing)
     assert (abs(paths["jones"]) * 4 * np.pi * 28 * paths["delay_ns"]).max() < 1
+
+
+def test_a_passage_is_outdoors_although_its_roof_also_covers_a_room():
+    corners = [(20, -5), (40, -5), (40, 5), (20, 5), (20, -5)]
+    walls = [[(*a, 0), (*b, 0), (*b, 6), (*a, 6)] for a, b in pairwise(corners)]
+    roof = [(16, -5, 6), (40, -5, 6), (40, 5, 6), (16, 5, 6)]
+    city = scene_of([*walls, roof], METAL)
+    assert city.geometry.indoors([(18, 0, 1.5)]).item()  # by the facet overhead alone
+    with pytest.warns(rl.InputWarning, match="1 of the receivers"):
+        paths = rl.paths(city, mast(height=1.5), [(18, 0, 1.5), (30, 0, 1.5)], only())
+    assert paths["indoor"].values.tolist() == [False, True]
+    assert paths["gain_db"].item() == pytest.approx(decibels(friis(18)), abs=0.01)

@@ -127,7 +127,14 @@ def _course_after(course: int, over: bool, shadowed: bool) -> int:
 
 @shared
 def _leave_edge(
-    town: Town, end: Subpaths, ray: Ray, edge: int, cones: int, u: float, passed: Array
+    town: Town,
+    end: Subpaths,
+    ray: Ray,
+    edge: int,
+    cones: int,
+    u: float,
+    lights: bool,
+    passed: Array,
 ) -> tuple[Ray, Hit, int]:
     """One of so many rays on the Keller cone of a caught ray, and its `hit_and_edges`."""
     edges, table, wavenumber = town.edges, town.edges.table, town.rules.wavenumber
@@ -146,7 +153,8 @@ def _leave_edge(
     radial = along(scaled(face, cos(angle)), cross(axis, face), sin(angle))
     direction = along(scaled(axis, cosine), radial, sine)
     hit, count = hit_and_edges(town.lattice.grid, edges, origin, direction, FURTHEST, passed)
-    if density == ZERO or (hit.facet == NO_FACET and not has_media(town.lattice.media)):
+    escapes = hit.facet == NO_FACET and not (has_media(town.lattice.media) or (count and lights))
+    if density == ZERO or escapes:
         dark = with_gain(ray.fields[0], ZERO)
         return Ray(origin, direction, (dark, dark), ray.node, ray.course, ZERO, ZERO, ZERO), hit, 0
     span = radius * hit.distance / (radius + hit.distance)
@@ -186,7 +194,7 @@ def light_edge(
     lights = len(scratch) > 1 and end.nodes[ray.node].edges + 2 <= town.rules.diffractions
     for cone in range(cones if mean_power(ray) > ZERO else 0):
         turn = sequence(key, cone, GOLDEN)
-        bent, hit, count = _leave_edge(town, end, ray, edge, cones, turn, passed)
+        bent, hit, count = _leave_edge(town, end, ray, edge, cones, turn, lights, passed)
         least = LEAST_POWER * mean_power(bent)
         for step in range(town.rules.reflections + MOST_CROSSINGS):
             if not mean_power(bent) > least:

@@ -74,9 +74,10 @@ from raylaunch_kernels.transport.rays import softens_shadows
 
 # The rays of a generation over those of the one before. Past _MANY_RAYS, an end's own light is
 # smooth, and the noise is in what its scatterers light.
-_LATER_RAYS, _MORE_RAYS, _MANY_RAYS = 0.5, 3.0, 200_000
+_LATER_RAYS, _MORE_RAYS, _MANY_RAYS = 0.5, 1.25, 200_000
 _LEVELLING = 0.4  # a voxel launches rays as its power to 1 minus this, so that shadows get some
-_AT_TOP, _UNDER_TOP = 150.0, 1.5  # times more rays from a wall's top, fading over these metres
+# A wall's top launches more by this times the root of the end's rays, fading over these metres.
+_AT_TOP, _UNDER_TOP = 0.3, 2.0
 
 
 @shared
@@ -143,7 +144,8 @@ def _size(town: Town, end: Subpaths, row: int) -> float:
     if not is_medium(node.facet):
         patch = town.patches[town.patch_of[node.facet]]
         if abs(patch[2]) < LEVEL:
-            size *= 1 + _AT_TOP * math.exp((node.point[2] - patch[HIGH + 2]) / _UNDER_TOP)
+            nearness = math.exp((node.point[2] - patch[HIGH + 2]) / _UNDER_TOP)
+            size *= 1 + _AT_TOP * math.sqrt(end.rays) * nearness
     return float(size)
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from raylaunch_kernels.exact.edge_mirrors import NO_PATCH
 from raylaunch_kernels.exact.edge_views import (
     ANGLE,
     FROM,
@@ -27,7 +28,6 @@ from raylaunch_kernels.exact.second_edges import (
     DISTANCE,
     MIDDLE,
     MIDDLE_GAIN,
-    NO_PATCH,
     START,
     START_ANGLE,
     START_SLOPE,

@@ -7,6 +7,7 @@ go and how strong it can be, so that a receiver need not try pairs of edges blin
 import math
 from typing import NamedTuple
 
+from raylaunch_kernels.exact.edge_mirrors import NO_PATCH, STANDOFF, beside
 from raylaunch_kernels.exact.edge_views import (
     ANGLE,
     FROM,
@@ -28,7 +29,7 @@ from raylaunch_kernels.exact.fermat import (
     segment_of,
 )
 from raylaunch_kernels.exact.world import HIGH, LOW, TOUCH, World, image_in, obstacle, outside_wedge
-from raylaunch_kernels.geometry.edges import OUTWARD, angle_about
+from raylaunch_kernels.geometry.edges import angle_about
 from raylaunch_kernels.geometry.grid import NO_FACET, PLANE, Hit, height_above, nearer_hit
 from raylaunch_kernels.numerics.jit import entry, i32, seldom, shared
 from raylaunch_kernels.numerics.vectors import (
@@ -59,14 +60,11 @@ from raylaunch_kernels.transport.exploring import is_passable
     MIDDLE,  # the patch of that reflection, or NO_PATCH
     WAVE_COLUMNS,
 ) = range(12)
-NO_PATCH = -1
-_STANDOFF = 3e-3  # metres off an edge, so that a leg may run along its face
 _PIECE = 4.0  # metres between the points at which a second edge is tested
 _MARGIN = 0.2  # metres around a window, as a wave's place in it is known only at those points
 # A wave is about as strong as at one of its ends, if it spans under these radians about its first
 # edge, and if a gain under this shows that it is clear of that edge's shadow boundaries.
 _STEADY, _OFF_BOUNDARIES = 0.5, 0.5
-_GOLDEN = (5**0.5 - 1) / 2
 _MIDDLE_SHARE = 4  # with a reflection between the edges, one in this many views is tried
 
 
@@ -90,37 +88,6 @@ class _Leg(NamedTuple):
     direction: Vector
     before: float  # the length up to the first edge
     length: float
-
-
-@shared
-def _beside(world: World, edge: int, segment: Segment, place: float) -> Vector:
-    point = along(segment.start, segment.axis, inset(segment, place))
-    return along(point, vector_at(world.edges.table, edge, OUTWARD), _STANDOFF)
-
-
-@entry
-def find_mirrors(world: World, edges: Array, directions: Array, met: Array, mirrors: Array) -> None:
-    """For each edge, the patches that most rays from it meet. `met` has room for one to a ray."""
-    for row in range(len(edges)):
-        edge, segment, count = edges[row], segment_of(world, edges[row]), 0
-        for ray in range(len(directions)):
-            origin = _beside(world, edge, segment, segment.length * (ray * _GOLDEN**3 % 1))
-            direction = vector_at(directions, ray, 0)
-            if outside_wedge(world, edge, along(origin, direction, 1.0)) > TOUCH:
-                facet = obstacle(world.grid, origin, direction, 1e9).facet
-                if facet != NO_FACET:
-                    met[count], count = world.patch_of[facet], count + 1
-        for rank in range(mirrors.shape[1]):
-            best, most = NO_PATCH, 0
-            for one in range(count):
-                votes = 0
-                for other in range(one, count if met[one] != NO_PATCH else 0):
-                    votes += met[other] == met[one]
-                if votes > most:
-                    best, most = met[one], votes
-            mirrors[row, rank] = best
-            for one in range(count):
-                met[one] = NO_PATCH if met[one] == best else met[one]
 
 
 @shared
@@ -217,9 +184,7 @@ def _leg_to(table: Array, view: int, near: Segment, far: Segment, place: float) 
 @shared
 def _slope_at(table: Array, view: int, near: Segment, far: Segment, place: float) -> float:
     leg = _leg_to(table, view, near, far, place)
-    if (
-        leg.length < _STANDOFF
-    ):  # at a corner of both edges, the cone is that of the points beside it
+    if leg.length < STANDOFF:  # at a corner of both edges, the cone is that of the points beside it
         leg = _leg_to(table, view, near, far, place + math.copysign(TOUCH, far.length / 2 - place))
     cosine = dot(leg.direction, far.axis)
     return cosine / math.sqrt(max(1 - cosine * cosine, 1e-6))
@@ -254,8 +219,8 @@ def _lit_stretch(
         around = places[max(point - 1, 0)], places[point], places[min(point + 1, pieces)]
         lit = min(around) <= high + _MARGIN and max(around) >= low - _MARGIN
         if lit:
-            start = _beside(world, views.edges[view], near, clamp(places[point], low, high))
-            end = _beside(world, edge, real, step * point)
+            start = beside(world, views.edges[view], near, clamp(places[point], low, high))
+            end = beside(world, edge, real, step * point)
             lit = _sees(world, scratch.blockers, start, patch, end)
         if not lit:
             first, last = first + rising, last - (not rising)

@@ -21,7 +21,7 @@ from raylaunch_maps.grid.canopy import NO_WOODS, Woods, canopy_facets
 from raylaunch_maps.grid.crests import index_crests
 from raylaunch_maps.grid.curve_edges import find_edges
 from raylaunch_maps.grid.curves import Curves, find_curves, with_quadrics
-from raylaunch_maps.grid.shelter import find_covers
+from raylaunch_maps.grid.shelter import are_walled_in, find_covers
 
 _ENDLESS = 1e7 * np.array([[[-1.0, -1, 0], [1, -1, 0], [1, 1, 0], [-1, 1, 0]]])
 _MOST_LOOSE = 2
@@ -111,6 +111,13 @@ class Geometry:
         local = (np.asarray(points, float).reshape(-1, 3) - self.origin).astype(np.float32)
         inside = np.empty(len(local), bool)
         in_threads(survey.find_indoors, len(local), self.grid, local, inside)
+        return inside
+
+    def shut_in(self, points: Floats) -> NDArray[np.bool_]:
+        """As `indoors`, but slower, and right where one roof covers both a room and a passage."""
+        inside = self.indoors(points)
+        if inside.any():
+            inside[inside] = are_walled_in(self.grid, points[inside] - self.origin)
         return inside
 
     def hits(self, origins: Floats, directions: Floats) -> tuple[Floats, Floats]:

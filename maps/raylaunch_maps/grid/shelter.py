@@ -27,6 +27,13 @@ def find_covers(grid: Grid, corners: Floats) -> NDArray[np.bool_]:
     return covers
 
 
+def are_walled_in(grid: Grid, points: Floats) -> NDArray[np.bool_]:
+    """The same test for points about the local origin."""
+    walled = np.zeros(len(points), bool)
+    in_threads(_probe_points, len(points), grid, points.astype(np.float32), walled)
+    return walled
+
+
 @shared
 def _open_lines(grid: Grid, point: Vector) -> int:
     count = 0
@@ -38,6 +45,12 @@ def _open_lines(grid: Grid, point: Vector) -> int:
         )
         count += first_hit(grid, end, UP, FAR).facet == NO_FACET
     return count
+
+
+@entry
+def _probe_points(start: int, stop: int, grid: Grid, points: Any, walled: Any) -> None:
+    for row in range(start, stop):
+        walled[row] = _open_lines(grid, vector_at(points, row, 0)) <= _MOST_OPEN
 
 
 @entry

@@ -67,6 +67,12 @@ class _Launched(NamedTuple):
     outlook: Outlook | None
 
 
+class _Exact(NamedTuple):
+    point: Floats
+    found: Found
+    is_ordered: bool
+
+
 class Search:
     def __init__(
         self,
@@ -114,24 +120,33 @@ class Search:
             self.diffuse = DiffusePaths(geometry, self.world, scene, antenna, sampling)
 
     def to_each(self, points: Floats) -> Iterator[Found]:
-        """The paths to each point. Only this thread uses the device; a pool solves the paths."""
+        """The paths to each point. Only this thread uses the device; a pool solves the paths.
+
+        While one thread traces the transmitter's diffuse rays, the others go on with exact paths.
+        """
         rules, threads = self.scene.rules, numba.get_num_threads()
         size = _BATCH if rules.diffractions or rules.scattering else _SPECULAR_BATCH
-        waiting: deque[Future[list[Found]]] = deque()
+        exact: deque[Future[list[_Exact]]] = deque()
+        whole: deque[Future[list[Found]]] = deque()
         with ThreadPoolExecutor(threads, "raylaunch-paths") as pool:
-            prepared = None
-            if self.diffuse and threads > 1 and len(points) >= _MANY:  # or all would wait for one
-                prepared = pool.submit(self.diffuse.prepare, points[0])
+            prepared = pool.submit(self._prepare, points, threads)
             for start in range(0, len(points), size):
-                waiting.append(
-                    pool.submit(self._solve_all, self._launch(points[start : start + size]))
-                )
-                if len(waiting) > 2 * threads:
-                    yield from waiting.popleft().result()
-            while waiting:
-                yield from waiting.popleft().result()
-            if prepared:
-                prepared.result()
+                exact.append(pool.submit(self._exact, self._launch(points[start : start + size])))
+                if len(exact) > 2 * threads:
+                    exact[-1 - 2 * threads].result()
+                while exact and exact[0].done() and prepared.done() and len(whole) <= 2 * threads:
+                    whole.append(pool.submit(self._whole, exact.popleft().result()))
+                while whole and (whole[0].done() or len(whole) > 2 * threads):
+                    yield from whole.popleft().result()
+            prepared.result()
+            while exact or whole:
+                while exact and len(whole) <= 2 * threads:
+                    whole.append(pool.submit(self._whole, exact.popleft().result()))
+                yield from whole.popleft().result()
+
+    def _prepare(self, points: Floats, threads: int) -> None:
+        if self.diffuse and threads > 1 and len(points) >= _MANY:
+            self.diffuse.prepare(points[0])
 
     def _launch(self, points: Floats) -> list[_Launched]:
         rules = self.scene.rules
@@ -140,9 +155,12 @@ class Search:
             outlooks = [self._outlook_of(it) for it in self.neighbourhoods.of(points)]
         return [_Launched(*pair) for pair in zip(points, outlooks, strict=True)]
 
-    def _solve_all(self, batch: list[_Launched]) -> list[Found]:
+    def _exact(self, batch: list[_Launched]) -> list[_Exact]:
         specular = self._specular(np.array([launched.point for launched in batch]))
         return [self._solve(*pair) for pair in zip(batch, specular, strict=True)]
+
+    def _whole(self, batch: list[_Exact]) -> list[Found]:
+        return [self._completed(*it) for it in batch]
 
     def _specular(self, points: Floats) -> list[PathSet]:
         """The direct and reflected paths to each point, in the order of their length."""
@@ -163,9 +181,9 @@ class Search:
         )
         return [path_set.part(start, stop) for start, stop in pairwise(starts.tolist())]
 
-    def _solve(self, launched: _Launched, path_set: PathSet) -> Found:
+    def _solve(self, launched: _Launched, path_set: PathSet) -> _Exact:
         """From a receiver's specular paths."""
-        effort, (point, outlook), ordered = self.effort, launched, path_set
+        (point, outlook), ordered = launched, path_set
         weak, omitted, exhaustive = 0, 0.0, True
         if outlook is not None:
             seen = self.edges.seen_from(outlook, point)
@@ -180,10 +198,15 @@ class Search:
                 path_set.waves.jones[faint] = 0
         elif self.curved:
             path_set = self.curved.in_place_of_facets(path_set, point, None)
+        return _Exact(point, Found(path_set, weak, 0, omitted, exhaustive), path_set is ordered)
+
+    def _completed(self, point: Floats, found: Found, is_ordered: bool) -> Found:
+        """With its diffuse paths, within `max_paths`, and in the order of their length."""
+        effort, (path_set, weak, _, omitted, exhaustive) = self.effort, found
         if self.diffuse:
             path_set = stacked([path_set, self.diffuse.to(point)])
-        if path_set is ordered and len(path_set.waves.lengths) <= effort.max_paths:
-            return Found(path_set, 0, 0, 0.0, True)
+        elif is_ordered and len(path_set.waves.lengths) <= effort.max_paths:
+            return found
         powers = path_set.powers
         rows = np.argsort(-powers, kind="stable")[: np.count_nonzero(powers)]
         rows, surplus = rows[: effort.max_paths], rows[effort.max_paths :]

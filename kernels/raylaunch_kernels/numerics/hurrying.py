@@ -29,17 +29,17 @@ def _defaults(kind: Any) -> dict[str, Any]:
 
 def _flag_values(flags: Any) -> Any:
     """The flags are hashed and compared for each call of `min`, `max` or `abs`."""
-    return _defaults(type(flags)) | flags._values
+    return _defaults(flags.__class__) | flags._values
 
 
 def _post_process_lazily(processor: Any, *arguments: Any, **keywords: Any) -> None:
     """Only generators and Python's objects need to know which variables are alive in a block."""
     function = processor.func_ir
     if function.is_generator or arguments or keywords:
-        return _post_process(processor, *arguments, **keywords)  # type: ignore[no-any-return]
+        _post_process(processor, *arguments, **keywords)
+        return
     function.blocks, function.generator_info = transforms.canonicalize_cfg(function.blocks), None
     function.variable_lifetime = postproc.VariableLifetime(function.blocks)
-    return None
 
 
 _SHORTCUTS = (

@@ -84,10 +84,13 @@ def _marched_share(job: RooftopJob, link: Link) -> float:
 
 @shared
 def graze(world: World, chain: Chain, start: Vector, stop: Vector) -> tuple[float, float]:
-    """As `lay_chain` for a clear leg: its power over free space, and the march's share of that."""
+    """As `lay_chain` for a clear leg: its power over free space, and the march's share of that.
+
+    One that only the Earth's bulge bends is left to `past_bulge`.
+    """
     job = RooftopJob(start, *chain.job[1:])
     link, holds = link_to(world, job, stop, 0.0, False)
-    share = _marched_share(job, link) if holds else 0.0
+    share = _marched_share(job, link) if holds and not link.bent else 0.0
     if share == 0:
         return 1.0, 0.0
     field = field_at_end(job.scratch, march(job.around, job.scratch, link.rows, True))

@@ -17,7 +17,7 @@ from raylaunch.pathfinding.diffuse_ends import gain_table, town_of, traced_end
 from raylaunch.pathfinding.neighbourhoods import are_masts
 from raylaunch.pathfinding.path_sets import PathSet, empty_routes, rows_of, with_fields
 from raylaunch.pathfinding.rooftops import rooftop_job
-from raylaunch_kernels.diffuse import connecting, fields, legs, merging
+from raylaunch_kernels.diffuse import connecting, fields, legs, merging, twins
 from raylaunch_kernels.diffuse.legs import LEGS, PATHS, Laid
 from raylaunch_kernels.diffuse.merging import End
 from raylaunch_kernels.diffuse.roofs import Chain
@@ -227,6 +227,8 @@ class DiffusePaths:
     def _with_fields(self, laid: Laid) -> PathSet:
         count, routes = len(laid.paths), rows_of(laid.routes, slice(laid.counts[LEGS]))
         of_legs = with_fields(self.world, self.in_vacuum, routes, bulge=False).waves
+        if self.scene.is_level and self.scene.rules.interference:
+            twins.dim_by_twins(self.world, self.scene.ground, laid)
         waves = Waves._make(np.empty((count, *it.shape[1:]), it.dtype) for it in of_legs)
         traits, absorption = np.empty((count, fields.TRAITS)), self.scene.absorption
         fields.scatter(self.town.lattice, absorption, laid, of_legs, self.gains, waves, traits)

@@ -155,6 +155,40 @@ def test_a_rough_plain_scatters_by_lamberts_law(height, distance):
     assert diffuse_db(paths).item() == pytest.approx(expected, abs=0.5)
 
 
+def far_wall_db(distance, earth_factor, others=()):
+    """What a rough wall of metal scatters, 10 m before it, over a smooth plain of metal."""
+    wall = shapely.box(distance / 2, -15, distance / 2 + 5, 15), {"height": 6, "material": "rough"}
+    hut = shapely.box(-distance / 2, 900, 5 - distance / 2, 905)
+    huts = [(it, {"height": 1, "material": "smooth"}) for it in (hut, *others)]
+    materials = {"ground": METAL, "smooth": METAL, "rough": replace(METAL, scattering=1)}
+    sender = mast(-distance / 2, 0, 20, 900e6, "horizontal")
+    tracing = only(reflections=3, diffractions=3, scattering=True, rays=200_000)
+    city, tracing = (
+        city_of([wall, *huts], material=materials),
+        replace(tracing, earth_factor=earth_factor),
+    )
+    paths = rl.paths(city, sender, [(distance / 2 - 10, 0, 3)], tracing)
+    jones = paths["jones"].sel(sent="horizontal")[paths["scatterings"].to_numpy() > 0]
+    return decibels((abs(jones) ** 2).sum().item())
+
+
+@pytest.mark.parametrize("distance", [1000, 3000, 10_000])
+def test_a_far_wall_is_lit_by_the_two_ray_law(distance):
+    wavelength, (y, z) = 1 / 3, np.mgrid[-14.95:15:0.1, 0.05:6:0.1]
+    lit = friis(distance, wavelength) * 4 * np.sin(2 * np.pi / wavelength * 20 * z / distance) ** 2
+    seen = sum(10 / np.pi / (100 + y**2 + (z - it) ** 2) ** 1.5 for it in (3, -3))
+    assert far_wall_db(distance, np.inf) == pytest.approx(decibels((lit * seen).sum() / 100), abs=1)
+
+
+def test_the_earths_bulge_counts_once_on_a_leg_that_passes_a_low_roof():
+    hut = [shapely.box(14_910, -50, 14_940, 50)]
+    bare, passed = (
+        far_wall_db(30_000, 4 / 3, it) - far_wall_db(30_000, np.inf, it) for it in ([], hut)
+    )
+    assert bare < -5
+    assert passed == pytest.approx(bare, abs=1)
+
+
 def test_a_wall_that_is_lit_round_two_corners_scatters_as_in_a_map():
     """The block is too high to cross, and the leg runs along its side."""
     smooth = [(shapely.box(5, -300, 8, 2), {"height": 300, "material": "metal"})]

@@ -61,7 +61,7 @@ def test_in_a_grid_town_of_equal_blocks_power_falls_with_distance():
         distance = np.hypot(result["x"], result["y"])
         assert over_free_space(result).where(aside.notnull()).max() < 0
         return np.array(
-            [aside.where(abs(distance - it) < 30).median() for it in (100, 250, 400, 600)]
+            [aside.where(abs(distance - it) < 30).mean() for it in (100, 250, 400, 600)]
         )
 
     level = rings(0)

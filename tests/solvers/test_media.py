@@ -41,10 +41,13 @@ def village(clutter, roofs=30, ground=AIR, **options):
 
 
 def by_both_solvers(city, transmitter, point):
-    cell = at_point(city, transmitter, ONCE, *point, 2)
-    found = rl.paths(city, transmitter, [point], replace(ONCE, rays=1_000_000))
-    scattered = found["jones"].sel(sent="vertical")[found["scatterings"].values > 0]
-    return cell["scattered_gain_db"].item(), decibels((abs(scattered) ** 2).sum()).item()
+    """A seed places the voxels of `paths`, which moves its power by 0.3 dB with any rays."""
+    cell, powers = at_point(city, transmitter, ONCE, *point, 2), []
+    for seed in range(8):
+        found = rl.paths(city, transmitter, [point], replace(ONCE, rays=125_000, seed=seed))
+        scattered = found["jones"].sel(sent="vertical")[found["scatterings"].values > 0]
+        powers.append((abs(scattered) ** 2).sum())
+    return cell["scattered_gain_db"].item(), decibels(np.mean(powers))
 
 
 def test_a_crown_scatters_its_albedo_of_what_it_takes():

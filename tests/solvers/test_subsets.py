@@ -211,7 +211,7 @@ def test_the_error_of_the_receivers_own_spreads_covers_their_distance_from_a_lon
     for stem, unit in (("delay", "ns"), ("eaod", "deg"), ("eaoa", "deg")):
         name, error = (f"receiver_{stem}_spread{it}_{unit}" for it in ("", "_error"))
         assert abs(short[name] - long[name]) < 3 * short[error]
-        assert long[error] < short[error] < glance[error] == np.inf
+        assert long[error] / long[name] < short[error] / short[name] < glance[error] == np.inf
 
 
 def test_slivers_of_shadow_do_not_make_a_lit_region_unsure():

@@ -61,7 +61,7 @@ def _product(a: Matrix, b: Matrix) -> Matrix:
 @shared
 def _leg(laid: Laid, legs: Waves, row: int) -> tuple[Matrix, Vector, Vector]:
     """Towards the receiver: its Jones matrix, its departure and its arrival."""
-    jones, size = legs.jones[row], 1.0
+    jones, gains, size = legs.jones[row], laid.legs[row].gains, 1.0
     if not laid.legs[row].connects:
         power = (
             squared(jones[0, 0])
@@ -70,7 +70,13 @@ def _leg(laid: Laid, legs: Waves, row: int) -> tuple[Matrix, Vector, Vector]:
             + squared(jones[1, 1])
         )
         size = math.sqrt(2 / power) if power > 0 else 0.0
-    vv, vh, hv, hh = size * jones[0, 0], size * jones[0, 1], size * jones[1, 0], size * jones[1, 1]
+    v, h = math.sqrt(size * math.sqrt(gains[0])), math.sqrt(size * math.sqrt(gains[1]))
+    vv, vh, hv, hh = (
+        v * v * jones[0, 0],
+        v * h * jones[0, 1],
+        h * v * jones[1, 0],
+        h * h * jones[1, 1],
+    )
     departure, arrival = vector_at(legs.departures, row, 0), vector_at(legs.arrivals, row, 0)
     if laid.legs[row].backwards:
         return (vv, hv, vh, hh), arrival, departure

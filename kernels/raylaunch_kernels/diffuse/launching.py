@@ -18,15 +18,18 @@ _BOUNDARY_WIDTH = f32(0.03)  # radians from a shadow boundary, within which rays
 _BOUNDARY_SPAN = f32(math.log(1 + 1 / _BOUNDARY_WIDTH))  # they crowd within one radian of it
 _EVEN, _AT_SHADOW = f32(0.45), f32(0.35)  # shares of a cone's rays; the rest are at a reflection's
 _GRAZING, _MIRRORED_SPAN = f32(0.02), f32(0.25)
+RANGE = f32(1000)  # metres; a leg that no connection could replace fades out by twice this
 
 
 @shared
 def span_of(length: float, cosines: float, reflects: bool) -> float:
     """How hard it is for rays to find a leg: the root of one over its geometry term, in metres.
 
-    Connections sample reflections poorly, so a leg that has any counts for less.
+    Connections sample reflections poorly, so a leg that has any counts for less, as far as rays reach.
     """
-    return _MIRRORED_SPAN * length if reflects else length / math.sqrt(max(cosines, _GRAZING))
+    if reflects:
+        return _MIRRORED_SPAN * length + TWO * max(length - RANGE, ZERO)
+    return length / math.sqrt(max(cosines, _GRAZING))
 
 
 @shared

@@ -52,6 +52,7 @@ LEG = np.dtype(
         ("key", "u8"),  # this and the next two are of the scatterer that ends the leg
         ("facet", "i4"),
         ("normal", "f4", 3),
+        ("gains", "f4", 2),  # on the vertical and the horizontal power, from the ground
         ("depth", "f4"),  # in metres of foliage, whose loss is in the path's weight
         ("backwards", "?"),  # whether its route runs towards the transmitter
         ("connects", "?"),  # if not, the path's weight has its mean power too
@@ -164,6 +165,7 @@ def _lay_subpath(
     while node.kind == SCATTERING:
         route, leg = route_at(laid.routes, row), laid.legs[row]
         leg.depth, leg.backwards, leg.connects = node.depth, step < 0, False
+        leg.gains[0] = leg.gains[1] = 1
         count = add_anchor(route, 0, TERMINAL, 0, start.point)
         count, above = _add_turns(end, end.nodes[node.parent], route, count)
         node = end.nodes[node.parent if above == NONE else above]
@@ -256,9 +258,10 @@ def _lay_connected(
     count = add_anchor(route, 0, TERMINAL, 0, start.point)
     count = _add_turns(ends[1 - side].subpaths, nodes[1 - side], route, count)[0]
     count, mirrored = add_anchor(route, count, TERMINAL, 0, stop.point), count > 1
-    gain, marched, spare = 1.0, 0.0, world.rules.diffractions - nodes[0].edges - nodes[1].edges
+    gain, marched, horizontal = 1.0, 0.0, 1.0
+    spare = world.rules.diffractions - nodes[0].edges - nodes[1].edges
     if not complete(world, route, count):
-        count, gain, marched = lay_chain(
+        count, gain, marched, horizontal = lay_chain(
             world, chain, route, count, start.normal, stop.normal, spare
         )
     elif softens_shadows(world.rules) and not mirrored:
@@ -281,6 +284,7 @@ def _lay_connected(
     gain *= marched + (1 - marched) * hardest * connected_share(ends, span)
     leg = laid.legs[middle]
     leg.depth, leg.backwards, leg.connects = depth, side == 1, True
+    leg.gains[0], leg.gains[1] = 1, horizontal
     _note(leg, places[1])
     return (
         middle + 1 + nodes[1].scatterers,

@@ -6,9 +6,7 @@ polarisations, and their mean power.
 
 from typing import NamedTuple
 
-from raylaunch_kernels.diffuse.launching import (
-    span_of,
-)
+from raylaunch_kernels.diffuse.launching import RANGE, span_of
 from raylaunch_kernels.diffuse.scatterers import (
     NO_NORMAL,
     SIDE,
@@ -71,7 +69,6 @@ from raylaunch_kernels.transport.strips import passing
 
 FURTHEST = f32(1e5)  # metres of one straight stretch
 LEAST_POWER = f32(1e-7)  # of what a leg's reflections leave
-_RANGE = f32(1000)  # metres; a leg that no connection could replace fades out by twice this
 _STEP_IN_CLUTTER, _MOST_STEPS = f32(6) * SIDE, f32(8)
 # How a leg has run so far. A connection could replace the first four kinds. PAST_CREST is on
 # the lit side of a crest. CHAINED is over two crests, which only a connection may count.
@@ -145,7 +142,7 @@ def _note(
     flux = leg.flux * size * mean_power(ray) * surviving(town.absorption, ray.length, ray.depth)
     span, cosine = ZERO, abs(faces(normal, ray.direction))
     if ray.course >= WINDING:
-        flux *= clamp(TWO - ray.length / _RANGE, ZERO, ONE)
+        flux *= clamp(TWO - ray.length / RANGE, ZERO, ONE)
     else:
         span = span_of(ray.length, leg.cosine * cosine, ray.course & MIRRORED != 0)
     if ray.course == CHAINED or not flux * brdf > f32(1e-36):

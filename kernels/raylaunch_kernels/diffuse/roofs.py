@@ -28,12 +28,13 @@ from raylaunch_kernels.numerics.vectors import (
     Array,
     Vector,
     along,
+    clamp,
     dot,
     minus,
     norm,
-    squared,
     vector_at,
 )
+from raylaunch_kernels.transport.grazing import FEW_FRINGES
 from raylaunch_kernels.vertical.links import Link
 from raylaunch_kernels.vertical.marching import field_at_end, march
 from raylaunch_kernels.vertical.stations import depth_of, leg_between
@@ -83,6 +84,17 @@ def _marched_share(job: RooftopJob, link: Link) -> float:
 
 
 @shared
+def long_share(length: float) -> float:
+    """How far a leg is long enough for the ground to cancel it. It fades in, as the ends move."""
+    return clamp(4 * length / FEW_FRINGES - 3, 0.0, 1.0)
+
+
+@shared
+def _field(job: RooftopJob, link: Link, upright: bool) -> float:
+    return 1.0 * abs(field_at_end(job.scratch, march(job.around, job.scratch, link.rows, upright)))
+
+
+@shared
 def graze(world: World, chain: Chain, start: Vector, stop: Vector) -> tuple[float, float]:
     """As `lay_chain` for a clear leg: its power over free space, and the march's share of that.
 
@@ -93,8 +105,7 @@ def graze(world: World, chain: Chain, start: Vector, stop: Vector) -> tuple[floa
     share = _marched_share(job, link) if holds and not link.bent else 0.0
     if share == 0:
         return 1.0, 0.0
-    field = field_at_end(job.scratch, march(job.around, job.scratch, link.rows, True))
-    return 1.0 * squared(field), share
+    return _field(job, link, True) ** 2, share
 
 
 @shared
@@ -106,11 +117,11 @@ def lay_chain(
     first_normal: Vector,
     last_normal: Vector,
     most: int,
-) -> tuple[int, float, float]:
+) -> tuple[int, float, float, float]:
     """Put up to `most` crests into a blocked route, after its start and before any reflections.
 
-    Returns its new count of vertices, its power over free space or 0, and the march's share of
-    that, which rays over one wedge cannot give.
+    Returns its new count of vertices; its vertical power over free space, or 0; the march's share
+    of that, which rays over one wedge cannot give; and the horizontal power over the vertical.
     """
     start, stop, mirrors = point_of(route, 0), point_of(route, count - 1), count - 2
     job = RooftopJob(along(start, first_normal, CLEARANCE), *chain.job[1:])
@@ -136,9 +147,12 @@ def lay_chain(
             rise = abs(dot(last_leg, vector_at(world.patches, word[0], PLANE)))
             end = along(point_of(route, crests), last_leg, min(CLEARANCE / rise, 0.5))
             continue
-        share = _marched_share(job, link)
-        field = abs(field_at_end(job.scratch, march(job.around, job.scratch, link.rows, True)))
+        share, part = _marched_share(job, link), long_share(link.plane.length)
+        field = flat = _field(job, link, True)
+        if part > 0:  # a short leg hardly skims the ground, and is spared the second march
+            flat += part * (_field(job, link, False) - field)
         # In the shadow of the last crest, the wave goes on as a cylindrical one past the wall.
         onward = norm(last_leg) / heading(world, route, crests - 1)[1]
-        return count, field * field * onward ** max(1 - 2 * field, 0.0), share
-    return count, 0.0, 0.0
+        power = field * field * onward ** max(1 - 2 * field, 0.0)
+        return count, power, share, (flat / max(field, 1e-15)) ** 2
+    return count, 0.0, 0.0, 1.0

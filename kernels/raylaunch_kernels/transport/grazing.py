@@ -24,7 +24,7 @@ from raylaunch_kernels.transport.scene import Scene
 
 # Metres. Nearer than this, the fringes of the scatterers on a wall, or of a wave along its height,
 # are many and cancel.
-_FEW_FRINGES = f32(400)
+FEW_FRINGES = f32(400)
 _ON_GROUND = f32(0.05)  # metres
 _FOCK = f32(0.3)  # half the slope of Fock's field over a soft cylinder, at its shadow boundary
 _SKIMMING = f32(2)  # with which a bounce half a Fresnel zone under the plane is not on it
@@ -60,7 +60,7 @@ def has_twin(scene: Scene, ray: Ray, distance: float, thickness: float, sloping:
     if history.mechanism == SCATTERED:
         if (
             sloping
-            or ray.radius + distance < _FEW_FRINGES
+            or ray.radius + distance < FEW_FRINGES
             or abs(apparent_source(ray)[2]) < _ON_GROUND
         ):
             return False
@@ -110,7 +110,7 @@ def bulge_gain(rules: Rules, ray: Ray, distance: float) -> float:
 @shared
 def gain_at_event(scene: Scene, ray: Ray, upright: bool) -> float:
     """For a ray that stands on an edge or a rough surface, which may be `upright`."""
-    if ray.radius < _FEW_FRINGES:
+    if ray.radius < FEW_FRINGES:
         return ONE
     rules, gain = scene.rules, bulge_gain(scene.rules, ray, ZERO)
     if upright and scene.is_level and rules.interference and rules.reflections:

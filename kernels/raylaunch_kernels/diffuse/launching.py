@@ -25,7 +25,7 @@ RANGE = f32(1000)  # metres; a leg that no connection could replace fades out by
 def span_of(length: float, cosines: float, reflects: bool) -> float:
     """How hard it is for rays to find a leg: the root of one over its geometry term, in metres.
 
-    Connections sample reflections poorly, so a leg that has any counts for less, as far as rays reach.
+    Connections sample reflections poorly, so a leg that has any counts for less, within RANGE.
     """
     if reflects:
         return _MIRRORED_SPAN * length + TWO * max(length - RANGE, ZERO)

@@ -14,6 +14,9 @@ from raylaunch.cli.large_scale_command import large_scale
 from raylaunch.cli.paths_command import paths
 from raylaunch.cli.study_commands import run_and_tell
 from raylaunch.inputs import typed_values
+from raylaunch.output.names import REPORT
+from raylaunch.output.summaries import summary
+from raylaunch.studies.running import run
 from raylaunch.studies.study_file import parse_study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -22,7 +25,12 @@ _DEMO: dict[str, Any] = {
     "map": {"source": "example:district?blocks=4"},
     "transmitter": {"x": 0, "y": 0, "height": 14, "frequency": 2.4e9},
     "coverage": {"area": [-140, -140, 140, 140]},
-    "sweep": {"heights": "6:30:8", "area": [-140, -140, 140, 140], "receivers": 5000},
+    "sweep": {
+        "heights": "6:30:8",
+        "area": [-140, -140, 140, 140],
+        "receivers": 5000,
+        "rings": [50],
+    },
 }
 
 
@@ -50,10 +58,13 @@ def demo(
     overwrite: o.Overwrite = False,
 ) -> None:
     """Coverage and a height sweep on a generated district, with a report."""
-    tracing = {"rays": 400_000} | o.picked(locals(), ("rays", "device"))
+    tracing = {"rays": 250_000} | o.picked(locals(), ("rays", "device"))
     # A sweep pools all of its receivers, so it needs far fewer rays than a map's single cells.
-    own = {"tracing": tracing, "sweep": _DEMO["sweep"] | ({} if rays else {"rays": 50_000})}
-    run_and_tell(parse_study(_DEMO | own, Path()), output, quiet, {"overwrite": overwrite})
+    own = {"tracing": tracing, "sweep": _DEMO["sweep"] | ({} if rays else {"rays": 20_000})}
+    study = parse_study(_DEMO | own, Path())
+    for result in run(study, output, not quiet, overwrite=bool(overwrite)).values():
+        typer.echo(str(summary(result)))
+    typer.echo(f"{output / REPORT} has the map, the PDFs and the fits of the models.")
 
 
 app.command()(study_commands.init)

@@ -81,9 +81,4 @@ def draw_band(
     if errors is None:
         return
     low, high = band(values, errors, floor)
-    known = np.isfinite(high)
-    for run in np.split(np.arange(len(known)), np.flatnonzero(np.diff(known)) + 1):
-        if known[run[0]]:
-            along = np.asarray(x)[run]
-            outline = np.r_[along, along[::-1]], np.r_[low[run], high[run][::-1]]
-            axes.fill(*outline, color=colour, alpha=BAND_OPACITY, lw=0)
+    axes.fill_between(x, low, high, np.isfinite(high), color=colour, alpha=BAND_OPACITY, lw=0)

@@ -77,8 +77,8 @@ def test_the_report_has_each_verdict_of_the_files_also_for_a_users_model(out):
 def test_a_band_is_one_standard_error_in_the_figure_and_in_the_chart(sweep):
     pdf, error = sweep["eaoa_pdf"][0].values, sweep["eaoa_pdf_error"][0].values
     expected, clear = np.array([pdf - error, pdf + error]), pdf - error > pdf.max() / 1000
-    (band,) = rl.plot.pdfs(sweep).axes[1].patches
-    low, high = band.get_xy()[: 2 * len(pdf), 1].reshape(2, -1)
+    (band,) = rl.plot.pdfs(sweep).axes[1].collections
+    low, high = band.get_paths()[0].vertices[: 2 * len(pdf) + 2, 1].reshape(2, -1)[:, 1:]
     chart = [unpacked(it.y) for it in charts.pdfs(sweep)[0].data[3:5]]
     for drawn in ([low, high[::-1]], chart):
         np.testing.assert_allclose(np.array(drawn)[:, clear], expected[:, clear], rtol=1e-5)

@@ -158,6 +158,25 @@ def test_level_ground_gives_the_two_ray_law_as_its_mean_over_each_cell(polarizat
     assert decibels(parts.sum("variable").values) == pytest.approx(result["path_gain_db"].values)
 
 
+@pytest.mark.parametrize(
+    ("source", "height", "frequency"),
+    [(6, 1.5, 2.4e9), (30, 1.5, 2.4e9), (2, 100, 2.4e9), (6, 1.5, 3e8)],
+)
+def test_a_cell_right_under_or_over_the_antenna_is_like_its_neighbours(source, height, frequency):
+    transmitter, tracing = mast(0, 0, source, frequency), replace(WAVES, rays=200)
+    cells = [
+        at_point(plain(), transmitter, tracing, x, 0, height) for x in (0, 0.02, 0.1, 0.2, 0.5)
+    ]
+    gains = np.array([it["direct_gain_db"] for it in cells])
+    free = -20 * np.log10(4 * np.pi * abs(source - height) / transmitter.wavelength)
+    # From a low antenna upwards, the twin keeps its phase over the whole cell.
+    echo = fresnel(SOIL, 1, frequency)[1] * np.exp(-4j * np.pi * source / transmitter.wavelength)
+    echo *= (height > source) * (height - source) / (height + source)
+    assert gains == pytest.approx(
+        free + decibels(abs(1 + echo) ** 2 / (1 + abs(echo) ** 2)), abs=0.2
+    )
+
+
 def test_a_slope_gives_the_two_ray_law_about_its_own_plane():
     x, rise = np.array([-300.0, 3000]), 0.15
     tilt, transmitter = 1 / np.hypot(1, rise), mast(0, 0, 10, 868e6, "horizontal")

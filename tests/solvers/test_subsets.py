@@ -214,6 +214,13 @@ def test_the_error_of_the_receivers_own_spreads_covers_their_distance_from_a_lon
         assert long[error] / long[name] < short[error] / short[name] < glance[error] == np.inf
 
 
+def test_the_pooled_direct_power_does_not_depend_on_whether_a_receiver_is_centred_under_the_mast():
+    city, tracing = rl.load_map("example:crossroad"), rl.Tracing(rays=2000, scattering=False)
+    regions = [rl.Region((-20, -20, 20, 20), receivers=side**2) for side in range(17, 23)]
+    runs = [rl.sweep(city, mast(height=6), tracing, region=it) for it in regions]
+    assert np.ptp([it["direct_gain_db"].item() for it in runs]) < 0.02
+
+
 def test_slivers_of_shadow_do_not_make_a_lit_region_unsure():
     city = rl.load_map("example:forked-road", material=rl.Material.itu("concrete", scattering=1))
     region = rl.Region(streets_of(city), (0, 25), 3000)

@@ -104,12 +104,17 @@ def bend_of(scratch: Array, row: int) -> float:
 
 @shared
 def detour(scratch: Array, before: int, row: int, after: int, wavenumber: float) -> float:
-    """The phase that the way through a point adds to the line between two others above it."""
+    """The phase that the way through a point adds to the line between two others above it.
+
+    Under a steep line, the point may lie beyond one of them. The way then goes there and back.
+    """
+    place = scratch[u32(row), ALONG]
+    beyond = max(max(scratch[u32(before), ALONG] - place, place - scratch[u32(after), ALONG]), ZERO)
     first, second = leg_between(scratch, before, row), leg_between(scratch, row, after)
     depth = depth_of(scratch, row)
     turn = (depth - depth_of(scratch, before)) / first + (depth - depth_of(scratch, after)) / second
     turn = max(turn, ZERO)
-    return HALF * wavenumber * turn * turn * first * second / (first + second)
+    return wavenumber * (HALF * turn * turn * first * second / (first + second) + TWO * beyond)
 
 
 @shared

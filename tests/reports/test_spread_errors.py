@@ -41,7 +41,7 @@ def test_a_sweep_s_figure_has_bars_of_one_standard_error():
     assert not rl.plot.spreads(stored("sweep")).axes[2].containers
     result = with_errors(stored("sweep"))
     figure = rl.plot.spreads(result)
-    (bars,) = figure.axes[2].collections
+    _, bars = figure.axes[2].collections
     ends = np.array(bars.get_segments())[:, :, 1]
     assert ends == pytest.approx(np.outer(result["delay_spread_ns"], [0.9, 1.1]))
     assert len(figure.legends[0].get_texts()) == 2

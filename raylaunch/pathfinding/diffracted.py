@@ -28,8 +28,14 @@ from raylaunch_kernels.geometry.grid import SURFACE
 from raylaunch_maps.basics.plan import spread
 from raylaunch_maps.basics.surfaces import Floats, Integers
 
-# How many of each the rooftop chain tries at one end.
-_CHAIN_BRANCHES, _ROOF_EDGES, _CORNERS = 128, 512, 256
+
+class Breadth(NamedTuple):
+    """How many of each are tried."""
+
+    views: int  # lit edges for each second edge: see `Lighting`
+    branches: int  # these three by the rooftop chain, at one end
+    roof_edges: int
+    corners: int
 
 
 class Outlook(NamedTuple):
@@ -60,9 +66,9 @@ class Diffraction:
     """The edges that a transmitter lights, and the paths over them to any receiver."""
 
     def __init__(
-        self, world: World, geometry: ExactGeometry, visibility: Visibility, budget: int
+        self, world: World, geometry: ExactGeometry, visibility: Visibility, breadth: Breadth
     ) -> None:
-        """See `Lighting` for `budget`."""
+        self.breadth = breadth
         self.world, self.geometry, self.surfaces = world, geometry, _surfaces_of_patches(world)
         self.crests = are_crests(world, np.arange(len(geometry.wedges)))
         self.upright = np.abs(geometry.wedges[:, AXIS + 2]) >= UPRIGHT
@@ -77,7 +83,7 @@ class Diffraction:
         self.sent = self._visible(outlook, views, len(views.edges))
         if world.rules.diffractions > 1:
             by_depth = _chosen(views, np.argsort(views.tree.depths[views.branches], kind="stable"))
-            self.second_edges = SecondEdges(world, by_depth, self.surfaces, budget)
+            self.second_edges = SecondEdges(world, by_depth, self.surfaces, breadth.views)
 
     def outlook(self, visibility: Visibility) -> Outlook:
         """Every lit edge is also tried in direct view, whether or not a ray has found it."""
@@ -94,7 +100,7 @@ class Diffraction:
             np.concatenate([branches, np.zeros_like(more)]),
             np.concatenate([edges, more]),
             len(edges),
-            visibility.best(_CHAIN_BRANCHES, self.world.rules.reflections),
+            visibility.best(self.breadth.branches, self.world.rules.reflections),
         )
 
     def seen_from(self, outlook: Outlook, point: Floats) -> VisibleEdges:
@@ -138,8 +144,8 @@ class Diffraction:
 
     def _visible(self, outlook: Outlook, views: EdgeViews, hit: int) -> VisibleEdges:
         edges = views.edges[:hit]
-        roof_edges = _likeliest(views, np.flatnonzero(self.crests[edges]), _ROOF_EDGES)
-        corners = _likeliest(views, np.flatnonzero(self.upright[edges]), _CORNERS)
+        roof_edges = _likeliest(views, np.flatnonzero(self.crests[edges]), self.breadth.roof_edges)
+        corners = _likeliest(views, np.flatnonzero(self.upright[edges]), self.breadth.corners)
         return VisibleEdges(views, hit, outlook.chain_branches, roof_edges, corners)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from raylaunch_kernels.backends.backend import Backend, map_arrays
+from raylaunch_kernels.exact.edge_views import FROM, MIXED, TO, VIEW_COLUMNS, EdgeViews, frame_views
 from raylaunch_kernels.exact.image_trees import Branches, Rays, add_rays, aim, place_images
 from raylaunch_kernels.exact.routes import ImageTree
 from raylaunch_kernels.exact.world import HIGH, LOW, World
@@ -22,6 +23,8 @@ _SECTORS = 512  # of bearing, by which a lattice is sorted
 _INSIDE = 0.02  # metres, so that a ray that is aimed at an edge meets one of its faces
 _FIRST_ROOM = 1 << 12  # branches
 _BOUNCE_LOSS = 0.2  # a typical power ratio of a bounce, used only to rank branches
+_VIEWPOINTS, _PAIRS_PER_RAY = 6, 2  # in a box; and pairs of a branch and an edge, from each
+_NO_EDGES = np.zeros(0, np.int64)
 _ROUNDS = (3.0, 1.5, 3.0)  # the reach of each round of refinement, in spacings of the lattice
 
 
@@ -73,6 +76,12 @@ def _spots(count: int, seed: int) -> Floats:
     return np.random.default_rng([seed, 2]).random((count, 3))
 
 
+def _inside(edges: Floats, places: Floats) -> Floats:
+    """For rows of the edges' table, and metres along them."""
+    starts = edges[:, START : START + 3] - _INSIDE * edges[:, OUTWARD : OUTWARD + 3]
+    return starts + edges[:, AXIS : AXIS + 3] * places[:, None]
+
+
 class Explorer:
     def __init__(self, backend: Backend, scene: Scene, world: World, seed: int) -> None:
         self.backend, self.world, self.seed = backend, world, seed
@@ -101,23 +110,63 @@ class Explorer:
             facets = self.walk(origin, directions, depth, first)
             growth.add(Rays(directions, solid_angles, facets))
 
-    def survey_around(self, origins: Floats, count: int, depth: int) -> Visibility:
+    def survey_around(
+        self, origins: Floats, count: int, depth: int, lit: Integers = _NO_EDGES
+    ) -> Visibility:
         """Launch `count` rays from each of these points in turn, to find the edges in view.
 
         A lattice of directions misses what is small or far away. So only a third of the rays are on
         one. The next are aimed at edges, and the last at the patches of the branches found so far.
+        A few more seek the `lit` edges through those branches.
         """
         growth, share = _Growth(self.world), max(count // 3, 1)
-        origins, spots = origins.astype(np.float32), _spots(share, self.seed)
+        origins = origins.astype(np.float32)
         self._launch(growth, origins, share, depth)
+        self._seek_edges(growth, origins, share, depth, count)
+        for number, origin in enumerate(origins[: _VIEWPOINTS * bool(len(lit))], 3):
+            ways, targets = self._view_targets(growth, origin, lit, _PAIRS_PER_RAY * count)
+            self._aim(growth, origin[None], ways, targets, depth, number * count)
+        return growth.visibility(origins[0])
+
+    def _aim(
+        self,
+        growth: "_Growth",
+        origins: Floats,
+        ways: Integers,
+        targets: Floats,
+        depth: int,
+        key: int,
+    ) -> None:
+        directions = np.empty((len(ways), 3), np.float32)
+        aim(self.world.patches, growth.branches, ways, origins, targets, directions)
+        if len(ways):
+            facets = self.walk(origins, directions, depth, key)
+            growth.add(Rays(directions, np.zeros(len(ways)), facets))
+
+    def _view_targets(
+        self, growth: "_Growth", origin: Floats, edges: Integers, most: int
+    ) -> tuple[Integers, Floats]:
+        """Points just inside those edges to which a branch can lead, of `most` pairs."""
+        found, world = growth.found(), self.world
+        tree = ImageTree(*found[:3], np.empty((growth.count, 3)))
+        tree = Visibility(tree, found.solid_angles).seen_from(world, origin)
+        branches = np.flatnonzero((found.depths > 0) & (found.depths <= world.rules.reflections))
+        branches = branches[np.argsort(found.depths[branches], kind="stable")][: most // len(edges)]
+        pairs = np.repeat(branches, len(edges)), np.tile(edges, len(branches))
+        table, kept = np.empty((len(pairs[0]), VIEW_COLUMNS)), np.empty_like(pairs[0])
+        surfaces = np.full(len(world.patches), MIXED)
+        kept = kept[: frame_views(world, surfaces, EdgeViews(tree, *pairs, table), kept)]
+        places = table[: len(kept), [FROM, TO]].mean(axis=1)
+        return pairs[0][kept], _inside(world.edges.table[pairs[1][kept]], places)
+
+    def _seek_edges(
+        self, growth: "_Growth", origins: Floats, share: int, depth: int, key: int
+    ) -> None:
+        """Aim `share` rays at edges, and as many at patches."""
+        spots = _spots(share, self.seed)
         for number, targets_of in enumerate((self._edge_targets, self._patch_targets), 1):
             ways, targets = targets_of(growth, origins[0], spots)
-            directions = np.empty((len(ways), 3), np.float32)
-            aim(self.world.patches, growth.branches, ways, origins, targets, directions)
-            if len(ways):
-                facets = self.walk(origins, directions, depth, number * count)
-                growth.add(Rays(directions, np.zeros(len(ways)), facets))
-        return growth.visibility(origins[0])
+            self._aim(growth, origins, ways, targets, depth, number * key)
 
     def _edge_targets(
         self, growth: "_Growth", near: Floats, spots: Floats
@@ -130,8 +179,7 @@ class Explorer:
             edges = np.sort(np.argpartition(np.einsum("ij,ij->i", offsets, offsets), count)[:count])
         rows = table.take(edges[np.arange(count) * len(edges) // count] if len(edges) else edges, 0)
         spots = spots[: len(rows)]
-        targets = rows[:, START : START + 3] - _INSIDE * rows[:, OUTWARD : OUTWARD + 3]
-        targets += rows[:, AXIS : AXIS + 3] * (rows[:, LENGTH] * spots[:, 0])[:, None]
+        targets = _inside(rows, rows[:, LENGTH] * spots[:, 0])
         found, ways = growth.found(), np.zeros(len(rows), np.int64)
         weights = np.cumsum(
             found.solid_angles * (found.depths == 1) * bool(self.world.rules.reflections)
@@ -159,7 +207,8 @@ class Explorer:
 
         The rest are scattered about rays that found a branch, to find the narrow branches next to
         it. A few more are aimed at the middles of `facets`, which are their corners, as a far or
-        grazed mirror is too narrow for any lattice.
+        grazed mirror is too narrow for any lattice. For diffraction, the last seek edges as those
+        of `survey_around` do.
         """
         spread, growth = max(count // 2, 1), _Growth(self.world)
         self._launch(growth, origin, spread, depth)
@@ -180,6 +229,9 @@ class Explorer:
         aimed = (aimed / np.linalg.norm(aimed, axis=1, keepdims=True)).astype(np.float32)
         met = self.walk(origin, aimed, depth, (len(_ROUNDS) + 1) * count)
         growth.add(Rays(aimed, np.zeros(len(aimed)), met))
+        if self.world.rules.diffractions:
+            share = min(max(count // 8, 1), WAVE)
+            self._seek_edges(growth, origin.astype(np.float32)[None], share, depth, 5 * count)
         return growth.visibility(origin)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from raylaunch.antennas import Antenna
 from raylaunch.pathfinding import fresnel_zones, rooftops
 from raylaunch.pathfinding.curved import curved_search
-from raylaunch.pathfinding.diffracted import Diffraction, Outlook, VisibleEdges
+from raylaunch.pathfinding.diffracted import Breadth, Diffraction, Outlook, VisibleEdges
 from raylaunch.pathfinding.diffuse import DiffusePaths, Sampling
 from raylaunch.pathfinding.exploration import WAVE, Explorer
 from raylaunch.pathfinding.neighbourhoods import Neighbourhood, Neighbourhoods, are_masts
@@ -37,8 +37,8 @@ from raylaunch_maps.grid.geometry import Geometry
 # A neighbourhood launches one ray for this many of the transmitter's. It needs more in a city that
 # scatters nothing, whose shadows have only the rarest paths; and at a mast's height, with its view.
 _RAYS_PER_RECEIVER, _RAYS_PER_SMOOTH = 32, 4
-# One lit edge is tried with each second edge for this many of them, and in such a city.
-_RAYS_PER_VIEW, _RAYS_PER_SMOOTH_VIEW = 512, 128
+# Likewise. The views are for 10⁶ rays.
+_BREADTH, _SMOOTH_BREADTH = Breadth(1953, 128, 512, 256), Breadth(7812, 1024, 1024, 1024)
 _LEAST_VIEWS = 256
 _MANY = 100  # receivers, of which some will need all of the transmitter's diffuse rays
 _OUTLOOKS = 64  # of the neighbourhoods that were last used
@@ -97,9 +97,11 @@ class Search:
         )
         self.tree = self.visibility.down_to(rules.reflections)
         if rules.diffractions:
-            per_view = _RAYS_PER_VIEW if _is_rough(self.world) else _RAYS_PER_SMOOTH_VIEW
-            budget = max(effort.rays // per_view, _LEAST_VIEWS)
-            self.edges = Diffraction(self.world, self.exact_geometry, self.visibility, budget)
+            breadth = _BREADTH if _is_rough(self.world) else _SMOOTH_BREADTH
+            breadth = breadth._replace(
+                views=max(breadth.views * effort.rays // 10**6, _LEAST_VIEWS)
+            )
+            self.edges = Diffraction(self.world, self.exact_geometry, self.visibility, breadth)
             self.neighbourhoods = Neighbourhoods(geometry)
             explore = partial(
                 _outlook,
@@ -253,6 +255,8 @@ def _outlook(
     """`rays` are the transmitter's."""
     origins = boxes.points_in(neighbourhood)
     is_mast = are_masts(boxes.geometry, origins.mean(axis=0)[None]).item()
-    share = _RAYS_PER_RECEIVER if _is_rough(edges.world) and not is_mast else _RAYS_PER_SMOOTH
+    is_rough, sent = _is_rough(edges.world), edges.sent.views
+    share = _RAYS_PER_RECEIVER if is_rough and not is_mast else _RAYS_PER_SMOOTH
     count = min(max(rays // share, min(rays, 4096)), WAVE)
-    return edges.outlook(explorer.survey_around(origins, count, depth))
+    lit = sent.edges[(sent.branches == 0) & (not is_rough)]
+    return edges.outlook(explorer.survey_around(origins, count, depth, lit))

@@ -97,6 +97,19 @@ def test_a_reversed_link_has_the_same_response(district, found, shadowed, number
     assert scatterers_of(there) == scatterers_of(back)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "place",
+    [(-180.761, -315.461), (-338.333, -7.392), (158.315, -237.649), (-363.21, -208.105)],
+    ids=["a narrow face by two walls", "a grazed face", "a chain by three walls", "a far corner"],
+)
+def test_a_reversed_link_has_the_same_response_where_nothing_scatters(etoile, place):
+    sender, ends = replace(MAST, x=-90, y=45, height=10), dict(zip("xy", place, strict=True))
+    there = rl.paths(etoile, sender, [(*place, 1.5)])
+    back = rl.paths(etoile, replace(sender, **ends, height=1.5), [(-90, 45, 10)])
+    assert correlation(there, back).item() > 0.95
+
+
 def test_each_diffuse_paths_phase_advances_as_its_doppler_shift_says(found):
     before = rl.channel.doppler(found[1], rx_velocity=STEP)  # so the step takes a second
     tables = [

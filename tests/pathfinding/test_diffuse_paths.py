@@ -214,6 +214,22 @@ def test_a_wall_that_is_lit_round_two_corners_scatters_as_in_a_map():
     assert diffuse_db(paths).item() == pytest.approx(cells["scattered_gain_db"].item(), abs=1.5)
 
 
+def test_a_receiver_in_a_hut_of_air_has_the_diffuse_power_of_one_outdoors():
+    walls = [
+        (shapely.box(-60, y, 60, y + 8), {"height": 15, "material": "rough"}) for y in (-18, 10)
+    ]
+    hut = shapely.box(27, -3, 33, 3), {"height": 4, "material": "air"}
+    materials = {"ground": CONCRETE, "rough": replace(CONCRETE, scattering=0.4)}
+    open_street = city_of(walls, material=materials)
+    housed = city_of([*walls, hut], material=materials | {"air": replace(AIR, thickness=0.01)})
+    tracing = only(reflections=2, scattering=True, transmission=True, rays=1_000_000)
+    with pytest.warns(rl.InputWarning, match="inside"):
+        indoors = rl.paths(housed, mast(), [(30, 0, 1.5)], tracing)
+    outdoors = rl.paths(open_street, mast(), [(30, 0, 1.5)], tracing)
+    assert indoors["indoor"].all()
+    assert diffuse_db(indoors) == pytest.approx(diffuse_db(outdoors), abs=0.7)
+
+
 def test_a_link_with_nothing_rough_in_view_has_no_diffuse_path():
     city = city_of([(shapely.box(10, -10, 30, 10), 20)], material={"ground": AIR, "all": METAL})
     tracing = only(reflections=1, scattering=True, rays=4000)

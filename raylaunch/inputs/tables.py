@@ -65,7 +65,10 @@ class Table(NamedTuple):
 
     def numbers(self, header: str, gaps: bool = False) -> Floats:
         """NaN for an empty field, and with `gaps` for a word that loggers write for none."""
-        texts = ["" if is_empty(value) else _tidy(value) for value in self.columns[header]]
+        column = self.columns[header]
+        if all(isinstance(it, float) for it in column) and not np.isinf(column).any():
+            return np.array(column, float)  # as from an array, with no text to read
+        texts = ["" if is_empty(value) else _tidy(value) for value in column]
         texts = ["" if gaps and text.lower() in _NO_VALUE else text for text in texts]
         commas = self.with_commas_of([header]).decimal_commas
         points = any(re.search(r"\.\d*$", text) for text in texts)

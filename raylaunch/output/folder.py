@@ -15,6 +15,8 @@ from raylaunch.plot.page import Figure
 from raylaunch.plot.route_figure import MOST_TRANSMITTERS
 from raylaunch.scene.city import City
 
+_DPI = 250
+
 
 def write_result(result: xr.Dataset, city: City | None, folder: Path) -> None:
     """The data files and the figures, each named after the solver."""
@@ -28,12 +30,12 @@ def write_result(result: xr.Dataset, city: City | None, folder: Path) -> None:
 
 def write_figure(figure: Figure, stem: Path) -> None:
     """It is laid out once. `savefig` would do that for each file, and draw each twice."""
-    figure.set_dpi(250)
+    figure.set_dpi(_DPI)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
         figure.set_layout_engine(None)
-    figure.savefig(stem.with_suffix(".png"), dpi="figure", pil_kwargs={"compress_level": 3})
-    figure.savefig(stem.with_suffix(".pdf"), dpi="figure")
+    figure.savefig(stem.with_suffix(".png"), dpi=_DPI, pil_kwargs={"compress_level": 3})
+    figure.savefig(stem.with_suffix(".pdf"), dpi=_DPI)
 
 
 def _of_coverage(result: xr.Dataset, city: City | None, folder: Path) -> None:

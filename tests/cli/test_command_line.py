@@ -59,7 +59,9 @@ def test_the_geotiff_is_strongest_at_the_masts_longitude_and_latitude(paris_fold
 def test_the_demo_writes_results_and_figures(tmp_path, capsys):
     assert run("demo --rays 3000 -o", tmp_path) == 0
     for name in ("coverage", "sweep_pdfs", "sweep_spreads"):
-        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        image = (tmp_path / f"{name}.png").read_bytes()
+        assert image.startswith(b"\x89PNG")
+        assert int.from_bytes(image[16:20]) == 1800  # pixels across a page, at 250 dpi
     assert "Device: " in capsys.readouterr().err
 
 

@@ -163,7 +163,7 @@ class Explorer:
         self, growth: "_Growth", origins: Floats, share: int, depth: int, key: int
     ) -> None:
         """Aim `share` rays at edges, and as many at patches."""
-        spots = _spots(share, self.seed)
+        origins, spots = origins.astype(np.float32), _spots(share, self.seed)
         for number, targets_of in enumerate((self._edge_targets, self._patch_targets), 1):
             ways, targets = targets_of(growth, origins[0], spots)
             self._aim(growth, origins, ways, targets, depth, number * key)
@@ -231,7 +231,7 @@ class Explorer:
         growth.add(Rays(aimed, np.zeros(len(aimed)), met))
         if self.world.rules.diffractions:
             share = min(max(count // 8, 1), WAVE)
-            self._seek_edges(growth, origin.astype(np.float32)[None], share, depth, 5 * count)
+            self._seek_edges(growth, origin[None], share, depth, 5 * count)
         return growth.visibility(origin)
 
 

@@ -7,8 +7,9 @@ import raylaunch as rl
 from scenes import decibels, mast
 
 HIGH, LOW = 10.0, 1.5
-MASTS = [(0, 0), (70, -34), (-36, 70)]
+MASTS = [(0, 0), (70, -34), (-36, 70), (-70, -34), (34, -70), (70, 36)]
 WALKERS = [(-70, -100), (104, 70), (70, 104), (-104, 0), (0, -104)]
+WALKERS += [(-70, 104), (70, -104), (-104, -70), (104, -70)]
 
 
 @pytest.mark.slow
@@ -30,5 +31,5 @@ def test_swapping_the_ends_of_shadowed_links_shows_no_bias():
 
     (there, lit), (back, _) = links(MASTS, HIGH, WALKERS, LOW), links(WALKERS, LOW, MASTS, HIGH)
     differences = (there - back.T)[lit == 0]
-    assert len(differences) >= 10
+    assert len(differences) >= 30  # each has about 2 dB of noise
     assert abs(np.median(differences)) < 1

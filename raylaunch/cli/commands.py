@@ -15,8 +15,6 @@ from raylaunch.cli.paths_command import paths
 from raylaunch.cli.study_commands import run_and_tell
 from raylaunch.inputs import typed_values
 from raylaunch.output.names import REPORT
-from raylaunch.output.summaries import summary
-from raylaunch.studies.running import run
 from raylaunch.studies.study_file import parse_study
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -62,8 +60,7 @@ def demo(
     # A sweep pools all of its receivers, so it needs far fewer rays than a map's single cells.
     own = {"tracing": tracing, "sweep": _DEMO["sweep"] | ({} if rays else {"rays": 20_000})}
     study = parse_study(_DEMO | own, Path())
-    for result in run(study, output, not quiet, overwrite=bool(overwrite)).values():
-        typer.echo(str(summary(result)))
+    run_and_tell(study, output, quiet, {"overwrite": overwrite}, with_fits=False)
     typer.echo(f"{output / REPORT} has the map, the PDFs and the fits of the models.")
 
 

@@ -14,10 +14,12 @@ from raylaunch.studies.running import run
 from raylaunch.studies.study_file import Study, read_study
 
 
-def run_and_tell(study: Study, output: Path, quiet: bool, flags: o.Flags) -> None:
+def run_and_tell(
+    study: Study, output: Path, quiet: bool, flags: o.Flags, with_fits: bool = True
+) -> None:
     for name, result in run(study, output, not quiet, **o.picked(flags, o.RUN_FLAGS)).items():
         typer.echo(str(summary(result)))
-        if name == "sweep":
+        if name == "sweep" and with_fits:
             typer.echo("\n" + (output / "sweep_fits.txt").read_text("utf-8"), nl=False)
 
 
